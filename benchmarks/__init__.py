@@ -1,0 +1,1 @@
+"""Speed and rounds beside the peers: `python -m benchmarks`."""

@@ -1,0 +1,1 @@
+"""Runnable studies: `python -m cases.NAME` from the top of the checkout."""

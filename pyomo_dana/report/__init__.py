@@ -1,0 +1,1 @@
+"""What a person reads: the iteration log, tables, plots and the comparison with Ipopt."""
