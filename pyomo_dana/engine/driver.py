@@ -1,0 +1,79 @@
+"""Steps a method, enforces the limits on iterations and time, and keeps the history."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_dana.methods.base import Iterate, method_named
+from pyomo_dana.network.base import Network, NetworkFailure, OutOfTime
+from pyomo_dana.options import Options
+from pyomo_dana.problem.agents import Agents
+from pyomo_dana.problem.arrays import Labels
+from pyomo_dana.problem.solution import Record, Status
+
+Watcher = Callable[[Record], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A run before its certificate."""
+
+    last: Iterate | None  # None if it was stopped before its start was set
+    stopped: Status | None  # None if the method ended by itself
+    reason: str
+    history: tuple[Record, ...]
+    rounds: int
+    messages: int
+    numbers: int
+
+
+def drive(
+    agents: Agents,
+    network: Network,
+    options: Options,
+    start: Iterate | None = None,
+    watch: Watcher | None = None,
+) -> Outcome:
+    method = method_named(options.method)
+    max_iter = method.max_iter if options.max_iter is None else options.max_iter
+    history: list[Record] = []
+    last, stopped, reason = None, None, ""
+    observe = _observer(agents, network, options.trace)
+    try:
+        # Methods compute with infinite limits and test their results for NaN themselves.
+        with np.errstate(all="ignore"):
+            for iteration, iterate in enumerate(method.run(agents, network, options, start)):
+                if iteration > max_iter:
+                    stopped, reason = Status.ITERATION_LIMIT, f"reached max_iter={max_iter}"
+                    break
+                last = iterate
+                history.append(observe(iteration, iterate))
+                if watch:
+                    watch(history[-1])
+    except OutOfTime:
+        stopped, reason = Status.TIME_LIMIT, f"reached time_limit={options.time_limit:g} s"
+    except NetworkFailure as failure:
+        stopped, reason = Status.NETWORK_FAILURE, str(failure)
+    counts = network.rounds, network.messages, network.numbers
+    return Outcome(last, stopped, reason, tuple(history), *counts)
+
+
+def _observer(agents: Agents, network: Network, trace: bool) -> Callable[[int, Iterate], Record]:
+    groups = Labels(network.group, len(network.setup.population))
+
+    def by_group(values: np.ndarray) -> np.ndarray:
+        if values.ndim == 1:
+            return groups.sum(values)
+        return np.concatenate([groups.sum(column) for column in values.T])
+
+    demand = by_group(agents.shares)
+
+    def observe(iteration: int, iterate: Iterate) -> Record:
+        mismatch = demand - by_group(agents.supply(iterate.x))
+        seen = network.observe(np.concatenate([mismatch, [agents.costs.total(iterate.x)]]))
+        kept = (iterate.x.copy(), iterate.state) if trace else (None, None)
+        imbalance = float(abs(seen[:-1]).max())
+        return Record(iteration, network.rounds, float(seen[-1]), imbalance, iterate.phase, *kept)
+
+    return observe

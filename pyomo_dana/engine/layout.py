@@ -1,0 +1,163 @@
+"""Lays a problem's independent parts over the graph, and weighs the links.
+
+Each part gets its own copy of the graph that its agents share, so that a method sees connected
+groups of nodes. The copies use the same links in the same rounds.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_dana.errors import InputError
+from pyomo_dana.network.base import Setup
+from pyomo_dana.network.graph import Graph, over_positions, positions
+from pyomo_dana.network.local import Topology
+from pyomo_dana.options import Options
+from pyomo_dana.problem.arrays import Array, Index
+from pyomo_dana.problem.dispatch import DispatchProblem
+from pyomo_dana.problem.parts import Parts, link
+from pyomo_dana.weights.design import WeightDesign, design_for
+
+
+@dataclass(frozen=True, eq=False)
+class _Seating:
+    node: Index | None  # of each variable; None: variable i is node i
+    population: Index  # nodes in each part
+    agent: Index | None  # of each node; None: one part, in which node i is agent i
+    graphs: list[tuple[Graph, Index]]  # each distinct graph, and the parts that use it
+
+
+def lay_out(
+    problem: DispatchProblem, parts: Parts, options: Options, curvature: tuple[Array, Array] | None
+) -> tuple[Index | None, Topology]:
+    """Return each variable's node, and the network."""
+    graph = _chosen_graph(problem, options)
+    seating = _seat(problem, parts, graph)
+    designs = [
+        (design_for(shape, options, curvature), users)
+        for shape, users in seating.graphs
+        if shape.size > 1
+    ]
+    first = designs[0][0] if designs else WeightDesign(Graph(1, None), 1.0, 1.0, "none")
+    laplacian, links = None, first.graph.links
+    if parts.count == 1:
+        laplacian = None if first.graph.edges is None else first.laplacian
+    elif all(design.graph.edges is None for design, _ in designs):
+        links = _complete_links(seating)
+    else:
+        laplacian, links = _stack(seating, designs, first.high)
+    extents = [design.graph.extent for design, _ in designs] or [(0, 0)]
+    setup = Setup(
+        population=seating.population.astype(float),
+        low=first.high * min((d.low / d.high for d, _ in designs), default=1.0),
+        high=first.high,
+        diameter=max(diameter for diameter, _ in extents),
+        radius=max(radius for _, radius in extents),
+        links=links,
+        channels=sum(design.graph.links * len(users) for design, users in designs),
+        epsilon=first.epsilon,
+    )
+    names = sorted({design.name for design, _ in designs}) or [first.name]
+    return seating.node, Topology(setup, laplacian, ", ".join(names))
+
+
+def _chosen_graph(problem: DispatchProblem, options: Options) -> Graph | str:
+    graph: Any = options.graph
+    if graph is not None and not isinstance(graph, str | Graph):
+        graph = over_positions(graph, problem.agents, problem.agent_name)
+    if isinstance(options.weights, str):
+        return "complete" if graph is None else graph
+    designed = _designed_graph(problem, options.weights)
+    if isinstance(graph, str):
+        graph = Graph.shaped(graph, problem.agents)
+    if graph is not None and graph.edges is not None:
+        ours, theirs = (g.pairs @ [g.size, 1] for g in (designed, graph))
+        if not np.isin(ours, theirs).all():
+            raise InputError(
+                "The design in weights= uses links that the graph lacks. "
+                "Design the weights for this graph, or leave graph= out."
+            )
+    return designed
+
+
+def _designed_graph(problem: DispatchProblem, design: Any) -> Graph:
+    """The graph of a design made earlier, with its nodes in the agents' order."""
+    if not isinstance(design, WeightDesign):
+        raise InputError(
+            f"weights= got a {type(design).__name__}. Give a rule's name, or what "
+            "design_weights returned."
+        )
+    graph = design.graph
+    nodes = list(design.nodes or range(graph.size))
+    position = positions(nodes, problem.agents, problem.agent_name)
+    if graph.edges is None:
+        return graph
+    agent = np.array([position[node] for node in nodes])
+    return Graph(graph.size, np.sort(agent[graph.edges], axis=1), graph.weights)
+
+
+def _seat(problem: DispatchProblem, parts: Parts, graph: Graph | str) -> _Seating:
+    if isinstance(graph, Graph) and graph.edges is None:
+        graph = "complete"
+    if parts.count == 1 and (isinstance(graph, str) or graph.components[0] == 1):
+        whole = Graph.shaped(graph, problem.agents) if isinstance(graph, str) else graph
+        return _Seating(problem.agent, np.array([whole.size]), None, [(whole, np.array([0]))])
+    agents = problem.agents
+    owner = np.arange(problem.size) if problem.agent is None else problem.agent
+    seats, node = np.unique(parts.variables.of * agents + owner, return_inverse=True)
+    part, agent = np.divmod(seats, agents)
+    population = np.bincount(part, minlength=parts.count)
+    if isinstance(graph, str):
+        graphs = [
+            (Graph.shaped(graph, int(size)), np.flatnonzero(population == size))
+            for size in np.unique(population)
+        ]
+        return _Seating(node, population, agent, graphs)
+
+    # Agents with no variable in a part still relay its messages.
+    component = graph.components[1]
+    leader = agent[np.cumsum(population) - population]
+    if (apart := component[agent] != component[leader[part]]).any():
+        k = int(np.argmax(apart))
+        one, other = (problem.agent_name(int(a)) for a in (leader[part[k]], agent[k]))
+        raise InputError(
+            f"The graph is disconnected: no path leads from {one} to {other}, which share a "
+            "balance. Add a link between their pieces."
+        )
+    graphs, everyone = [], [seats]
+    for piece in np.unique(component[leader[population > 1]]):
+        members = np.flatnonzero(component == piece)
+        users = np.flatnonzero((component[leader] == piece) & (population > 1))
+        graphs.append((graph.subgraph(members), users))
+        everyone.append((users[:, None] * agents + members).ravel())
+    all_seats = np.unique(np.concatenate(everyone))
+    part, agent = np.divmod(all_seats, agents)
+    return _Seating(np.searchsorted(all_seats, seats)[node], np.bincount(part), agent, graphs)
+
+
+def _stack(
+    seating: _Seating, designs: list[tuple[WeightDesign, Index]], high: float
+) -> tuple[sparse.csr_array, int]:
+    """One Laplacian for all groups, each scaled to the same λn, and the links that they use."""
+    assert seating.agent is not None
+    starts = np.cumsum(seating.population) - seating.population
+    edges, weights = [], []
+    for design, users in designs:
+        graph = design.graph
+        own = design.high / graph.size if graph.weights is None else graph.weights
+        edges.append((starts[users, None, None] + graph.pairs).reshape(-1, 2))
+        weights.append(np.tile(np.broadcast_to(own * high / design.high, graph.links), len(users)))
+    whole = Graph(len(seating.agent), np.vstack(edges), np.concatenate(weights))
+    physical = Graph.from_pairs(int(seating.agent.max()) + 1, seating.agent[whole.pairs])
+    return whole.laplacian, physical.links
+
+
+def _complete_links(seating: _Seating) -> int:
+    """Agents that parts join, directly or through others, all talk to each other."""
+    assert seating.agent is not None
+    ends = np.append(0, np.cumsum(seating.population))
+    members = sparse.csr_array((np.ones(len(seating.agent)), seating.agent, ends))
+    sizes = np.bincount(link(members)[1][: members.shape[1]])
+    return int((sizes * (sizes - 1) // 2).sum())

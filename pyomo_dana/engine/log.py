@@ -1,0 +1,47 @@
+"""The iteration log that `tee` prints."""
+
+import sys
+from collections.abc import Sequence
+from typing import TextIO
+
+from pyomo_dana import __version__
+from pyomo_dana.network.local import Topology
+from pyomo_dana.options import Options
+from pyomo_dana.problem.dispatch import DispatchProblem
+from pyomo_dana.problem.solution import Record, Solution
+
+
+class Log:
+    def __init__(self, streams: Sequence[TextIO] = ()) -> None:
+        self.streams = streams or [sys.stdout]
+
+    def begin(self, problem: DispatchProblem, options: Options, topology: Topology) -> None:
+        setup = topology.setup
+        self.write(
+            f"pyomo_dana {__version__}, method {options.method}\n"
+            f"agents {problem.agents}, variables {problem.size}, "
+            f"balances {len(problem.balances)}, "
+            f"local rows {len(problem.rows) - len(problem.balances)}\n"
+            f"links {setup.links}, diameter {setup.diameter}, weights {topology.weights}\n\n"
+            f"{'iter':>7} {'rounds':>9} {'cost':>17} {'imbalance':>10}  phase"
+        )
+
+    def record(self, record: Record) -> None:
+        """Long runs print ever fewer of their iterations."""
+        k = record.iteration
+        if k <= 50 or k % 10 ** (len(str(k)) - 1) == 0:
+            figures = f"{k:7d} {record.rounds:9d} {record.cost:17.9e} {record.imbalance:10.2e}"
+            self.write(f"{figures}  {record.phase}".rstrip())
+
+    def end(self, solution: Solution) -> None:
+        said = solution.message.removeprefix(f"{solution.status}: ")
+        self.write(
+            f"\n{solution.status}: {said}\n"
+            f"iterations {solution.iterations}, rounds {solution.rounds}, "
+            f"messages {solution.messages}, numbers {solution.numbers}, {solution.seconds:.3g} s"
+        )
+
+    def write(self, text: str) -> None:
+        for stream in self.streams:
+            stream.write(text + "\n")
+            stream.flush()

@@ -1,0 +1,140 @@
+"""From a problem and options to a certified solution."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pyomo_dana.engine.driver import Outcome, Watcher, drive
+from pyomo_dana.engine.layout import lay_out
+from pyomo_dana.engine.log import Log
+from pyomo_dana.engine.start import starting_point
+from pyomo_dana.errors import InputError
+from pyomo_dana.methods.base import method_named
+from pyomo_dana.network.local import LocalNetwork, Topology
+from pyomo_dana.options import Options
+from pyomo_dana.problem.agents import distribute
+from pyomo_dana.problem.arrays import Index, Labels
+from pyomo_dana.problem.certificate import certify
+from pyomo_dana.problem.costs import curvature_range
+from pyomo_dana.problem.dispatch import DispatchProblem
+from pyomo_dana.problem.parts import Parts, find_parts
+from pyomo_dana.problem.screen import screen
+from pyomo_dana.problem.solution import Solution, Status
+
+
+def solve(problem: DispatchProblem, graph: Any = None, **options: Any) -> Solution:
+    """Solve a dispatch problem. `docs/options.md` lists the options."""
+    if not isinstance(problem, DispatchProblem):
+        raise InputError(
+            f"solve takes a DispatchProblem, not a {type(problem).__name__}. Solve a Pyomo "
+            "model with SolverFactory('dana'), and a pandapower net with run_dispatch."
+        )
+    checked = Options.of({"graph": graph, **options})
+    return solve_with(problem, checked, Log() if checked.tee else None)
+
+
+def solve_with(problem: DispatchProblem, options: Options, log: Log | None = None) -> Solution:
+    began = time.perf_counter()
+    deadline = np.inf if options.time_limit is None else began + options.time_limit
+    method = method_named(options.method)
+    method.check(problem, options)
+    parts = find_parts(problem)
+    curvature = None
+    if method.needs_curvature:
+        curvature = curvature_range(problem.costs, problem.lower, problem.upper)
+    node, topology = lay_out(problem, parts, options, curvature)
+    if log:
+        log.begin(problem, options, topology)
+    solution = _blank(problem, options, topology)
+    if verdict := screen(problem, parts, options.tol):
+        solution = replace(solution, status=verdict.status, message=verdict.message)
+    else:
+        watch = log.record if log else None
+        outcome = _run(problem, parts, (node, topology), options, deadline, watch)
+        solution = _judge(solution, parts, outcome, options)
+    solution = replace(solution, seconds=time.perf_counter() - began)
+    if log:
+        log.end(solution)
+    return solution
+
+
+def _run(
+    problem: DispatchProblem,
+    parts: Parts,
+    layout: tuple[Index | None, Topology],
+    options: Options,
+    deadline: float,
+    watch: Watcher | None,
+) -> Outcome:
+    node, topology = layout
+    agents = distribute(problem, parts, node, Labels(topology.group, parts.count))
+    start = starting_point(problem, parts, agents, options.start)
+    network = LocalNetwork(topology)
+    network.deadline = deadline
+    return drive(agents, network, options, start, watch)
+
+
+def _blank(problem: DispatchProblem, options: Options, topology: Topology) -> Solution:
+    balances = len(problem.balances)
+    return Solution(
+        status=Status.INACCURATE,
+        message="",
+        x=np.full(problem.size, np.nan),
+        prices=np.full(balances, np.nan),
+        cost=np.nan,
+        gap=np.nan,
+        bound=np.nan,
+        iterations=0,
+        rounds=0,
+        messages=0,
+        numbers=0,
+        method=options.method,
+        weights=topology.weights,
+        seconds=0.0,
+        history=(),
+        problem=problem,
+        local_duals=np.full(len(problem.rows) - balances, np.nan),
+    )
+
+
+def _judge(blank: Solution, parts: Parts, outcome: Outcome, options: Options) -> Solution:
+    """Only the certificate says "optimal", whatever the method believed."""
+    problem, last = blank.problem, outcome.last
+    solution = replace(
+        blank,
+        status=outcome.stopped or Status.INACCURATE,
+        message=outcome.reason,
+        iterations=max(len(outcome.history) - 1, 0),
+        rounds=outcome.rounds,
+        messages=outcome.messages,
+        numbers=outcome.numbers,
+        history=outcome.history,
+    )
+    if last is None:
+        return solution
+    x = np.clip(last.x[: problem.size], problem.lower, problem.upper)
+    by_part = last.prices.reshape(parts.count, -1)
+    prices = by_part[parts.rows.of[: len(parts.slot)], parts.slot]
+    local = np.zeros(0) if last.local_duals is None else last.local_duals
+    with np.errstate(all="ignore"):
+        certificate = certify(problem, parts, x, np.append(prices, local), options.tol)
+    if certificate.holds(options.tol):
+        status, message = Status.OPTIMAL, f"optimal: {certificate}"
+    else:
+        excuse = method_named(options.method).excuse
+        why = excuse(problem, last.x) if excuse else ""
+        said = outcome.reason or f"{options.method} stopped short of tol={options.tol:g}"
+        status, message = solution.status, f"{said} ({certificate}). {why}".strip()
+    return replace(
+        solution,
+        status=status,
+        message=message,
+        x=x,
+        prices=prices,
+        local_duals=local,
+        cost=certificate.cost,
+        gap=certificate.gap,
+        bound=certificate.bound,
+    )

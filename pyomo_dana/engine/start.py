@@ -1,0 +1,51 @@
+"""Turns the option `start` into a method's first iterate."""
+
+from typing import Any
+
+import numpy as np
+
+from pyomo_dana.errors import InputError
+from pyomo_dana.methods.base import Iterate
+from pyomo_dana.problem.agents import Agents
+from pyomo_dana.problem.arrays import numbers
+from pyomo_dana.problem.dispatch import DispatchProblem
+from pyomo_dana.problem.parts import Parts
+from pyomo_dana.problem.solution import Solution
+
+
+def starting_point(
+    problem: DispatchProblem, parts: Parts, agents: Agents, start: Any
+) -> Iterate | None:
+    """What is not known is NaN: a unit that has just joined, or prices not given."""
+    if start is None:
+        return None
+    rows, balances = problem.rows, len(problem.balances)
+    duals = np.full(len(rows), np.nan)
+    if isinstance(start, Solution):
+        x = _matched(problem, start)
+        if len(start.prices) == balances:
+            duals[:balances] = start.prices
+        if len(start.local_duals) == len(rows) - balances:
+            duals[balances:] = start.local_duals
+    else:
+        x = numbers("start", start)
+        if x.shape != (problem.size,):
+            raise InputError(f"start has {x.size} values for {problem.size} units. Give one each.")
+    x = np.where(np.isfinite(x), x, np.nan)
+    if len(agents.lower) > problem.size:
+        rhs = np.where(abs(rows.lower) <= abs(rows.upper), rows.lower, rows.upper)
+        x = np.append(x, (rows.matrix @ x - rhs)[rows.lower < rows.upper])
+    prices = np.zeros((parts.count, parts.width))
+    prices[parts.rows.of[:balances], parts.slot] = duals[:balances]
+    return Iterate(x, prices[:, 0] if agents.blocks is None else prices, duals[balances:])
+
+
+def _matched(problem: DispatchProblem, earlier: Solution) -> np.ndarray:
+    """Units keep their outputs by name where both problems have names, else by position."""
+    before = earlier.problem
+    if len(earlier.x) != before.size:
+        return np.full(problem.size, np.nan)
+    if before.namer and problem.namer and before.namer != problem.namer:
+        output = {before.name(j): value for j, value in enumerate(earlier.x)}
+        return np.array([output.get(problem.name(j), np.nan) for j in range(problem.size)])
+    return earlier.x.copy() if before.size == problem.size else np.full(problem.size, np.nan)

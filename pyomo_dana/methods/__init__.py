@@ -1,0 +1,1 @@
+"""The methods. Each is a module or package named after its option value, with a `METHOD`."""

@@ -1,0 +1,1 @@
+"""Communication: graphs, their spectra, and the networks that count what is sent."""

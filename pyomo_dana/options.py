@@ -1,0 +1,148 @@
+"""Every option once: its default, its meaning and its check."""
+
+import argparse
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from pyomo_dana.errors import InputError, suggest
+from pyomo_dana.network.graph import SHAPES
+
+METHODS = ("dana", "dana-d", "dana-c", "dana-robust", "dgd", "admm")
+WEIGHTS = ("auto", "sdp", "spectral", "metropolis", "uniform")
+
+# Takes an option's name and value, perhaps as text from a command line, and returns the value.
+Check = Callable[[str, Any], Any]
+
+
+def _refuse(name: str, value: Any, wanted: str, words: tuple[str, ...] = ()) -> InputError:
+    return InputError(f"{name}={value!r} is not valid. Give {wanted}.{suggest(value, words)}")
+
+
+def _word(words: tuple[str, ...], or_object: str = "") -> Check:
+    def check(name: str, value: Any) -> Any:
+        if isinstance(value, str) and value.lower() in words:
+            return value.lower()
+        if or_object and not isinstance(value, str | numbers.Number):
+            return value
+        raise _refuse(name, value, f"one of {', '.join(words)}{or_object}", words)
+
+    return check
+
+
+def _number(kind: type, holds: Callable[[float], bool], wanted: str, *words: str) -> Check:
+    def check(name: str, value: Any) -> Any:
+        if isinstance(value, str) and value.lower() in words:
+            return value.lower()
+        try:
+            number = math.nan if isinstance(value, bool) else float(value)
+        except (TypeError, ValueError):
+            number = math.nan
+        if not holds(number) or (kind is int and not number.is_integer()):
+            raise _refuse(name, value, " or ".join([wanted, *words]), words)
+        return kind(number)
+
+    return check
+
+
+def _switch(name: str, value: Any) -> bool:
+    said = str(value).lower()
+    if said not in ("true", "false", "yes", "no", "1", "0"):
+        raise _refuse(name, value, "True or False")
+    return said in ("true", "yes", "1")
+
+
+def _text(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise _refuse(name, value, "a name")
+    return value.lower()
+
+
+def _option(default: Any, check: Check | None, meaning: str, flag: bool = True) -> Any:
+    return field(default=default, metadata={"check": check, "help": meaning, "flag": flag})
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    method: str = _option("dana", _word(METHODS), f"one of {', '.join(METHODS)}")
+    graph: Any = _option(
+        None,
+        _word(SHAPES, ", a networkx graph or a list of pairs"),
+        f"who talks to whom: {', '.join(SHAPES)} (default: the model's own graph, else complete)",
+    )
+    q: int | str = _option(
+        "auto",
+        _number(int, lambda q: q >= 0, "a whole number from 0", "auto", "exact"),
+        "terms of the series that stands in for the inverse Hessian: auto, a number, or exact",
+    )
+    weights: Any = _option(
+        "auto", _word(WEIGHTS, ", or a design"), f"the links' weights: {', '.join(WEIGHTS)}"
+    )
+    sdp_solver: str | None = _option(
+        None, _text, "clarabel, scs, mosek or another SDP solver of cvxpy; implies weights=sdp"
+    )
+    step: float | str = _option(
+        "auto",
+        _number(
+            float, lambda s: 0 < s < math.inf, "a positive number", "auto", "theorem1", "theorem2"
+        ),
+        "step size of the paper's methods and dgd, or admm's penalty: "
+        "auto, a number, theorem1 or theorem2",
+    )
+    tol: float = _option(
+        1e-8,
+        _number(float, lambda t: 1e-13 <= t < 1, "a number from 1e-13 to below 1"),
+        "relative tolerance of the duality gap and the balance (default: 1e-8)",
+    )
+    max_iter: int | None = _option(
+        None,
+        _number(int, lambda n: n >= 0, "a whole number from 0"),
+        "most iterations (default: the method's own)",
+    )
+    time_limit: float | None = _option(
+        None, _number(float, lambda t: t >= 0, "seconds, from 0"), "most seconds"
+    )
+    start: Any = _option(None, None, "a Solution or a dispatch to start from", flag=False)
+    trace: bool = _option(False, _switch, "keep every iterate in the history", flag=False)
+    tee: bool = _option(False, _switch, "print the iteration log", flag=False)
+
+    def __post_init__(self) -> None:
+        for option in _DECLARED.values():
+            value, check = getattr(self, option.name), option.metadata["check"]
+            if value is None:
+                object.__setattr__(self, option.name, option.default)
+            elif check and value is not option.default:
+                object.__setattr__(self, option.name, check(option.name, value))
+        if self.sdp_solver is not None:
+            if self.weights not in ("auto", "sdp"):
+                raise InputError("sdp_solver implies weights='sdp'. Leave one of the two out.")
+            object.__setattr__(self, "weights", "sdp")
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Options":
+        for name in given:
+            if name not in _DECLARED:
+                raise InputError(
+                    f"dana has no option {name!r}.{suggest(name, _DECLARED)} "
+                    f"Its options are {', '.join(_DECLARED)}."
+                )
+        return cls(**given)
+
+
+_DECLARED = {option.name: option for option in fields(Options)}
+_FLAGS = [name for name, option in _DECLARED.items() if option.metadata["flag"]]
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("solver options")
+    for name in _FLAGS:
+        group.add_argument(f"--{name.replace('_', '-')}", help=_DECLARED[name].metadata["help"])
+
+
+def from_flags(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The options that were given on a command line, checked."""
+    given = {name: value for name in _FLAGS if (value := getattr(arguments, name)) is not None}
+    checked = Options.of(given)
+    return {name: getattr(checked, name) for name in given}

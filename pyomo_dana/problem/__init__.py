@@ -1,0 +1,1 @@
+"""The dispatch problem as arrays: costs, rows, the solution and its certificate."""

@@ -1,0 +1,109 @@
+"""What the agents in one process know: the form in which methods get a problem.
+
+A node is one agent's seat in one independent part. Every row is an equality here: an
+inequality has a slack variable, which one of its nodes holds.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_dana.problem.arrays import Array, Index, Labels
+from pyomo_dana.problem.costs import Costs
+from pyomo_dana.problem.dispatch import DispatchProblem, Rows
+from pyomo_dana.problem.parts import Parts
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """The rows of agents that hold vectors."""
+
+    coupling: sparse.csr_array  # row `node * width + slot`: a node's term in that balance
+    local: sparse.csr_array
+    rhs: Array
+    node: Index  # of each local row
+
+
+@dataclass(frozen=True, eq=False)
+class Agents:
+    costs: Costs
+    lower: Array
+    upper: Array
+    node: Labels | None  # each variable's node; None: variable i is node i
+    part: Labels  # each variable's part, which is its node's group in the network
+    shares: Array  # d̄: (nodes,), or (nodes, width) with blocks. A part's add up to its demand
+    coefficient: Array | None = None  # of each variable in its one balance; None: all are 1
+    blocks: Blocks | None = None  # in place of `coefficient`
+
+    def node_sum(self, values: Array) -> Array:
+        return values if self.node is None else self.node.sum(values)
+
+    def node_max(self, values: Array) -> Array:
+        return values if self.node is None else self.node.max(values)
+
+    def node_min(self, values: Array) -> Array:
+        return values if self.node is None else self.node.min(values)
+
+    def weighted(self, values: Array) -> Array:
+        """Multiply by the coefficients of the one balance. Not a copy where they are all 1."""
+        return values if self.coefficient is None else self.coefficient * values
+
+    def supply(self, x: Array) -> Array:
+        """Each node's term in its balances, in the shape of `shares`."""
+        if self.blocks is None:
+            return self.node_sum(self.weighted(x))
+        return (self.blocks.coupling @ x).reshape(self.shares.shape)
+
+    @cached_property
+    def node_of(self) -> Index:
+        return np.arange(len(self.lower)) if self.node is None else self.node.of
+
+
+def distribute(
+    problem: DispatchProblem, parts: Parts, node: Index | None, groups: Labels
+) -> Agents:
+    """Hand each variable to its `node`; `groups` gives each node's part."""
+    rows, balances = problem.rows, len(problem.balances)
+    rhs, loose, low, high = _equalities(rows)
+    matrix, part, nodes = rows.matrix, parts.variables, len(groups.of)
+    owner = None if node is None else Labels(node, nodes)
+    if len(loose):
+        first = matrix.indices[matrix.indptr[loose]]
+        node = np.arange(problem.size) if node is None else node
+        owner = Labels(np.append(node, node[first]), nodes)
+        part = Labels(np.append(part.of, part.of[first]), part.count)
+        slacks = (-np.ones(len(loose)), (loose, np.arange(len(loose))))
+        matrix = sparse.hstack(
+            [matrix, sparse.csr_array(slacks, shape=(len(rows), len(loose)))], format="csr"
+        )
+    demand = np.zeros((parts.count, parts.width))
+    demand[parts.rows.of[:balances], parts.slot] = rhs[:balances]
+    each = demand / groups.sum(np.ones(nodes))[:, None]
+    shares = np.broadcast_to(groups.spread(each), (nodes, parts.width))
+    coefficient = blocks = None
+    if problem.local is None and parts.width == 1:
+        shares = shares[:, 0]
+        if matrix.nnz < matrix.shape[1] or (matrix.data != 1).any():
+            coefficient = np.ones(len(rows)) @ matrix
+    else:
+        seat = np.arange(problem.size) if owner is None else owner.of
+        terms, local = matrix[:balances].tocoo(), matrix[balances:]
+        coupling = sparse.csr_array(
+            (terms.data, (seat[terms.col] * parts.width + parts.slot[terms.row], terms.col)),
+            shape=(nodes * parts.width, matrix.shape[1]),
+        )
+        blocks = Blocks(coupling, local, rhs[balances:], seat[local.indices[local.indptr[:-1]]])
+    lower, upper = problem.lower, problem.upper
+    if len(loose):
+        lower, upper = np.append(lower, low), np.append(upper, high)
+    costs = problem.costs.padded(len(loose))
+    return Agents(costs, lower, upper, owner, part, shares, coefficient, blocks)
+
+
+def _equalities(rows: Rows) -> tuple[Array, Index, Array, Array]:
+    """Write each row as `a·x - slack = rhs`: the rhs, the rows with slacks, and their limits."""
+    rhs = np.where(abs(rows.lower) <= abs(rows.upper), rows.lower, rows.upper)
+    loose = np.flatnonzero(rows.lower < rows.upper)
+    return rhs, loose, (rows.lower - rhs)[loose], (rows.upper - rhs)[loose]

@@ -1,0 +1,75 @@
+"""Array types, checks of users' numbers, and reductions by label."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pyomo_dana.errors import InputError
+
+Array = NDArray[np.float64]
+Index = NDArray[Any]
+Mask = NDArray[np.bool_]
+
+
+def numbers(name: str, values: ArrayLike, blank: float = np.nan) -> Array:
+    """Copy one number or a list of numbers to an array; `None` becomes `blank`."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind == "c":
+            raise TypeError("they are complex")
+        if array.dtype == object:
+            array = np.where(np.equal(array, np.array(None)), blank, array)
+        array = array.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold real numbers, one a unit: {error}.") from None
+    if array.ndim > 1:
+        raise InputError(f"{name} has shape {array.shape}. Give a flat list, one number a unit.")
+    return array
+
+
+def same_length(**arrays: Array) -> list[Array]:
+    """Stretch single numbers to the length that the lists share."""
+    lengths = {name: len(array) for name, array in arrays.items() if array.ndim}
+    if len(set(lengths.values())) > 1:
+        found = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+        raise InputError(f"The arrays differ in length: {found}. Give one entry a unit in each.")
+    size = next(iter(lengths.values()), 1)
+    if size == 0:
+        raise InputError("There are no units. Give at least one.")
+    return [array if array.ndim else np.full(size, array) for array in arrays.values()]
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """Sorts items into `count` classes, for sums and extremes by class."""
+
+    of: Index
+    count: int
+
+    @classmethod
+    def single(cls, size: int) -> "Labels":
+        return cls(np.broadcast_to(np.intp(0), size), 1)
+
+    def sum(self, values: Array) -> Array:
+        if self.count == 1:
+            return np.add.reduce(values, keepdims=True)
+        return np.bincount(self.of, values, self.count).astype(np.float64, copy=False)
+
+    def max(self, values: Array, empty: float = -np.inf) -> Array:
+        return self._extreme(np.maximum, values, empty)
+
+    def min(self, values: Array, empty: float = np.inf) -> Array:
+        return self._extreme(np.minimum, values, empty)
+
+    def spread(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Give each item its class's value. One class is left to broadcasting."""
+        return values if self.count == 1 else values[self.of]
+
+    def _extreme(self, pick: np.ufunc, values: Array, empty: float) -> Array:
+        if self.count == 1:
+            return pick.reduce(values, initial=empty, keepdims=True)
+        result = np.full(self.count, empty)
+        pick.at(result, self.of, values)
+        return result

@@ -1,0 +1,50 @@
+"""Splits a problem into parts that share no row: periods, islands, scenarios."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from pyomo_dana.problem.arrays import Index, Labels
+from pyomo_dana.problem.dispatch import DispatchProblem
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    variables: Labels
+    rows: Labels  # of `problem.rows`: the balances, then the local rows
+    slot: Index  # each balance's place among those of its part
+
+    @property
+    def count(self) -> int:
+        return self.variables.count
+
+    @property
+    def width(self) -> int:
+        """The most balances in one part."""
+        return int(self.slot.max(initial=0)) + 1
+
+
+def find_parts(problem: DispatchProblem) -> Parts:
+    rows, size = problem.rows, problem.size
+    if len(rows) == 1 and rows.matrix.nnz == size:
+        slot = np.zeros(len(problem.balances), dtype=int)
+        return Parts(Labels.single(size), Labels.single(1), slot)
+    count, label = link(rows.matrix)
+    part = label[size : size + len(problem.balances)]
+    order = np.argsort(part, kind="stable")
+    slot = np.empty(len(part), dtype=int)
+    slot[order] = np.arange(len(part)) - np.searchsorted(part[order], part[order])
+    return Parts(Labels(label[:size], count), Labels(label[size:], count), slot)
+
+
+def link(matrix: sparse.csr_array) -> tuple[int, Index]:
+    """Label the columns, then the rows, so that a row shares its label with its columns."""
+    rows, columns = matrix.shape
+    ends = np.append(np.zeros(columns, dtype=matrix.indptr.dtype), matrix.indptr)
+    pattern = sparse.csr_array(
+        (np.ones(matrix.nnz), matrix.indices, ends), shape=(rows + columns, rows + columns)
+    )
+    count, label = connected_components(pattern, directed=False)
+    return count, label.astype(np.intp)
