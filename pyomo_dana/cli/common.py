@@ -1,0 +1,55 @@
+"""What the subcommands share: the case and its flags, and messages."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pyomo_dana.report.output import check_target
+from pyomo_dana.report.tables import printable
+
+if TYPE_CHECKING:
+    from pyomo_dana.grid.study import Study
+
+CASE_HELP = (
+    "a case by name (case118, pglib_opf_case300_ieee), or a file: pandapower .json or .xlsx, "
+    "MATPOWER .m or .mat, or a table of units in .csv or .xlsx"
+)
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+def add_case_flags(parser: argparse.ArgumentParser) -> None:
+    """A flag for each field of ``Scenario``."""
+    add = parser.add_argument_group("case options").add_argument
+    add("--demand", metavar="MW", help="the total load; a table of units needs it")
+    add("--links", metavar="FILE", help="a table of links between units (from, to), as the graph")
+    add("--profile", metavar="FILE", help="a table with a row a period: factor or demand_mw")
+    add("--ramp", metavar="RATE", help="every generator's ramp limit an hour: MW, or as in 20%%")
+    add("--storage", metavar="FILE", help="a table of storage units: bus, power, energy, ...")
+    add("--period-hours", metavar="H", help="the length of a period (default: the profile's, or 1)")
+
+
+def load_study(case: str, arguments: argparse.Namespace) -> Study:
+    """Read ``case``, with the flags of ``add_case_flags`` applied."""
+    from pyomo_dana.grid.sources import read_case
+    from pyomo_dana.grid.study import Scenario, prepare
+
+    given = {field.name: getattr(arguments, field.name) for field in fields(Scenario)}
+    return prepare(read_case(case), Scenario(**given))
+
+
+def check_output(
+    path: Path | None, suffixes: tuple[str, ...], case: str, arguments: argparse.Namespace
+) -> None:
+    """Refuse an output file that cannot be written or is one of the inputs."""
+    if path is not None:
+        check_target(path, suffixes, [case, arguments.links, arguments.profile, arguments.storage])
+
+
+def tell(kind: str, message: object) -> None:
+    """Print a warning or an error, which may quote the user's files."""
+    lines = (printable(line) for line in str(message).split("\n"))
+    print(f"dana: {kind}:", "\n".join(lines), file=sys.stderr)

@@ -1,0 +1,98 @@
+"""``dana compare``: DANA beside Ipopt, or beside the other distributed methods."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pyomo_dana import options
+from pyomo_dana.cli import common
+from pyomo_dana.errors import InputError
+from pyomo_dana.report.output import to_json
+from pyomo_dana.report.tables import LEFT_OUT, printable
+
+if TYPE_CHECKING:
+    from pyomo_dana.grid.study import Study
+
+
+def add_parser(subparsers: Any) -> None:
+    """Declare the subcommand."""
+    parser = subparsers.add_parser(
+        "compare",
+        help="solve cases with DANA and with Ipopt",
+        description="Solve the same Pyomo model with DANA and with Ipopt, or with several methods.",
+    )
+    parser.add_argument("cases", nargs="+", metavar="CASE", help=common.CASE_HELP)
+    parser.add_argument("--json", action="store_true", help="print a JSON list, an object a case")
+    parser.add_argument(
+        "--methods",
+        nargs="?",
+        const=",".join(options.METHODS),
+        metavar="A,B",
+        help="compare these distributed methods (default: all) in place of Ipopt",
+    )
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw one case's convergence: .png, .svg or .pdf"
+    )
+    common.add_case_flags(parser)
+    options.add_flags(parser)
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Compare, and print a table."""
+    given = options.from_flags(arguments)
+    methods = _methods(arguments, given)
+    common.check_output(arguments.plot, common.PLOT_SUFFIXES, arguments.cases[0], arguments)
+    if not methods:
+        from pyomo_dana.report.ipopt import find_ipopt
+
+        find_ipopt()
+    studies = [common.load_study(case, arguments) for case in arguments.cases]
+    for study in studies:
+        for note in study.case.notes:
+            common.tell("warning", f"{study.case.name}: {note}")
+    if methods:
+        solved = [_beside_methods(study, methods, arguments.plot, given) for study in studies]
+        print(LEFT_OUT)
+        return 0 if all(solved) else 1
+    return 0 if _beside_ipopt(studies, arguments.json, given) else 1
+
+
+def _methods(arguments: argparse.Namespace, given: dict[str, Any]) -> list[str]:
+    """The methods to compare, checked; none for a comparison with Ipopt."""
+    if arguments.plot and (arguments.methods is None or len(arguments.cases) > 1):
+        raise InputError("--plot draws the methods on one case. Give one CASE and --methods.")
+    if arguments.methods is None:
+        return []
+    if arguments.json or "method" in given:
+        raise InputError("--methods goes with neither --json nor --method. Leave one out.")
+    names = (options.Options(method=name.strip()).method for name in arguments.methods.split(","))
+    return list(dict.fromkeys(names))
+
+
+def _beside_ipopt(studies: list[Study], as_json: bool, given: dict[str, Any]) -> bool:
+    from pyomo_dana.report.compare import compare_with_ipopt, comparison_table
+
+    rows = [compare_with_ipopt(study, **given) for study in studies]
+    print(to_json([asdict(row) for row in rows]) if as_json else comparison_table(rows))
+    return all(row.solved for row in rows)
+
+
+def _beside_methods(
+    study: Study, methods: list[str], plot: Path | None, given: dict[str, Any]
+) -> bool:
+    """Whether any method solved the case: that a baseline falls short is a finding."""
+    from pyomo_dana.grid.model import build_model
+    from pyomo_dana.report.methods import compare_methods, methods_table
+
+    results = compare_methods(build_model(study), methods, **given)
+    print(printable(study.case.name), methods_table(results), sep="\n", end="\n\n")
+    solutions = {name: result for name, result in results.items() if not isinstance(result, str)}
+    if plot and solutions:
+        from pyomo_dana.report.plots import plot_convergence
+
+        plot_convergence(solutions, plot)
+    return any(solution.status == "optimal" for solution in solutions.values())

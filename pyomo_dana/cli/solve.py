@@ -1,0 +1,68 @@
+"""``dana solve``: dispatch one case."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pyomo_dana import options
+from pyomo_dana.cli import common
+from pyomo_dana.report import output
+from pyomo_dana.report.tables import dispatch_report
+
+if TYPE_CHECKING:
+    from pyomo_dana.grid.dispatch import Dispatch
+
+
+def add_parser(subparsers: Any) -> None:
+    """Declare the subcommand."""
+    parser = subparsers.add_parser(
+        "solve",
+        help="dispatch a case",
+        description="Print the cheapest dispatch of a case. Line limits and losses are left out.",
+    )
+    parser.add_argument("case", metavar="CASE", help=common.CASE_HELP)
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--output", type=Path, metavar="FILE", help="write .csv, .xlsx or .json")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw .png, .svg or .pdf")
+    parser.add_argument("--tee", action="store_true", help="print the iteration log")
+    common.add_case_flags(parser)
+    options.add_flags(parser)
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Solve, print, and write what was asked for."""
+    given = options.from_flags(arguments)
+    common.check_output(arguments.output, output.SUFFIXES, arguments.case, arguments)
+    common.check_output(arguments.plot, common.PLOT_SUFFIXES, arguments.case, arguments)
+    from pyomo_dana.grid.dispatch import solve_study
+
+    study = common.load_study(arguments.case, arguments)
+    with redirect_stdout(sys.stderr if arguments.json else sys.stdout):
+        result = solve_study(study, tee=arguments.tee, **given)
+    solved = result.status == "optimal"
+    if solved and arguments.output:
+        output.write_dispatch(result, arguments.output)
+    if solved and arguments.plot:
+        _plot(result, arguments.plot)
+    print(output.as_json(result) if arguments.json else dispatch_report(result), flush=True)
+    for warning in result.warnings:
+        common.tell("warning", warning)
+    if not solved and (arguments.output or arguments.plot):
+        common.tell("warning", "There is no dispatch, so no file was written.")
+    return 0 if solved else 1
+
+
+def _plot(result: Dispatch, path: Path) -> None:
+    if result.study.horizon.periods is None:
+        from pyomo_dana.report.plots import plot_dispatch
+
+        plot_dispatch(result.raw, path)
+    else:
+        from pyomo_dana.report.horizon_plots import plot_horizon
+
+        plot_horizon(result, path)

@@ -1,0 +1,163 @@
+"""What every reader produces: units, fixed loads and branches, in MW, on numbered buses."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import compress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyomo_dana.errors import InputError, listed
+from pyomo_dana.grid.cost import Cost
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Flags = NDArray[np.bool_]
+
+MAX_UNITS = 200_000
+
+
+@dataclass(frozen=True)
+class Link:
+    """The far end of a DC line, which gets ``gain * p - loss`` when the near end takes ``p``."""
+
+    bus: int
+    gain: float
+    loss: float
+    set_point: float = 0.0
+
+
+@dataclass(frozen=True)
+class Storage:
+    """Energy limits in MWh. ``start`` is NaN where the dispatch may choose it."""
+
+    lowest: float
+    highest: float
+    start: float = math.nan
+    efficiency: float = 1.0  # of a round trip
+
+
+@dataclass(frozen=True)
+class Unit:
+    """One decision: the MW fed into ``bus``, or for a DC line the MW taken from it."""
+
+    key: str
+    bus: int
+    lower: float
+    upper: float
+    cost: Cost = field(default_factory=Cost)
+    name: str = ""
+    ramp: float = math.inf  # MW an hour
+    storage: Storage | None = None
+    link: Link | None = None
+
+    def __post_init__(self) -> None:
+        check_limits(self.key, self.lower, self.upper)
+        cost = self.cost
+        if not math.isfinite(cost.c2 + cost.c1 + cost.c0 + sum(cost.higher)):
+            raise InputError(f"{self.key} has a cost coefficient that is not a finite number.")
+        if cost.c2 < 0 and not cost.higher and self.lower < self.upper:
+            raise InputError(
+                f"{self.key} has a concave cost: its quadratic coefficient is {cost.c2:g}. "
+                "Make it zero or positive."
+            )
+
+    @property
+    def taps(self) -> tuple[tuple[int, float], ...]:
+        """Each bus that the unit feeds, with the MW it gets for one MW of the unit."""
+        if self.link is None:
+            return ((self.bus, 1.0),)
+        return (self.bus, -1.0), (self.link.bus, self.link.gain)
+
+
+@dataclass(frozen=True)
+class Loads:
+    """Fixed consumption in MW. Fixed generation is a negative load."""
+
+    keys: Sequence[str]
+    bus: Ints
+    power: Floats
+    varies: Flags  # a load profile scales these, and not shunts or fixed generation
+
+    @classmethod
+    def of(cls, keys: Sequence[str], bus: Ints, power: Floats, varies: bool = False) -> Loads:
+        """Loads of one kind, checked."""
+        if not np.isfinite(power).all():
+            bad = listed(compress(keys, ~np.isfinite(power)))
+            raise InputError(f"The power of {bad} is not a finite number. Give it a value.")
+        return cls(keys, bus, power, np.full(len(keys), varies))
+
+    @classmethod
+    def join(cls, parts: Sequence[Loads]) -> Loads:
+        """All of ``parts``, in order."""
+        return cls(
+            [key for part in parts for key in part.keys],
+            np.concatenate([np.empty(0, np.intp), *(part.bus for part in parts)]),
+            np.concatenate([np.empty(0), *(part.power for part in parts)]),
+            np.concatenate([np.empty(0, bool), *(part.varies for part in parts)]),
+        )
+
+
+@dataclass(frozen=True)
+class Branches:
+    """Lines, windings and switches. The flow is ``(angle difference - shift) / reactance``."""
+
+    keys: Sequence[str]
+    source: Ints
+    target: Ints
+    closed: Flags
+    reactance: Floats  # radians a MW; 0 makes one node of the two buses
+    shift: Floats  # radians
+    limit: Floats  # MW; infinite where there is none
+
+    @classmethod
+    def join(cls, parts: Sequence[Branches]) -> Branches:
+        """All of ``parts``, in order."""
+        return cls(
+            [key for part in parts for key in part.keys],
+            np.concatenate([np.empty(0, np.intp), *(part.source for part in parts)]),
+            np.concatenate([np.empty(0, np.intp), *(part.target for part in parts)]),
+            np.concatenate([np.empty(0, bool), *(part.closed for part in parts)]),
+            np.concatenate([np.empty(0), *(part.reactance for part in parts)]),
+            np.concatenate([np.empty(0), *(part.shift for part in parts)]),
+            np.concatenate([np.empty(0), *(part.limit for part in parts)]),
+        )
+
+
+@dataclass(frozen=True)
+class Case:
+    """A grid as read. A table of units is a case with one bus and no branches."""
+
+    name: str
+    units: Sequence[Unit]
+    loads: Loads
+    buses: Sequence[int] = (0,)  # the user's number of each bus; -1 for a star point
+    branches: Branches = field(default_factory=lambda: Branches.join([]))
+    slacks: Mapping[int, float] = field(default_factory=dict)  # bus: angle in radians
+    notes: Sequence[str] = ()  # what was left out, for the user
+
+    @property
+    def has_network(self) -> bool:
+        """Whether the case has wires to follow."""
+        return len(self.buses) > 1
+
+
+def check_limits(key: str, lower: float, upper: float) -> None:
+    """Refuse limits that no power satisfies."""
+    if not (lower <= upper and lower < math.inf and upper > -math.inf):
+        raise InputError(
+            f"{key} has a minimum of {lower:g} MW and a maximum of {upper:g} MW. "
+            "Give it limits with the minimum at or below the maximum."
+        )
+
+
+def check_unit_count(count: int) -> None:
+    """Refuse a case that is too large, before any work is spent on it."""
+    if count > MAX_UNITS:
+        raise InputError(
+            f"The case has {count:,} units, and the limit is {MAX_UNITS:,}. "
+            "Pass larger problems to pyomo_dana.solve as arrays."
+        )

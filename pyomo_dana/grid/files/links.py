@@ -1,0 +1,36 @@
+"""A table of links between units, as their communication graph."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import networkx as nx
+import pandas as pd
+
+from pyomo_dana.errors import InputError, suggest
+from pyomo_dana.grid.files.sheet import by_alias, read_sheet
+
+_WANTED = "the columns from and to, each with the names of units"
+_column = by_alias(
+    {
+        "from": "from source fromunit unit1 node1 u a i",
+        "to": "to target tounit unit2 node2 v b j",
+    }
+)
+
+
+def read_links(source: Path | pd.DataFrame, keys: Sequence[str]) -> nx.Graph:
+    """The graph over the units ``keys``, with a link for each row."""
+    sheet = read_sheet(source, _column, _WANTED)
+    if len(sheet.columns) < 2:
+        raise InputError(f"A table of links needs {_WANTED}.")
+    graph = nx.Graph()
+    graph.add_nodes_from(keys)
+    for line, *ends in zip(sheet.lines, sheet.texts("from"), sheet.texts("to"), strict=True):
+        for end in ends:
+            if end not in graph:
+                raise InputError(f"line {line}: no unit is named {end!r}.{suggest(end, keys)}")
+        if ends[0] != ends[1]:
+            graph.add_edge(*ends)
+    return graph

@@ -1,0 +1,74 @@
+"""The tables in pandapower's JSON and Excel files.
+
+pandapower's own readers are not used: they import whichever modules a file names.
+"""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from pyomo_dana.errors import InputError
+from pyomo_dana.grid.files.workbook import Rows
+from pyomo_dana.grid.net.tables import Net
+
+
+def net_from_json(text: str) -> Net:
+    """The tables that ``pandapower.to_json`` wrote."""
+    try:
+        content = _unwrapped(json.loads(text))
+        if not isinstance(content, dict) or "bus" not in content:
+            raise InputError("It is JSON, but not a net that pandapower.to_json wrote.")
+        return {name: _frame(value) for name, value in content.items() if _is_input(name, value)}
+    except InputError:
+        raise
+    except json.JSONDecodeError as error:
+        raise InputError(f"It is not valid JSON: {error}.") from None
+    except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
+        raise InputError(f"A table in it is damaged ({error!s:.100}).") from None
+
+
+def is_net(sheets: Mapping[str, Rows]) -> bool:
+    """Whether ``pandapower.to_excel`` wrote these sheets."""
+    return "bus" in sheets and "parameters" in sheets
+
+
+def net_from_sheets(sheets: Mapping[str, Rows]) -> Net:
+    """The tables of a net, whose first column is the index."""
+    net = {}
+    for name, rows in sheets.items():
+        filled = [row for row in rows if any(cell is not None for cell in row)]
+        if len(filled) > 1 and not name.startswith("res_"):
+            header, *body = filled
+            used = [i for i, cell in enumerate(header) if i and cell is not None]
+            cells = [[row[i] if i < len(row) else None for i in used] for row in body]
+            index = [row[0] for row in body]
+            net[name] = pd.DataFrame(cells, index, [header[i] for i in used], dtype=object)
+    return net
+
+
+def _unwrapped(value: Any) -> Any:
+    """What a ``{"_class": ..., "_object": ...}`` wrapper holds."""
+    if isinstance(value, dict) and "_object" in value:
+        value = value["_object"]
+    return json.loads(value) if isinstance(value, str) else value
+
+
+def _is_input(name: str, value: Any) -> bool:
+    is_table = isinstance(value, dict) and value.get("_class") == "DataFrame"
+    return is_table and not name.startswith(("res_", "_"))
+
+
+def _frame(wrapper: dict[str, Any]) -> pd.DataFrame:
+    table = _unwrapped(wrapper)
+    if wrapper.get("orient") == "split":
+        frame = pd.DataFrame(table["data"], table["index"], table["columns"], dtype=object)
+    else:
+        frame = pd.DataFrame(table, dtype=object)
+    # JSON has one null for None and NaN, which differ in gen.controllable.
+    if "controllable" in frame and "float" in str(dict(wrapper["dtype"]).get("controllable")):
+        frame["controllable"] = frame["controllable"].astype(float)
+    return frame

@@ -1,0 +1,47 @@
+"""Numbers as spreadsheets write them: ``1234.5``, ``1,234.5``, ``1.234,5``, ``1 234,5``."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+BLANKS = {"", "-", "–", "—", "na", "n/a", "nan", "none", "null"}
+
+_DECORATION = re.compile(r"^[$€£] ?| ?[$€£]$|(?<=\d)[\s'’](?=\d{3}(?!\d))")
+_INFINITE = re.compile(r"[-+]?(inf|infinity|∞)")
+
+
+def _spelling(decimal: str, group: str) -> re.Pattern[str]:
+    whole = rf"(?:[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+|\d+)"
+    return re.compile(rf"[-+]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[-+]?\d+)?")
+
+
+_SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
+
+
+def is_blank(cell: object) -> bool:
+    """Whether a cell gives no value."""
+    return cell is None or (isinstance(cell, str) and cell.strip().lower() in BLANKS)
+
+
+def readings(cell: object) -> dict[str, float]:
+    """The cell's value for each decimal mark under which it is a number."""
+    if isinstance(cell, int | float) and abs(cell) < 1e300:
+        return dict.fromkeys(_SPELLINGS, float(cell))
+    text = str(cell).strip().lower().replace("−", "-")
+    if len(text) > 100:
+        return {}
+    text = _DECORATION.sub("", text.removeprefix("'"))
+    if _INFINITE.fullmatch(text):
+        return dict.fromkeys(_SPELLINGS, float(text.replace("∞", "inf")))
+    return {
+        mark: float(text.replace("," if mark == "." else ".", "").replace(",", "."))
+        for mark, spelling in _SPELLINGS.items()
+        if spelling.fullmatch(text)
+    }
+
+
+def decimal_marks(cells: Iterable[object]) -> set[str]:
+    """The decimal marks that some cell can only be read with."""
+    found = (readings(cell) for cell in cells if isinstance(cell, str) and not cell.isdigit())
+    return {mark for values in found if len(values) == 1 for mark in values}

@@ -1,0 +1,63 @@
+"""A table of storage units, to add to a case."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pyomo_dana.errors import InputError
+from pyomo_dana.grid.case import Case, Storage, Unit, check_unit_count
+from pyomo_dana.grid.files.sheet import Sheet, by_alias, read_sheet
+from pyomo_dana.grid.files.units import NAME, unit_names
+
+_WANTED = "the columns power and energy, and may have name, bus, efficiency and soc"
+_column = by_alias(
+    {
+        "name": f"{NAME} storage battery",
+        "bus": "bus",
+        "power": "power pmax maxp",
+        "energy": "energy emax maxe",
+        "efficiency": "efficiency roundtripefficiency",
+        "soc": "soc stateofcharge",
+    }
+)
+
+
+def add_storage(case: Case, source: Path | pd.DataFrame) -> Case:
+    """``case`` with a storage unit for each row."""
+    sheet = read_sheet(source, _column, _WANTED)
+    if not {"power", "energy"} <= set(sheet.columns):
+        raise InputError(f"A table of storage needs {_WANTED}.")
+    check_unit_count(len(case.units) + len(sheet.rows))
+    keys = unit_names(sheet, "battery")
+    for key in sorted({unit.key for unit in case.units}.intersection(keys)):
+        raise InputError(f"The case already has a unit named {key!r}. Choose another name.")
+    energy = sheet.measured("energy", "mwh", None)
+    columns = [
+        sheet.measured("power", "mw", None),
+        energy,
+        sheet.percentages("soc") * energy,
+        sheet.percentages("efficiency", 1.0),
+    ]
+    rows = zip(keys, _buses(sheet, case), np.column_stack(columns).tolist(), strict=True)
+    added = [
+        Unit(key, bus, -power, power, storage=Storage(0.0, *store))
+        for key, bus, (power, *store) in rows
+    ]
+    return replace(case, units=[*case.units, *added], notes=[*case.notes, *sheet.notes()])
+
+
+def _buses(sheet: Sheet, case: Case) -> list[int]:
+    if not case.has_network:
+        return [0] * len(sheet.rows)
+    if "bus" not in sheet.columns:
+        raise InputError("Storage in a grid needs the column bus.")
+    position = {float(number): i for i, number in enumerate(case.buses) if number >= 0}
+    numbers = sheet.numbers("bus", None).tolist()
+    for line, number in zip(sheet.lines, numbers, strict=True):
+        if number not in position:
+            raise InputError(f"line {line}: the case has no bus {number:g}.")
+    return [position[number] for number in numbers]

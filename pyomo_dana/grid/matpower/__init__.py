@@ -1,0 +1,1 @@
+"""MATPOWER cases, from ``.m`` and ``.mat`` files."""

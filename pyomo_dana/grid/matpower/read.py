@@ -1,0 +1,193 @@
+"""MATPOWER's tables as a case."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_dana.errors import InputError, listed
+from pyomo_dana.grid.case import (
+    Branches,
+    Case,
+    Flags,
+    Floats,
+    Ints,
+    Link,
+    Loads,
+    Unit,
+    check_limits,
+    check_unit_count,
+)
+from pyomo_dana.grid.cost import Cost, piecewise
+from pyomo_dana.grid.matpower import columns
+
+Fields = Mapping[str, np.ndarray]
+
+_READ = {"baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost"}
+# Labels, and the results of an earlier run.
+_WITHOUT_EFFECT = {
+    *("version", "areas", "gentype", "genfuel", "bus_name", "gen_name", "branch_name"),
+    *("order", "et", "success", "iterations", "f", "x", "om", "mu", "var", "lin", "nle", "nli"),
+    *("qdc", "raw", "internal"),
+}
+
+
+@dataclass(frozen=True)
+class _Table:
+    name: str
+    data: Floats
+    columns: Mapping[str, int]
+
+    @classmethod
+    def of(cls, fields: Fields, name: str, names: Mapping[str, int], last: str) -> _Table:
+        data = np.asarray(fields.get(name, ()), dtype=float)
+        if not data.size:
+            data = np.empty((0, names[last]))
+        if data.ndim != 2 or data.shape[1] < names[last]:
+            raise InputError(
+                f"mpc.{name} has {data.shape[-1]} columns, and needs {names[last]}, up to {last}."
+            )
+        return cls(name, data, names)
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    def __getitem__(self, column: str) -> Floats:
+        values = self.data[:, self.columns[column] - 1]
+        for row in np.flatnonzero(np.isnan(values)):
+            raise InputError(f"Row {row + 1} of mpc.{self.name} has NaN for {column}.")
+        return values
+
+
+@dataclass(frozen=True)
+class _Buses:
+    numbers: Floats
+    in_service: Flags
+
+    def place(self, table: _Table, column: str) -> tuple[Ints, Flags]:
+        wanted, order = table[column], np.argsort(self.numbers)
+        rows = order[np.minimum(np.searchsorted(self.numbers[order], wanted), len(order) - 1)]
+        for row in np.flatnonzero(self.numbers[rows] != wanted):
+            raise InputError(
+                f"Row {row + 1} of mpc.{table.name} is at bus {wanted[row]:.0f}, "
+                "which is not in mpc.bus."
+            )
+        return rows, self.in_service[rows]
+
+
+def read_tables(fields: Fields, name: str) -> Case:
+    """The case that the fields of an ``mpc`` struct describe."""
+    for needed in ("bus", "gen"):
+        if not np.size(fields.get(needed, ())):
+            raise InputError(f"It has no mpc.{needed}, so it is not a MATPOWER case.")
+    bus = _Table.of(fields, "bus", columns.BUS, "GS")
+    buses = _Buses(bus["BUS_I"], bus["BUS_TYPE"] != columns.BUS_TYPES["NONE"])
+    numbers, counts = np.unique(buses.numbers, return_counts=True)
+    for number in numbers[(counts > 1) | ~(abs(numbers) < 2**53) | (numbers != numbers.round())]:
+        raise InputError(f"mpc.bus needs distinct whole bus numbers, and has {number:g}.")
+    labels = buses.numbers.astype(np.int64).tolist()
+    slacks = np.flatnonzero(bus["BUS_TYPE"] == columns.BUS_TYPES["REF"]).tolist()
+    return Case(
+        name,
+        [*_generators(fields, buses), *_dc_lines(fields, buses)],
+        Loads.join([_loads(bus, buses, "PD", "bus"), _loads(bus, buses, "GS", "shunt")]),
+        labels,
+        _branches(fields, buses, labels),
+        dict.fromkeys(slacks, 0.0),
+        _notes(fields, bus, buses),
+    )
+
+
+def _loads(bus: _Table, buses: _Buses, column: str, word: str) -> Loads:
+    rows = np.flatnonzero(buses.in_service & ((bus[column] != 0) | (column == "PD")))
+    keys = [f"{word} {number:.0f}" for number in buses.numbers[rows].tolist()]
+    return Loads.of(keys, rows, bus[column][rows], varies=column == "PD")
+
+
+def _generators(fields: Fields, buses: _Buses) -> Iterator[Unit]:
+    gen = _Table.of(fields, "gen", columns.GEN, "PMIN")
+    check_unit_count(len(gen))
+    costs = _Table.of(fields, "gencost", columns.COST, "COST")
+    if not len(costs):
+        raise InputError("It has no mpc.gencost, so there is no cost to minimise. Add that table.")
+    if len(costs) not in (len(gen), 2 * len(gen)):
+        raise InputError(
+            f"mpc.gencost has {len(costs)} rows for {len(gen)} generators. Give it one for each."
+        )
+    bus, active = buses.place(gen, "GEN_BUS")
+    lower, upper = gen["PMIN"].tolist(), gen["PMAX"].tolist()
+    has_ramps = gen.data.shape[1] >= columns.GEN["RAMP_30"]
+    ramp = 2 * gen.data[:, columns.GEN["RAMP_30"] - 1] if has_ramps else np.zeros(len(gen))
+    ramps = np.where(ramp > 0, ramp, math.inf).tolist()
+    for i in np.flatnonzero(active & (gen["GEN_STATUS"] > 0)).tolist():
+        key = f"gen {i + 1}"
+        cost = _cost(key, costs.data[i].tolist(), lower[i], upper[i])
+        yield Unit(key, int(bus[i]), lower[i], upper[i], cost, ramp=ramps[i])
+
+
+def _dc_lines(fields: Fields, buses: _Buses) -> Iterator[Unit]:
+    table = _Table.of(fields, "dcline", columns.DCLINE, "LOSS1")
+    check_unit_count(len(table))
+    costs = _Table.of(fields, "dclinecost", columns.COST, "COST")
+    if len(costs) not in (0, len(table)):
+        raise InputError(f"mpc.dclinecost has {len(costs)} rows for {len(table)} DC lines.")
+    (near, near_on), (far, far_on) = buses.place(table, "F_BUS"), buses.place(table, "T_BUS")
+    rows = np.column_stack([table[name] for name in ("PMIN", "PMAX", "LOSS0", "LOSS1", "PF")])
+    for i in np.flatnonzero(near_on & far_on & (table["BR_STATUS"] > 0)).tolist():
+        key, (lower, upper, loss, share, planned) = f"dcline {i + 1}", rows[i].tolist()
+        if not math.isfinite(share):
+            raise InputError(f"{key} needs a finite LOSS1.")
+        cost = _cost(key, costs.data[i].tolist(), lower, upper) if len(costs) else Cost()
+        link = Link(int(far[i]), 1 - share, loss, planned)
+        yield Unit(key, int(near[i]), lower, upper, cost, link=link)
+
+
+def _cost(key: str, row: list[float], lower: float, upper: float) -> Cost:
+    check_limits(key, lower, upper)
+    model, _, _, count, *data = row
+    if model not in columns.COST_MODELS.values():
+        raise InputError(f"{key} has cost model {model:g}. Use 1 (piecewise) or 2 (polynomial).")
+    is_curve = model == columns.COST_MODELS["PW_LINEAR"]
+    needed = count * 2 if is_curve else count
+    if not (0 <= needed <= len(data) and count.is_integer()):
+        raise InputError(f"The cost row of {key} has NCOST {count:g}, but {len(data)} values.")
+    data = data[: int(needed)]
+    if is_curve:
+        return piecewise(key, list(zip(data[::2], data[1::2], strict=True)), lower, upper)
+    *higher, c2, c1, c0 = [0.0] * (3 - len(data)) + data
+    return Cost(c2, c1, c0, higher=tuple(reversed(higher)) if any(higher) else ())
+
+
+def _branches(fields: Fields, buses: _Buses, labels: list[int]) -> Branches:
+    table = _Table.of(fields, "branch", columns.BRANCH, "BR_STATUS")
+    (source, near), (target, far) = buses.place(table, "F_BUS"), buses.place(table, "T_BUS")
+    base = np.ravel(fields.get("baseMVA", ()))
+    if base.size != 1 or not 0 < base[0] < math.inf:
+        raise InputError("mpc.baseMVA must be one positive number.")
+    ends = enumerate(zip(source.tolist(), target.tolist(), strict=True), 1)
+    return Branches(
+        [f"branch {row} ({labels[a]}-{labels[b]})" for row, (a, b) in ends],
+        source,
+        target,
+        near & far & (table["BR_STATUS"] != 0),
+        table["BR_X"] * np.where(table["TAP"] == 0, 1, table["TAP"]) / base[0],
+        np.radians(table["SHIFT"]),
+        np.where(table["RATE_A"] > 0, table["RATE_A"], math.inf),
+    )
+
+
+def _notes(fields: Fields, bus: _Table, buses: _Buses) -> list[str]:
+    notes = []
+    if len(fields["gencost"]) > len(fields["gen"]):
+        notes.append("The reactive power costs, in the second half of mpc.gencost, are ignored.")
+    cut_off = ~buses.in_service & (bus["PD"] != 0)
+    if cut_off.any():
+        names = listed([f"bus {number:.0f}" for number in buses.numbers[cut_off]])
+        notes.append(f"{bus['PD'][cut_off].sum():g} MW of load is left out: {names} (isolated).")
+    others = sorted({name.partition(".")[0] for name in fields} - _READ - _WITHOUT_EFFECT)
+    if others:
+        notes.append(f"Not modelled, and left out: {listed([f'mpc.{n}' for n in others])}.")
+    return notes

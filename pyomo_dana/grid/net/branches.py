@@ -1,0 +1,120 @@
+"""Lines, transformers, impedances and switches of a net, as branches."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_dana.grid.case import Branches, Flags, Floats, Ints
+from pyomo_dana.grid.net.tables import Buses, Net, Table
+from pyomo_dana.grid.net.transformers import SIDES, three_winding, two_winding
+
+# rundcopp gives a switch's impedance a resistance of half its reactance.
+_SWITCH_REACTANCE = 1 / math.hypot(1, 0.5)
+
+
+@dataclass(frozen=True)
+class Part:
+    """The branches of one table, a row each. ``net.trafo3w`` has a part for each winding."""
+
+    table: Table
+    branches: Branches
+    rating: Floats  # the MW that load a branch to 100%
+
+
+def read_branches(net: Net, buses: Buses) -> list[Part]:
+    """Every branch of the net. Star points are numbered after the buses."""
+    switches = Table.of(net, "switch")
+    readers = {"line": _lines, "trafo": _trafos, "trafo3w": _trafos3w, "impedance": _impedances}
+    parts = []
+    for name, read in readers.items():
+        table = Table.of(net, name)
+        if len(table):
+            parts += read(net, table, buses, switches)
+    return [*parts, _couplers(switches, buses)] if len(switches) else parts
+
+
+def _part(
+    table: Table,
+    ends: tuple[Ints, Ints],
+    closed: Flags,
+    reactance: Floats,
+    rating: Floats,
+    shift: Floats | None = None,
+) -> Part:
+    limit = rating * table.numbers("max_loading_percent", 100) / 100
+    limit = np.where(limit > 0, limit, math.inf)
+    shift = np.zeros(len(table)) if shift is None else shift
+    return Part(table, Branches(table.keys, *ends, closed, reactance, shift, limit), rating)
+
+
+def _end(table: Table, column: str, buses: Buses, switches: Table, kind: str) -> tuple[Ints, Flags]:
+    """One end's bus, and whether that end is in service with no open switch."""
+    bus, closed = buses.place(table, column)
+    opened = ~switches.flags("closed", True)
+    if opened.any():
+        opened &= switches.texts("et") == kind
+        rows = table.rows_of(switches, "element", opened)[opened]
+        here = bus[rows] == buses.table.rows_of(switches, "bus")[opened]
+        closed[rows[here]] = False
+    return bus, closed
+
+
+def _lines(net: Net, table: Table, buses: Buses, switches: Table) -> list[Part]:
+    source, near = _end(table, "from_bus", buses, switches, "l")
+    target, far = _end(table, "to_bus", buses, switches, "l")
+    parallel, voltage = table.numbers("parallel", 1), buses.voltage[source]
+    ohms = table.numbers("x_ohm_per_km") * table.numbers("length_km") / parallel
+    amperes = table.numbers("max_i_ka", math.nan) * table.numbers("df", 1) * parallel
+    rating = math.sqrt(3) * amperes * np.minimum(voltage, buses.voltage[target])
+    return [_part(table, (source, target), near & far, ohms / voltage**2, rating)]
+
+
+def _trafos(net: Net, table: Table, buses: Buses, switches: Table) -> list[Part]:
+    source, near = _end(table, "hv_bus", buses, switches, "t")
+    target, far = _end(table, "lv_bus", buses, switches, "t")
+    high, low = buses.voltage[source], buses.voltage[target]
+    windings = two_winding(net, table)
+    split = (
+        table.numbers("leakage_resistance_ratio_hv", 0.5),
+        table.numbers("leakage_reactance_ratio_hv", 0.5),
+    )
+    reactance = windings.series_reactance(high, low, split)
+    # pandapower rates transformers by current, so a bus below the rated voltage derates them.
+    derating = np.minimum(high / table.numbers("vn_hv_kv"), low / table.numbers("vn_lv_kv"))
+    rating = windings.rating * table.numbers("df", 1) * derating
+    return [_part(table, (source, target), near & far, reactance, rating, windings.shift)]
+
+
+def _trafos3w(net: Net, table: Table, buses: Buses, switches: Table) -> list[Part]:
+    star = len(buses.table) + np.arange(len(table))
+    star_voltage = buses.voltage[buses.place(table, "hv_bus")[0]]
+    parts = []
+    for side, leg in zip(SIDES, three_winding(net, table), strict=True):
+        bus, closed = _end(table, f"{side}_bus", buses, switches, "t3")
+        reactance = leg.series_reactance(star_voltage, buses.voltage[bus])
+        rating = leg.rating * buses.voltage[bus] / table.numbers(f"vn_{side}_kv")
+        ends = (bus, star) if side == "hv" else (star, bus)
+        parts.append(_part(table, ends, closed, reactance, rating, leg.shift))
+    return parts
+
+
+def _impedances(net: Net, table: Table, buses: Buses, switches: Table) -> list[Part]:
+    source, near = buses.place(table, "from_bus")
+    target, far = buses.place(table, "to_bus")
+    rating = table.numbers("sn_mva")
+    return [_part(table, (source, target), near & far, table.numbers("xft_pu") / rating, rating)]
+
+
+def _couplers(table: Table, buses: Buses) -> Part:
+    """Switches between buses. The rows of other switches are open branches."""
+    coupler = table.texts("et") == "b"
+    source, near = buses.place(table)
+    target = np.where(coupler, buses.table.rows_of(table, "element", coupler), source)
+    closed = coupler & table.flags("closed", True) & near & buses.in_service[target]
+    voltage = buses.voltage[source]
+    reactance = np.maximum(table.numbers("z_ohm", 0), 0) * _SWITCH_REACTANCE / voltage**2
+    rating = math.sqrt(3) * table.numbers("in_ka", math.nan) * voltage
+    return _part(table, (source, target), closed, reactance, rating)

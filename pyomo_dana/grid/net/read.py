@@ -1,0 +1,88 @@
+"""A pandapower net as a case."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_dana.errors import InputError, listed
+from pyomo_dana.grid.case import Branches, Case, Loads, check_unit_count
+from pyomo_dana.grid.net.branches import Part, read_branches
+from pyomo_dana.grid.net.costs import CostRows
+from pyomo_dana.grid.net.elements import Elements, dc_lines, read_elements
+from pyomo_dana.grid.net.tables import Buses, Net, Table
+
+NOT_MODELLED = (
+    "asymmetric_load",
+    "asymmetric_sgen",
+    "svc",
+    "ssc",
+    "tcsc",
+    "vsc",
+    "vsc_stacked",
+    "vsc_bipolar",
+    "b2b_vsc",
+    "bi_vsc",
+    "line_dc",
+    "load_dc",
+    "source_dc",
+)
+
+
+@dataclass(frozen=True)
+class NetCase:
+    """A case, with the tables it came from, for writing results back."""
+
+    case: Case
+    buses: Buses
+    elements: list[Elements]
+    parts: list[Part]
+
+
+def read_net(net: Net, name: str = "") -> NetCase:
+    """Read ``net`` without changing it."""
+    if not isinstance(net, Mapping) or not len(Table.of(net, "bus")):
+        raise InputError(
+            f"Expected a pandapower net with buses, and got {type(net).__name__}. "
+            "For a case's name or file, use load_case."
+        )
+    # Bad numbers are reported by name where they matter, not by numpy.
+    with np.errstate(all="ignore"):
+        buses, costs = Buses.of(net), CostRows.of(net)
+        elements, parts = read_elements(net, buses), read_branches(net, buses)
+        check_unit_count(sum(int(group.dispatched.sum()) for group in elements))
+        units = [unit for group in elements for unit in group.units(costs)]
+        units += dc_lines(net, buses, costs)
+    fixed = [group.loads() for group in elements]
+    known = {key for group in elements for key in group.table.keys}
+    known.update(Table.of(net, "dcline").keys)
+    case = Case(
+        name or str(net.get("name") or "net"),
+        units,
+        Loads.join(fixed),
+        buses.table.frame.index.tolist() + [-1] * len(Table.of(net, "trafo3w")),
+        Branches.join([part.branches for part in parts]),
+        _slacks(elements),
+        costs.notes({key for loads in fixed for key in loads.keys}, known) + _not_modelled(net),
+    )
+    return NetCase(case, buses, elements, parts)
+
+
+def _slacks(elements: list[Elements]) -> dict[int, float]:
+    slacks: dict[int, float] = {}
+    for group in elements:
+        table = group.table
+        if table.name in ("ext_grid", "gen"):
+            angles = table.numbers("va_degree", 0)
+            for i in np.flatnonzero(group.dispatched & table.flags("slack", table.name != "gen")):
+                slacks.setdefault(int(group.bus[i]), math.radians(angles[i]))
+    return slacks
+
+
+def _not_modelled(net: Net) -> list[str]:
+    tables = [table for name in NOT_MODELLED if len(table := Table.of(net, name))]
+    found = [table.keys_where(table.flags("in_service", True)) for table in tables]
+    return [f"Not modelled, and left out: {listed(keys)}." for keys in found if keys]
