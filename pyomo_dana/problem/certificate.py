@@ -92,7 +92,7 @@ def regret(
     slope = costs.slope(x)
     reduced = slope - paid
     pull = abs(reduced)
-    noise = abs(slope, out=slope)
+    noise = np.abs(slope, out=slope)
     noise += paid_size
     noise += abs(costs.c1)
     pull *= pull > ROUNDING * noise

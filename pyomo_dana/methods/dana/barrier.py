@@ -1,0 +1,110 @@
+"""The primal-dual barrier: what each variable keeps about its limits. All of it is local."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_dana.problem.agents import Agents
+from pyomo_dana.problem.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Direction:
+    dx: Array
+    dprice: Array
+    slack: Array  # Δs/s, for each limit
+    multiplier: Array  # Δz/z
+    mean: Array  # μ of each group, before the step
+
+
+class Barrier:
+    """Row 0 of `inverse` and `product` is for the lower limits, and row 1 for the upper ones.
+
+    A limit has the signed slack s = x - limit and a multiplier z of the same sign. They are kept
+    as 1/s and s·z, apart from x: x - limit would cancel to zero near the end, and a missing limit
+    is simply 1/s = 0.
+    """
+
+    def __init__(self, agents: Agents, x: Array, span: Array, product: Array) -> None:
+        self.agents, self.x, self.product = agents, x, product
+        self.moves = agents.lower < agents.upper
+        self.inverse = 1 / (x - np.array([agents.lower, agents.upper]))
+        self.inverse[:, ~self.moves] = 0
+        # A variable whose limits are far or missing is held by a spring that fades with μ.
+        loose = self.moves & (abs(self.inverse).min(axis=0) * span < 0.01)
+        self._spring = np.where(loose, 1e-6 / span**2, 0.0) if loose.any() else None
+        self._all_move = bool(self.moves.all())
+
+    @property
+    def multipliers(self) -> Array:
+        return self.product * self.inverse
+
+    def softness(self) -> Array:
+        """D = 1 / (f'' + Σ z/s), and 0 for a fixed variable."""
+        stiff = self.inverse * self.inverse
+        stiff *= self.product
+        total = stiff[0] + stiff[1]
+        total += self.agents.costs.curvature(self.x)
+        if self._spring is not None:
+            total += self._spring * np.minimum(self.product[0], self.product[1])
+        np.reciprocal(total, out=total)
+        if not self._all_move:
+            total[~self.moves] = 0
+        return total
+
+    def slope(self) -> Array:
+        slope = self.agents.costs.slope(self.x)
+        return slope if self._all_move else np.where(self.moves, slope, 0.0)
+
+    def affine_strain(self, slack: Array) -> Array:
+        """For each node, the inverse of the longest step along the predictor Δs/s."""
+        return self.agents.node_max(abs(slack + 0.5).max(axis=0) + 0.5)
+
+    def aim(self, target: Array, slack: Array, trust: Array) -> Array:
+        """What the step aims s·z at: the barrier target, with Mehrotra's second-order term."""
+        aim = slack + 1
+        aim *= slack
+        aim *= self.product
+        aim *= trust
+        aim += target
+        return aim
+
+    def force(self, aim: Array) -> Array:
+        both = aim * self.inverse
+        return both[0] + both[1]
+
+    def direction(self, dx: Array, dprice: Array, aim: Array, mean: Array) -> Direction:
+        slack = self.inverse * dx
+        aim /= self.product
+        aim -= slack
+        aim -= 1
+        return Direction(dx, dprice, slack, aim, mean)
+
+    def advance(self, direction: Direction, primal: Array, dual: Array) -> None:
+        """Step by each variable's lengths. This uses up `direction`."""
+        slack, multiplier = direction.slack, direction.multiplier
+        self.x = self.x + primal * direction.dx
+        slack *= primal
+        slack += 1
+        multiplier *= dual
+        multiplier += 1
+        self.inverse /= slack
+        self.product *= slack
+        self.product *= multiplier
+
+    def smooth_strain(self, dx: Array, softness: Array) -> Array:
+        """The inverse of the longest step over which each cost's quadratic model holds."""
+        agents, costs, x = self.agents, self.agents.costs, self.x
+        slope, curvature = costs.slope(x), costs.curvature(x)
+        strain = np.maximum(-(self.inverse * dx).min(axis=0) / 0.99, 1.0)
+        longest = strain.copy()
+        for _ in range(60):
+            move = dx / strain
+            reached = costs.slope(np.clip(x + move, agents.lower, agents.upper))
+            overshoot = (reached - slope - curvature * move) * np.sign(move)
+            holds = overshoot <= 0.9 * abs(move) / softness + 1e-12 * abs(slope)
+            wrong = ~holds & costs.is_smooth & (move != 0)
+            if not wrong.any():
+                break
+            strain[wrong] *= 2
+        return np.where(strain > longest, strain, 0.0)

@@ -1,0 +1,181 @@
+"""The exact finish for one balance: Newton steps on the price with the barrier removed.
+
+Curved units respond to the price, linear ones sit at a limit, and those tied with the price
+share what is missing. Near the optimum one step is exact. Farther away the steps may fail, and
+the barrier takes over again.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_dana.methods.base import Iterate
+from pyomo_dana.methods.dana.mixing import Mixer, Sums
+from pyomo_dana.methods.dana.response import Response
+from pyomo_dana.methods.dana.start import T
+from pyomo_dana.methods.dana.stopping import allowance
+from pyomo_dana.problem.agents import Agents
+from pyomo_dana.problem.arrays import Array, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class _Plan:
+    """What each group does next."""
+
+    rising: Mask  # whether supply falls short
+    fraction: Array  # of their room, that tied units take
+    dprice: Array
+    missing: Array  # what the tied units leave of the mismatch
+    final: Mask  # whether the step passes no kink, and so is exact
+    shortfall: Array  # the sums' error over the error that this plan can bear
+
+
+class Finish:
+    def __init__(self, agents: Agents, mixer: Mixer, tol: float) -> None:
+        self.agents, self.mixer, self.tol = agents, mixer, tol
+        self.response = Response(agents)
+        groups = len(mixer.population)
+        self.done = np.zeros(groups, dtype=bool)
+        self.x, self.price = np.zeros(len(agents.lower)), np.zeros(groups)
+        # Prices that were seen to be too low and too high.
+        self._low, self._high = np.full(groups, -np.inf), np.full(groups, np.inf)
+
+    def bounds(self) -> list[Array]:
+        """Each node's least and greatest price, in a form whose minimum can be flooded."""
+        agents, response = self.agents, self.response
+        return [agents.node_min(-response.floor), agents.node_min(response.ceiling)]
+
+    def merged(self, x: Array, price: Array, phase: str) -> Iterate:
+        """An iterate in which the groups that are done have their results."""
+        if self.done.any():
+            x = np.where(self.agents.part.spread(self.done), self.x, x)
+            price = np.where(self.done, self.price, price)
+        return Iterate(x, price, phase=phase)
+
+    def attempt(self, x: Array, price: Array, patience: int, shares=None) -> Iterator[Iterate]:
+        """Step until each group is done, or has made `patience` steps without progress."""
+        agents, response, spread = self.agents, self.response, self.agents.part.spread
+        trying, strikes = ~self.done, np.zeros(len(price))
+        best = np.full(len(price), np.inf)
+        if shares is None:
+            shares = agents.shares - agents.supply(x)
+        reduction = T.get("r0", 100) * self.mixer.reduction
+        while trying.any():
+            before = x
+            x, below, above = response.to(spread(price), x)
+            if self.mixer.exact:
+                shares = agents.shares - agents.supply(x)
+            else:
+                shares = shares - agents.supply(x - before)
+            free = ~(below | above)
+            softness = np.where(free & response.curved, 1 / agents.costs.curvature(x), 0.0)
+            rooms = self._rooms(x, free)
+            sums = self._survey(x, shares, softness, rooms, (below, above), reduction)
+            plan = self._plan(sums, price)
+            while (worst := plan.shortfall[trying].max()) > 1 and sums.refine(min(3 * worst, 1e9)):
+                plan = self._plan(sums, price)
+
+            ended = trying & plan.final & (plan.shortfall <= 1)
+            if ended.any():
+                room = np.where(spread(plan.rising), *rooms)
+                dx = spread(plan.fraction) * room + agents.weighted(softness) * spread(plan.dprice)
+                last = np.clip(x + dx, agents.lower, agents.upper)
+                self.x = np.where(spread(ended), last, self.x)
+                self.price = np.where(ended, self._settled(sums, price + plan.dprice), self.price)
+                self.done = self.done | ended
+            yield self.merged(x, price, "finish")
+
+            following = self._next_price(sums, plan, price, trying & ~plan.final)
+            missing = abs(plan.missing)
+            strikes += ~(missing < T.get("prog", 0.5) * best)
+            best = np.minimum(best, missing)
+            trying = trying & ~plan.final & (strikes < patience)
+            trying &= (following > self._low) & (following < self._high)
+            price = np.where(trying, following, price)
+            if sums.sweep is not None:
+                shares, reduction = sums.sweep.values[:, 0], T.get("r1", 3) * self.mixer.reduction
+
+    def _rooms(self, x: Array, free: Mask) -> tuple[Array, Array]:
+        """The moves that take each tied unit to its most and to its least supply."""
+        response = self.response
+        if not response.any_flat:
+            return (np.zeros(len(x)),) * 2
+        tied = free & response.flat
+        up, down = (np.clip(end - x, -1e50, 1e50) * tied for end in (response.most, response.least))
+        return up, down
+
+    def _survey(
+        self,
+        x: Array,
+        shares: Array,
+        softness: Array,
+        rooms: tuple[Array, Array],
+        outside: tuple[Mask, Mask],
+        reduction: float,
+    ) -> Sums:
+        agents, response = self.agents, self.response
+        below, above = outside
+        columns = [shares, agents.supply(agents.weighted(softness)), *map(agents.supply, rooms)]
+        columns.append(agents.node_sum(abs(agents.costs.value(x))))
+        enter = np.where(below, response.enter, np.inf)
+        leave = np.where(above, response.leave, -np.inf)
+        soft = softness > 0
+        kinks = [np.where(soft, response.leave, np.inf), np.where(soft, response.enter, -np.inf)]
+        if agents.costs.smooth:  # a smooth cost bends at every price
+            bends = soft & agents.costs.is_smooth
+            kinks = [np.where(bends, -np.inf, kinks[0]), np.where(bends, np.inf, kinks[1])]
+        least = [enter, np.where(response.flat, enter, np.inf), kinks[0]]
+        most = [leave, np.where(response.flat, leave, -np.inf), kinks[1], abs(agents.weighted(x))]
+        return Sums(
+            self.mixer,
+            columns,
+            reduction,
+            [*map(agents.node_min, least), agents.shares],
+            [*map(agents.node_max, most), agents.shares],
+        )
+
+    def _plan(self, sums: Sums, price: Array) -> _Plan:
+        mismatch, softness, up, down, money = sums.value
+        error, softness_error, up_error, down_error, money_error = sums.error
+        (enter, _, top, least_share), (leave, _, bottom, flow, most_share) = sums.least, sums.most
+        demand = self.mixer.population * np.maximum(np.maximum(least_share, -most_share), 0)
+        money = np.maximum(money - money_error, money / 10)
+        allowed = allowance(self.tol, demand, flow, money / abs(price))
+
+        rising = mismatch > 0
+        room = np.where(rising, up, -down)
+        fraction = np.where(room > 0, np.minimum(abs(mismatch) / room, 1), 0.0)
+        missing = np.where(room >= abs(mismatch), 0, mismatch - np.copysign(room, mismatch))
+        dprice = np.where(softness > 0, missing / softness, 0.0)
+        reached = price + dprice
+        inside = (reached <= np.minimum(enter, top)) & (reached >= np.maximum(leave, bottom))
+        exact = (missing == 0) | (inside & (softness > 0))
+        final = exact | (abs(missing) <= allowed / 2)
+        dprice = np.where(final & ~exact, 0.0, dprice)
+
+        error = error + np.where(room > 0, fraction, 1) * np.where(rising, up_error, down_error)
+        error += np.where(softness > 0, abs(dprice) * softness_error, 0)
+        bearable = np.where(final, allowed / 2, T.get("bear", 0.2) * abs(missing))
+        shortfall = np.where(error > 0, error / bearable, 0.0)
+        # Until a sum stands clear of its error, the plan may be the wrong one.
+        unclear = (error > abs(mismatch)) | (softness_error > softness)
+        shortfall = np.where(unclear & (shortfall > 1), np.minimum(shortfall, 30), shortfall)
+        return _Plan(rising, fraction, dprice, missing, final, np.nan_to_num(shortfall))
+
+    def _next_price(self, sums: Sums, plan: _Plan, price: Array, going: Mask) -> Array:
+        """Newton's price, stopped at the first linear unit; with no slope, the nearest unit's."""
+        self._low = np.where(going & plan.rising, np.maximum(price, self._low), self._low)
+        self._high = np.where(going & ~plan.rising, np.minimum(price, self._high), self._high)
+        nearest = np.where(plan.rising, sums.least[0], sums.most[0])
+        newton = np.clip(price + plan.dprice, sums.most[1], sums.least[1])
+        return np.where(sums.value[1] > 0, newton, nearest)
+
+    @staticmethod
+    def _settled(sums: Sums, price: Array) -> Array:
+        """With every unit at its maximum any high price is valid: take the last unit's."""
+        enter, leave = sums.least[0], sums.most[0]
+        idle = ~sums.value[1:4].any(axis=0) & np.isinf(enter - leave)
+        return np.where(
+            idle, np.nan_to_num(np.where(np.isinf(enter), leave, enter), False, 0, 0, 0), price
+        )
