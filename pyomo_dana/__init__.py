@@ -12,12 +12,14 @@ _HOMES = {
     "InputError": "errors",
     "Solution": "problem.solution",
     "Status": "problem.solution",
+    "design_weights": "weights.api",
     "from_pandapower": "grid",
     "load_case": "grid",
     "plot_horizon": "report.horizon_plots",
     "plot_prices": "report.horizon_plots",
     "run_dispatch": "grid",
     "solve": "engine",
+    "weight_lower_bound": "weights.api",
 }
 __all__ = list(_HOMES)
 

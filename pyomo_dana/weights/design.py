@@ -1,7 +1,9 @@
 """A weight design, and the choice of the rule that makes one."""
 
+import math
+import time
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from scipy import sparse
 
@@ -11,16 +13,28 @@ from pyomo_dana.network.spectrum import spectrum
 from pyomo_dana.options import Options
 from pyomo_dana.problem.arrays import Array
 from pyomo_dana.weights import rules
+from pyomo_dana.weights.backends import NoTimeLeft
+from pyomo_dana.weights.flow import flow_weights
+from pyomo_dana.weights.sdp import sdp_weights
+from pyomo_dana.weights.spectral import spectral_weights
+from pyomo_dana.weights.target import Target
+
+# The most nodes on which `auto` spends a search for the paper's methods, and a flow step.
+_AUTO_SEARCH, _AUTO_FLOW = 120, 20_000
+_MOST_LINKS = 200_000  # of a complete graph whose links are built in order to weigh them
 
 
 @dataclass(frozen=True, eq=False)
 class WeightDesign:
-    graph: Graph  # weighted; without edges it is complete, with equal weights
+    """Weights for a graph's links. Pass it as `weights=` to solve with them."""
+
+    graph: Graph = field(repr=False)  # weighted; without edges it is complete, with equal weights
     low: float  # λ2 and λn of the Laplacian
     high: float
     name: str  # the rule that made it
     epsilon: float | None = None
-    nodes: tuple[Hashable, ...] | None = None  # the user's names for the nodes, in order
+    nodes: tuple[Hashable, ...] | None = field(default=None, repr=False)  # the user's, in order
+    sdp_solver: str | None = None
 
     @property
     def laplacian(self) -> sparse.csr_array:
@@ -37,12 +51,86 @@ def design_for(
     Where `options.weights` is a design, `graph` already has its weights, in the agents' order.
     `curvature` is each node's δ and Δ, for the methods that ask for them.
     """
-    if graph.weights is not None:
-        return WeightDesign(graph, *spectrum(graph.laplacian), options.weights.name)
-    if graph.edges is None:
+    target = Target.plain(graph.size)
+    if curvature is not None:
+        least, greatest = curvature
+        if len(least) != graph.size:  # one of several groups: Remark 2's global bounds
+            least, greatest = least.min() * target.least, greatest.max() * target.greatest
+        target = Target(least, greatest, two_sided=options.method != "dgd")
+    design = _unscaled(graph, options, target)
+    return design if curvature is None else post_scaled(design, target)
+
+
+def post_scaled(design: WeightDesign, target: Target) -> WeightDesign:
+    """Centre the target's spectrum on 1, by the paper's β, and measure ε."""
+    bottom, top = target.extremes(design.graph, design.low, design.high)
+    beta, graph = (2 / (bottom + top)) ** (1 / target.power), design.graph
+    return replace(
+        design,
+        graph=graph if graph.weights is None else graph.weighted(beta * graph.weights),
+        low=beta * design.low,
+        high=beta * design.high,
+        epsilon=max(top - bottom, 0.0) / (top + bottom),
+    )
+
+
+def _unscaled(graph: Graph, options: Options, target: Target) -> WeightDesign:
+    rule = options.weights
+    if not isinstance(rule, str):
+        if graph.weights is None:
+            return WeightDesign(graph, 1.0, 1.0, rule.name)
+        return _measured(graph, graph.weights, rule.name)
+    if rule == "auto" and not target.is_even and graph.size <= _AUTO_SEARCH:
+        rule = "spectral"
+    if graph.edges is None and rule != "sdp" and (rule != "spectral" or target.is_even):
         return WeightDesign(graph, 1.0, 1.0, "uniform")
-    name = "metropolis" if options.weights == "auto" else options.weights
-    if name not in ("metropolis", "uniform"):
-        raise InputError(f"weights={name!r} is not built. Use metropolis or uniform.")
-    weighted = graph.weighted(getattr(rules, name)(graph))
+    if rule in ("metropolis", "uniform"):
+        return _measured(graph, getattr(rules, rule)(graph), rule)
+    if rule == "auto":
+        return _quick(graph)
+    deadline = math.inf if options.time_limit is None else time.perf_counter() + options.time_limit
+    if rule == "spectral":
+        return _searched(graph, target, deadline)
+    try:
+        weights, solver = sdp_weights(graph, target, options.sdp_solver, deadline)
+    except NoTimeLeft:  # the run will stop at once, with the status that says so
+        return _measured(graph, rules.metropolis(graph), "metropolis")
+    if weights is None:
+        return WeightDesign(graph, 1.0, 1.0, "uniform")
+    design = replace(_measured(graph, weights, "sdp"), sdp_solver=solver)
+    if not design.low > 1e-12 * design.high:
+        raise InputError(
+            f"The weights that {solver} returned leave the graph disconnected. "
+            "Try another sdp_solver, or weights='spectral'."
+        )
+    return design
+
+
+def _measured(graph: Graph, weights: Array, name: str) -> WeightDesign:
+    weighted = graph.weighted(weights)
     return WeightDesign(weighted, *spectrum(weighted.laplacian), name)
+
+
+def _quick(graph: Graph) -> WeightDesign:
+    """The better of Metropolis weights and one flow step from them."""
+    start, most = rules.metropolis(graph), graph.degrees.max()
+    is_star = most == graph.links  # like a ring or a path, it has next to nothing to gain
+    if most > 2 and not is_star and graph.size <= _AUTO_FLOW and graph.links <= 10 * _AUTO_FLOW:
+        weights, ratio = flow_weights(graph.weighted(start))
+        design = _measured(graph, weights, "flow")
+        if design.high < ratio * design.low:
+            return design
+    return _measured(graph, start, "metropolis")
+
+
+def _searched(graph: Graph, target: Target, deadline: float) -> WeightDesign:
+    if graph.edges is None and graph.links > _MOST_LINKS:
+        return WeightDesign(graph, 1.0, 1.0, "uniform")
+    start = _quick(graph)
+    found = _measured(graph, spectral_weights(start.graph, target, deadline), "spectral")
+
+    def ratio(design: WeightDesign) -> float:
+        bottom, top = target.extremes(design.graph, design.low, design.high)
+        return top / bottom if bottom > 0 else math.inf
+
+    return replace(min(found, start, key=ratio), name="spectral")

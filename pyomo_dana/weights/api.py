@@ -1,0 +1,106 @@
+"""Weight design and its lower bound, for a user's graph."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from pyomo_dana.errors import InputError
+from pyomo_dana.network.graph import Graph, nodes_and_links
+from pyomo_dana.options import Options
+from pyomo_dana.problem.arrays import Array, numbers
+from pyomo_dana.weights import backends
+from pyomo_dana.weights.design import WeightDesign, design_for
+from pyomo_dana.weights.sdp import p5
+
+
+def design_weights(
+    graph: Any,
+    curvature_low: ArrayLike = 1.0,
+    curvature_high: ArrayLike | None = None,
+    *,
+    weights: str = "auto",
+    sdp_solver: str | None = None,
+    method: str = "dana-d",
+) -> WeightDesign:
+    """Weigh the links of a networkx graph, or of a list of pairs, so that ε is small.
+
+    The curvature bounds are the paper's δ and Δ: one number a node, in the graph's order, or one
+    for all (Remark 2). Δ is δ unless given. With equal bounds the design minimises λn/λ2, which
+    is what the default method needs. `method="dgd"` designs for gradient descent instead.
+    """
+    if not isinstance(weights, str):
+        raise InputError("weights must be the name of a rule, such as 'sdp' or 'spectral'.")
+    options = Options(method=method, weights=weights, sdp_solver=sdp_solver)
+    shape, nodes = _connected(graph)
+    least = _bounds("curvature_low", curvature_low, nodes)
+    greatest = least if curvature_high is None else _bounds("curvature_high", curvature_high, nodes)
+    if (least > greatest).any():
+        k = int(np.argmax(least > greatest))
+        raise InputError(
+            f"Node {nodes[k]!r} has curvature_low {least[k]:g} above its curvature_high "
+            f"{greatest[k]:g}. Swap or correct them."
+        )
+    if options.method in ("dana", "admm") and (np.ptp(least) or np.ptp(greatest)):
+        raise InputError(f"The weights of {method} do not depend on curvature. Leave it out.")
+    return replace(design_for(shape, options, (least, greatest)), nodes=tuple(nodes))
+
+
+def weight_lower_bound(graph: Any, hops: int = 2, *, sdp_solver: str | None = None) -> float:
+    """The paper's ε_A (P5): with two hops, no weights have a smaller ε, whatever the costs.
+
+    One hop gives the figures of the paper's Table 1.
+    """
+    if isinstance(hops, bool) or hops not in (1, 2):
+        raise InputError(f"hops={hops!r} is not valid. Give 1 or 2.")
+    name = Options(sdp_solver=sdp_solver).sdp_solver
+    pattern, _ = _connected(graph)
+    order = 1 if pattern.edges is None else pattern.size
+    solver = backends.choose(name, order, "The bound needs a smaller graph.")
+    if hops == 2 and pattern.edges is not None:
+        reach = sparse.coo_array(abs(pattern.laplacian) @ abs(pattern.laplacian))
+        pattern = Graph.from_pairs(pattern.size, np.column_stack(reach.coords))
+    return 0.0 if pattern.edges is None else p5(pattern, solver)
+
+
+def _connected(graph: Any) -> tuple[Graph, list[Hashable]]:
+    if isinstance(graph, str):
+        raise InputError(
+            f"graph={graph!r} does not tell the number of nodes. "
+            "Give a networkx graph or a list of pairs."
+        )
+    nodes, links = nodes_and_links(graph)
+    if len(nodes) < 2:
+        raise InputError("The graph has no link to weigh. Give it two nodes or more.")
+    if not hasattr(graph, "nodes") and set(nodes) == set(range(len(nodes))):
+        nodes = list(range(len(nodes)))  # pairs of positions, as `solve` reads them
+    position = {node: k for k, node in enumerate(nodes)}
+    shape = Graph.from_pairs(len(nodes), np.array([(position[a], position[b]) for a, b in links]))
+    count, piece = shape.components
+    if count > 1:
+        other = nodes[int(np.argmax(piece != piece[0]))]
+        raise InputError(
+            f"The graph is disconnected: no path leads from {nodes[0]!r} to {other!r}. "
+            "Add a link, or take each piece by itself."
+        )
+    return shape, nodes
+
+
+def _bounds(name: str, given: ArrayLike, nodes: list[Hashable]) -> Array:
+    values = numbers(name, given)
+    if values.ndim and len(values) != len(nodes):
+        raise InputError(
+            f"{name} has {len(values)} values for {len(nodes)} nodes. Give one each, or one for all."
+        )
+    values = np.broadcast_to(values, len(nodes))
+    valid = (values > 0) & np.isfinite(values)
+    if not valid.all():
+        k = int(np.argmin(valid))
+        raise InputError(
+            f"Node {nodes[k]!r} has a {name} of {values[k]:g}. The paper's design needs positive, "
+            "finite curvature. For linear units, leave the curvature out and use method 'dana'."
+        )
+    return values

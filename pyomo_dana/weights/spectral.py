@@ -1,0 +1,105 @@
+"""Local search on the ratio of the extreme eigenvalues, with no SDP.
+
+It works on the weights' logarithms, so they stay positive and the graph stays connected.
+"""
+
+import math
+import time
+
+import numpy as np
+
+from pyomo_dana.network.graph import Graph
+from pyomo_dana.network.spectrum import spectrum
+from pyomo_dana.problem.arrays import Array
+from pyomo_dana.weights.flow import PROBES, damp, stretch
+from pyomo_dana.weights.target import Target
+
+# Full eigendecompositions up to these sizes. Beyond them only the ends of L's spectrum are
+# followed, which leaves the curvatures out.
+_DENSE_EVEN, _DENSE_UNEVEN = 120, 400
+_STAGES = ((8, 30), (40, 50), (300, 120))  # sharpness, and most iterations
+_STEPS = 100
+
+
+def spectral_weights(graph: Graph, target: Target, deadline: float) -> Array:
+    """Improve the weights of a weighted graph."""
+    if graph.size > (_DENSE_EVEN if target.is_even else _DENSE_UNEVEN):
+        return _follow_the_ends(graph, deadline)
+    from scipy.optimize import minimize
+
+    def check_clock(_: Array) -> None:
+        if time.perf_counter() > deadline:
+            raise StopIteration
+
+    assert graph.weights is not None
+    if target.is_even:
+        target = Target.plain(graph.size)
+    logs = np.log(graph.weights / graph.weights.max())
+    for sharpness, iterations in _STAGES:
+        logs = minimize(
+            soft_ratio,
+            logs,
+            (graph, target, sharpness),
+            method="L-BFGS-B",
+            jac=True,
+            callback=check_clock,
+            options={"maxiter": iterations, "gtol": 1e-9},
+        ).x
+    return np.exp(logs - logs.max())
+
+
+def soft_ratio(logs: Array, graph: Graph, target: Target, sharpness: float) -> tuple[float, Array]:
+    """A smooth bound on log(μ_max / μ_min), which P3 minimises, and its gradient."""
+    (i, j), weights = graph.pairs.T, np.exp(logs - logs.max())
+    laplacian = np.zeros((graph.size, graph.size))
+    laplacian[i, j] = laplacian[j, i] = -weights
+    np.fill_diagonal(laplacian, -laplacian.sum(axis=1))
+    total, slope, known = 0.0, np.zeros_like(laplacian), np.array_equal(*target.bounds)
+    for sign, curvature in zip((-1, 1), target.bounds, strict=True):
+        if sign < 0 or not known:
+            values, vectors = np.linalg.eigh(target.matrix(laplacian, curvature))
+            values, vectors = np.maximum(values[1:], 1e-17 * values[-1]), vectors[:, 1:]
+        exponents = sign * sharpness * np.log(values)
+        shares = np.exp(exponents - exponents.max())
+        total += (exponents.max() + np.log(shares.sum())) / sharpness
+        matter = shares > 1e-12  # denormal numbers would slow the product a hundredfold
+        by_value = sign * shares[matter] / shares.sum() / values[matter]
+        by_matrix = (vectors[:, matter] * by_value) @ vectors[:, matter].T
+        if target.two_sided:
+            slope += 2 * by_matrix @ (laplacian * curvature)
+        else:
+            slope += target.matrix(by_matrix, curvature)
+    return total, weights * (slope[i, i] + slope[j, j] - slope[i, j] - slope[j, i])
+
+
+def _follow_the_ends(graph: Graph, deadline: float) -> Array:
+    """Raise the links that the slowest modes stretch, and lower those that the fastest do.
+
+    At the optimum the two shares are equal on every link in use. The slow modes are tracked by
+    subspace iteration. The fast ones crowd together, so they are sampled afresh.
+    """
+    assert graph.weights is not None
+    weights, rng, shape = graph.weights, np.random.default_rng(0), (graph.size, PROBES)
+    low, high = spectrum(graph.laplacian)
+    slow, fast, cut = rng.standard_normal(shape), rng.standard_normal(shape), 10 * low
+    for step in range(_STEPS):
+        if time.perf_counter() > deadline:
+            break
+        laplacian, progress = graph.weighted(weights).laplacian, step / _STEPS
+        sharpness = 1 + 3 * progress
+        fast = np.linalg.qr(damp(laplacian, fast, (0, 0.8 * high), 4)).Q
+        high = float(np.linalg.eigvalsh(fast.T @ (laplacian @ fast))[-1])
+        ceiling, cut = 2 * laplacian.diagonal().max(), min(cut, high / 2)  # Gershgorin
+        terms = math.ceil((2 if step else 5) * math.sqrt(ceiling / cut))
+        slow = damp(laplacian, slow, (cut, ceiling), terms)
+        slow = np.linalg.qr(slow - slow.mean(axis=0)).Q
+        values, rotation = np.linalg.eigh(slow.T @ (laplacian @ slow))
+        slow, cut = slow @ rotation, float(values[-1])
+        probes = rng.standard_normal(shape)
+        for _ in range(int(8 * sharpness)):
+            probes = laplacian @ probes / high
+        gain = stretch(graph, slow * (values[0] / values) ** (3 * sharpness))
+        loss = stretch(graph, probes)
+        gain, loss = gain / (gain @ weights), loss / (loss @ weights)
+        weights = weights * np.exp(0.25 * (1 - progress) * (gain - loss) / (gain + loss + 1e-300))
+    return weights
