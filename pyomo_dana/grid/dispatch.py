@@ -53,7 +53,7 @@ class Dispatch(Solution):
     def _labelled(self, values: Floats, labels: list[Any], kind: str) -> pd.Series | pd.DataFrame:
         columns, periods = pd.Index(labels, name=kind), self.study.horizon.periods
         if periods is None:
-            return pd.Series(values, columns, copy=True)
+            return pd.Series(values.ravel(), columns, copy=True)
         return pd.DataFrame(values.reshape(len(periods), len(labels)), periods, columns, copy=True)
 
 

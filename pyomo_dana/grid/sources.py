@@ -54,7 +54,7 @@ def _read_file(path: Path) -> Case:
         elif suffix == ".json":
             return read_net(nets.net_from_json(text.decode(data)), path.stem).case
         elif suffix in _TABLE_SUFFIXES:
-            table = sheet.from_text(text.decode(data), units.unit_column, units.WANTED)
+            table = sheet.from_text(data, units.unit_column, units.WANTED)
         else:
             raise InputError("It is not a .json, .xlsx, .m, .mat or .csv file, or it is damaged.")
         return units.read_units(table, path.stem)

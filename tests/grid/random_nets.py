@@ -45,6 +45,10 @@ def _bus(net, rng):
     return int(rng.choice(net.bus.index))
 
 
+def _is_controllable(row):
+    return str(row.get("controllable")) == "True"  # the column may be missing, or hold NaN
+
+
 def _add_islands(net, rng, size):
     home, voltage = _bus(net, rng), 110.0
     a, b = pp.create_buses(net, 2, voltage)
@@ -135,7 +139,7 @@ def _set_costs(net, rng, kind):
     for name in UNITS:
         sign = -1 if name in ("load", "storage") else 1
         for index, row in net[name].iterrows():
-            if name == "load" and row.get("controllable") is not True:
+            if name == "load" and not _is_controllable(row):
                 continue
             slope, top = sign * rng.uniform(10, 40), row.max_p_mw
             if kind == "piecewise" and sign > 0 and rng.random() < 0.7:
@@ -177,11 +181,12 @@ def as_pandapower_needs_it(net):
     for name in ("poly_cost", "pwl_cost"):
         rows = [net[et].loc[i] for et, i in zip(net[name].et, net[name].element, strict=True)]
         kinds = zip(net[name].et, rows, strict=True)
-        free = [et in ("gen", "ext_grid") or row.get("controllable") is True for et, row in kinds]
+        free = [et in ("gen", "ext_grid") or _is_controllable(row) for et, row in kinds]
         used = [bool(row.in_service and row.bus in live) for row in rows]
         net[name] = net[name][np.array(used, bool) & np.array(free, bool)]
     flipped = net.poly_cost.et.isin(["load", "storage"])
     net.poly_cost.loc[flipped, ["cp0_eur", "cp2_eur_per_mw2"]] *= -1
+    net.dcline["loss_mw"] /= net.sn_mva
     return net
 
 

@@ -9,6 +9,7 @@ BLANKS = {"", "-", "–", "—", "na", "n/a", "nan", "none", "null"}
 
 _DECORATION = re.compile(r"^[$€£] ?| ?[$€£]$|(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _INFINITE = re.compile(r"[-+]?(inf|infinity|∞)")
+_ASCII = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)} | {ord("−"): ord("-")}
 
 
 def _spelling(decimal: str, group: str) -> re.Pattern[str]:
@@ -28,7 +29,7 @@ def readings(cell: object) -> dict[str, float]:
     """The cell's value for each decimal mark under which it is a number."""
     if isinstance(cell, int | float) and abs(cell) < 1e300:
         return dict.fromkeys(_SPELLINGS, float(cell))
-    text = str(cell).strip().lower().replace("−", "-")
+    text = str(cell).strip().translate(_ASCII).lower()
     if len(text) > 100:
         return {}
     text = _DECORATION.sub("", text.removeprefix("'"))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,12 +15,14 @@ import pandas as pd
 from pyomo_dana.errors import InputError, suggest
 from pyomo_dana.grid.case import Floats
 from pyomo_dana.grid.files.headers import Header
+from pyomo_dana.grid.files.numbers import readings
 from pyomo_dana.grid.files.sheet import Recogniser, Sheet, as_text, by_alias, read_sheet
 
 # A larger factor is far more likely a demand in MW.
 MAX_FACTOR = 10.0
 
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d)")
+_DATE = re.compile(r"\d+[./-]\d+[./-]\d+")
 _WANTED = "a column named factor or demand_mw, or columns named after elements, such as 'load 3'"
 _alias = by_alias(
     {
@@ -51,8 +53,13 @@ class Profile:
             # 01/02 may be either month, but the clock alone gives the spacing.
             minutes = [60 * int(clock[1]) + int(clock[2]) for clock in clocks if clock]
             steps = ((np.diff(minutes) - 1) % _minutes_on_dial(self.periods) + 1) / 60
-        else:
+        elif _counts_hours(self.periods):
             return 1.0
+        else:
+            raise InputError(
+                f"The labels {self.periods[0]}, {self.periods[1]}, ... do not tell how long a "
+                "period is. Give it in hours with period_hours (--period-hours)."
+            )
         for i in np.flatnonzero(~(steps > 0) | (steps != steps[0])):
             raise InputError(
                 f"The profile's times do not rise evenly at {self.periods[i + 1]}. Resample it, "
@@ -72,9 +79,11 @@ def read_profile(source: Any, keys: Collection[str]) -> Profile:
 
     table = source if isinstance(source, Path) else _as_frame(source)
     if isinstance(table, pd.DataFrame):
-        _check_headers([Header.of(name) for name in table.columns], column, keys)
+        _check_headers(map(Header.of, table.select_dtypes("number").columns), column, keys)
     sheet = read_sheet(table, column, _WANTED)
-    _check_headers(sheet.headers, column, keys)
+    # A column of remarks does no harm, but numbers under a misspelt header would be lost.
+    numeric = (h for i, h in enumerate(sheet.headers) if any(readings(r[i]) for r in sheet.rows))
+    _check_headers(numeric, column, keys)
     if {"factor", "demand"} <= set(sheet.columns) or set(sheet.columns) == {"period"}:
         raise InputError(f"A profile needs {_WANTED}; factor and demand_mw exclude each other.")
     if sheet.skipped:  # passing over it could shorten the horizon
@@ -109,7 +118,7 @@ def _as_frame(source: Any) -> pd.DataFrame:
     return frame.rename(columns=str)
 
 
-def _check_headers(headers: list[Header], column: Recogniser, keys: Collection[str]) -> None:
+def _check_headers(headers: Iterable[Header], column: Recogniser, keys: Collection[str]) -> None:
     for header in headers:
         if header.text and not column(header):
             hint = suggest(header.text, ["factor", "demand_mw", *list(keys)[:5000]])
@@ -158,6 +167,15 @@ def _factors(sheet: Sheet) -> Floats:
             f"{MAX_FACTOR:g}. If these are MW, name the Series or the column demand_mw."
         )
     return values
+
+
+def _counts_hours(periods: pd.Index) -> bool:
+    """Whether the labels are words, or count up by one; the count may start again each day."""
+    numbers = pd.to_numeric(periods.map(str).str.replace(",", "."), errors="coerce").to_numpy()
+    if np.isnan(numbers).any():
+        return not any(_DATE.search(str(period)) for period in periods)
+    steps = np.diff(numbers)
+    return bool(((steps == 1) | (steps == -23)).all())
 
 
 def _minutes_on_dial(periods: pd.Index) -> int:

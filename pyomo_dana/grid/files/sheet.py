@@ -6,8 +6,9 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -20,7 +21,7 @@ from pyomo_dana.errors import InputError, listed
 from pyomo_dana.grid.case import MAX_UNITS, Floats
 from pyomo_dana.grid.files.headers import Header
 from pyomo_dana.grid.files.numbers import decimal_marks, is_blank, readings
-from pyomo_dana.grid.files.text import decode, read_bytes
+from pyomo_dana.grid.files.text import decode, is_unicode, read_bytes
 from pyomo_dana.grid.files.workbook import Rows, is_workbook, read_workbook
 
 MAX_ROWS = 5 * MAX_UNITS  # a file of links has a few rows a unit
@@ -40,6 +41,7 @@ class Sheet:
     lines: list[int]
     delimiter: str = ""
     skipped: Sequence[int] = ()  # lines of text below the table
+    guessed_encoding: bool = False
 
     def header(self, quantity: str) -> Header:
         """The header of a column."""
@@ -87,6 +89,8 @@ class Sheet:
         notes = [f"Columns that are not used: {listed(unused)}."] if unused else []
         if self.skipped:
             notes.append(f"Lines below the table that are not used: {listed(self.skipped)}.")
+        if self.guessed_encoding and not "".join(self.texts("name")).isascii():
+            notes.append("Names are read as Windows-1252. If they look wrong, save it as UTF-8.")
         return notes
 
     @cached_property
@@ -120,7 +124,8 @@ def as_text(cell: object) -> str:
     """A cell as a name: the number 7.0 of a spreadsheet is ``7``."""
     if isinstance(cell, float) and cell.is_integer():
         return f"{cell:.0f}"
-    return "" if cell is None else str(cell).strip()
+    text = "" if cell is None else str(cell).strip()
+    return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
 
 
 def by_alias(aliases: Mapping[str, str]) -> Recogniser:
@@ -137,7 +142,7 @@ def read_sheet(source: Path | pd.DataFrame, recognise: Recogniser, wanted: str) 
     data = read_bytes(source)
     if is_workbook(data):
         return from_workbook(read_workbook(data), recognise, wanted)
-    return from_text(decode(data), recognise, wanted)
+    return from_text(data, recognise, wanted)
 
 
 def from_workbook(sheets: Mapping[str, Rows], recognise: Recogniser, wanted: str) -> Sheet:
@@ -150,8 +155,9 @@ def from_workbook(sheets: Mapping[str, Rows], recognise: Recogniser, wanted: str
     return _table(list(enumerate(rows, 1)), recognise, wanted, "")
 
 
-def from_text(text: str, recognise: Recogniser, wanted: str) -> Sheet:
+def from_text(data: bytes, recognise: Recogniser, wanted: str) -> Sheet:
     """The table in delimited text, under the delimiter that gives the best header."""
+    text = decode(data)
 
     def merit(delimiter: str) -> tuple[int, int]:
         rows = [row for _, row in islice(_records(text[:1_000_000], delimiter, False), _HEAD)]
@@ -162,7 +168,8 @@ def from_text(text: str, recognise: Recogniser, wanted: str) -> Sheet:
     if merit(delimiter)[1] == 1:  # one column, where a comma can only be a decimal mark
         delimiter = "\t"
     records = list(islice(_records(text, delimiter, True), MAX_ROWS + _HEAD + 1))
-    return _table(records, recognise, wanted, delimiter)
+    sheet = _table(records, recognise, wanted, delimiter)
+    return replace(sheet, guessed_encoding=not is_unicode(data))
 
 
 def _records(text: str, delimiter: str, whole: bool) -> Iterator[tuple[int, list[Any]]]:
@@ -221,7 +228,8 @@ def _table(
 def _is_row_of_units(row: Sequence[object]) -> bool:
     cells = _filled(row)
     has_power = any(re.fullmatch(r"[(\[]?[kMG]Wh?[)\]]?", cell) for cell in cells)
-    return has_power and not any(readings(cell) for cell in cells)
+    only_dashes = len(row) > 1 and not "".join(cells).strip("-")
+    return only_dashes or (has_power and not any(readings(cell) for cell in cells))
 
 
 def _is_footer(row: Sequence[object], width: int) -> bool:

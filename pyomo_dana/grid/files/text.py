@@ -19,6 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# For the bytes that are not UTF-8, which surrogateescape keeps at 0xDC80 and up.
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(0x80, 0x100)}
 
 
 @contextmanager
@@ -55,16 +57,29 @@ def check_size(size: int, what: str = "The file has") -> None:
         raise InputError(f"{what} more than {MAX_BYTES // 10**6} MB, which is the limit.")
 
 
-def decode(data: bytes) -> str:
-    """Text with line feeds, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
+def is_unicode(data: bytes) -> bool:
+    """Whether ``decode`` can do without guessing a code page."""
+    try:
+        data.decode(_encoding(data))
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _encoding(data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and (head := data[:200]).count(0) * 4 > len(head):
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return encoding
+
+
+def decode(data: bytes) -> str:
+    """Text with line feeds, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
     try:
-        text = data.decode(encoding)
+        text = data.decode(_encoding(data))
     except UnicodeDecodeError:
         # Code pages agree on digits and punctuation, so a wrong guess can only garble a name.
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode(errors="surrogateescape").translate(_WINDOWS_1252)
     if "\0" in text:
         raise InputError("It is not a text file, or it is damaged.")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

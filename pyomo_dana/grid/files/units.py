@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import compress
 
 import numpy as np
 
@@ -34,6 +35,10 @@ _LETTERS = ("a", "b", "c", "alpha", "beta", "gamma", "α", "β", "γ", "ai", "bi
 _STATUS = dict.fromkeys(("", "1", "true", "yes", "y", "on"), True) | dict.fromkeys(
     ("0", "false", "no", "n", "off"), False
 )
+_BLANK_LIMITS = {
+    "pmin": "The blank minimum of {} is read as 0. Write -inf for none.",
+    "pmax": "The blank maximum of {} is read as no limit.",
+}
 
 
 def unit_column(header: Header) -> str | None:
@@ -61,9 +66,10 @@ def read_units(sheet: Sheet, name: str) -> Case:
         if in_service
     ]
     notes = sheet.notes()
-    blank = [key for key, cell in zip(keys, sheet.cells("pmin"), strict=True) if is_blank(cell)]
-    if blank and "pmin" in sheet.columns:
-        notes.append(f"The blank minimum of {listed(blank)} is read as 0. Write -inf for none.")
+    for column, text in _BLANK_LIMITS.items():
+        blank = list(compress(keys, map(is_blank, sheet.cells(column))))
+        if blank and column in sheet.columns:
+            notes.append(text.format(listed(blank)))
     return Case(name, units, Loads.join([]), notes=notes)
 
 
