@@ -69,8 +69,9 @@ def _run(
     watch: Watcher | None,
 ) -> Outcome:
     node, topology = layout
-    agents = distribute(problem, parts, node, Labels(topology.group, parts.count))
-    start = starting_point(problem, parts, agents, options.start)
+    groups = Labels(topology.group, parts.count)
+    agents = distribute(problem, parts, node, groups)
+    start = starting_point(problem, parts, agents, groups, options.start)
     network = LocalNetwork(topology)
     network.deadline = deadline
     return drive(agents, network, options, start, watch)

@@ -6,15 +6,15 @@ import numpy as np
 
 from pyomo_dana.errors import InputError
 from pyomo_dana.methods.base import Iterate
-from pyomo_dana.problem.agents import Agents
-from pyomo_dana.problem.arrays import numbers
+from pyomo_dana.problem.agents import Agents, equalities
+from pyomo_dana.problem.arrays import Labels, numbers
 from pyomo_dana.problem.dispatch import DispatchProblem
 from pyomo_dana.problem.parts import Parts
 from pyomo_dana.problem.solution import Solution
 
 
 def starting_point(
-    problem: DispatchProblem, parts: Parts, agents: Agents, start: Any
+    problem: DispatchProblem, parts: Parts, agents: Agents, groups: Labels, start: Any
 ) -> Iterate | None:
     """What is not known is NaN: a unit that has just joined, or prices not given."""
     if start is None:
@@ -33,11 +33,31 @@ def starting_point(
             raise InputError(f"start has {x.size} values for {problem.size} units. Give one each.")
     x = np.where(np.isfinite(x), x, np.nan)
     if len(agents.lower) > problem.size:
-        rhs = np.where(abs(rows.lower) <= abs(rows.upper), rows.lower, rows.upper)
-        x = np.append(x, (rows.matrix @ x - rhs)[rows.lower < rows.upper])
+        rhs, loose, _, _ = equalities(rows)
+        x = np.append(x, (rows.matrix @ x - rhs)[loose])
     prices = np.zeros((parts.count, parts.width))
     prices[parts.rows.of[:balances], parts.slot] = duals[:balances]
-    return Iterate(x, prices[:, 0] if agents.blocks is None else prices, duals[balances:])
+    if agents.blocks is not None:
+        return Iterate(x, prices, duals[balances:])
+    kept = isinstance(start, Solution) and _same_balances(problem, start, x)
+    return Iterate(x, prices[:, 0], shares=_kept_shares(agents, groups, x) if kept else None)
+
+
+def _same_balances(problem: DispatchProblem, earlier: Solution, x: np.ndarray) -> bool:
+    """Whether the same agents go on from a balanced state, with at most another demand."""
+    now, before = problem.balances.matrix, earlier.problem.balances.matrix
+    return (
+        earlier.status == "optimal"
+        and now.shape == before.shape
+        and np.array_equal(x[: problem.size], earlier.x)
+        and (now != before).nnz == 0
+    )
+
+
+def _kept_shares(agents: Agents, groups: Labels, x: np.ndarray) -> np.ndarray:
+    """The last run left every share near zero, so each is now its part of the change in demand."""
+    mismatch = groups.sum(agents.shares - agents.supply(x))
+    return (mismatch / groups.sum(np.ones(len(groups.of))))[groups.of]
 
 
 def _matched(problem: DispatchProblem, earlier: Solution) -> np.ndarray:

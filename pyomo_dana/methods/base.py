@@ -18,6 +18,8 @@ class Iterate:
     local_duals: Array | None = None
     phase: str = ""  # a word for the log
     state: object = None  # the method's own variables, kept with the option `trace`
+    # In a warm start: each node's share of the mismatch, where the nodes still hold theirs.
+    shares: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,8 +44,11 @@ class Setup:
 class Network(ABC):
     """Arrays have one row for each node in this process. Results have one row a group."""
 
-    def __init__(self, setup: Setup, group: NDArray[Any], degree: Array) -> None:
+    def __init__(
+        self, setup: Setup, group: NDArray[Any], degree: Array, first: NDArray[Any]
+    ) -> None:
         self.setup = setup
+        self.first = first  # the places here of the nodes that speak for their groups
         self.group = group  # of each node here
         self.degree = degree  # each node's own entry of the Laplacian
         self.rounds = self.messages = self.numbers = 0
@@ -68,6 +71,19 @@ class Network(ABC):
         Extremes are flooded, in `diameter` rounds. With any sum, everything goes up and down a
         spanning tree instead. On the complete graph either takes one round.
         """
+
+    def consult(
+        self, sweep: Callable[[Array], Array], heard: Sequence[Array], kept: Array
+    ) -> tuple[list[Array], Array]:
+        """Apply `sweep`, a polynomial in L, to all the columns; then flood one node's `heard`.
+
+        Return that node's rows in each group, and every node's own `kept`.
+        """
+        ends = np.cumsum([array.shape[1] for array in heard])
+        mixed = sweep(np.hstack([*heard, kept]))
+        said = np.full((len(mixed), ends[-1]), np.inf)
+        said[self.first] = mixed[self.first, : ends[-1]]
+        return np.hsplit(self.agree(least=[said])[0], ends[:-1]), mixed[:, ends[-1] :].copy()
 
     @abstractmethod
     def observe(self, values: Array) -> Array:

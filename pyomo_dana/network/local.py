@@ -1,7 +1,7 @@
 """All agents in one process."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,8 +35,8 @@ class LocalNetwork(Network):
             degree = np.broadcast_to(own if len(own) == 1 else own[group], group.shape)
         else:
             degree = self.laplacian.diagonal()
-        super().__init__(setup, group, degree)
-        self._starts = (np.cumsum(setup.population) - setup.population).astype(int)
+        starts = (np.cumsum(setup.population) - setup.population).astype(int)
+        super().__init__(setup, group, degree, starts)
 
     def exchange(self, values: Array) -> Array:
         self.check_clock()
@@ -57,13 +57,31 @@ class LocalNetwork(Network):
         results = [self._reduce(np.minimum, values) for values in least]
         results += [self._reduce(np.maximum, values) for values in most]
         results += [self._reduce(np.add, values) for values in total]
-        self.count_agreement(sum([r.size for r in results]) // len(self._starts), bool(total))
+        self.count_agreement(sum([r.size for r in results]) // len(self.first), bool(total))
         return results
+
+    def consult(
+        self, sweep: Callable[[Array], Array], heard: Sequence[Array], kept: Array
+    ) -> tuple[list[Array], Array]:
+        """The same result and counts, for less arithmetic.
+
+        A polynomial in L is symmetric, so sweeping a node's unit vector gives the weights with
+        which that node hears all the others.
+        """
+        unit = np.zeros(len(kept))
+        unit[self.first] = 1
+        before, width = self.rounds, sum(array.shape[1] for array in heard)
+        mixed = sweep(np.column_stack([unit, kept]))
+        self.numbers += 2 * (self.rounds - before) * self.setup.channels * (width - 1)
+        self.count_agreement(width, summed=False)
+        ends = np.append(self.first, len(kept))
+        weights = sparse.csr_array((mixed[:, 0], np.arange(len(kept)), ends))
+        return [weights @ array for array in heard], mixed[:, 1:].copy()
 
     def observe(self, values: Array) -> Array:
         return values
 
     def _reduce(self, operation: np.ufunc, values: Array) -> Array:
-        if len(self._starts) == 1:
+        if len(self.first) == 1:
             return operation.reduce(values, axis=0, keepdims=True)
-        return operation.reduceat(values, self._starts, axis=0)
+        return operation.reduceat(values, self.first, axis=0)

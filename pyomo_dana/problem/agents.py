@@ -24,6 +24,7 @@ class Blocks:
     local: sparse.csr_array
     rhs: Array
     node: Index  # of each local row
+    group: Index  # of each node
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,23 @@ class Agents:
             return self.node_sum(self.weighted(x))
         return (self.blocks.coupling @ x).reshape(self.shares.shape)
 
+    def flow(self, x: Array) -> Array:
+        """As `supply`, with every term counted as positive."""
+        if self.blocks is None:
+            return self.node_sum(abs(self.weighted(x)))
+        return (abs(self.blocks.coupling) @ abs(x)).reshape(self.shares.shape)
+
+    def paid(self, prices: Array, local_duals: Array | None) -> tuple[Array, Array]:
+        """What the rows pay each variable for one unit, and the size of that sum's terms."""
+        if self.blocks is None:
+            paid = self.weighted(np.broadcast_to(self.part.spread(prices), self.lower.shape))
+            return paid, abs(paid)
+        coupling, local = self.blocks.coupling, self.blocks.local
+        seen = prices[self.blocks.group].ravel()
+        assert local_duals is not None
+        size = abs(seen) @ abs(coupling) + abs(local_duals) @ abs(local)
+        return seen @ coupling + local_duals @ local, size
+
     @cached_property
     def node_of(self) -> Index:
         return np.arange(len(self.lower)) if self.node is None else self.node.of
@@ -66,7 +84,7 @@ def distribute(
 ) -> Agents:
     """Hand each variable to its `node`; `groups` gives each node's part."""
     rows, balances = problem.rows, len(problem.balances)
-    rhs, loose, low, high = _equalities(rows)
+    rhs, loose, low, high = equalities(rows)
     matrix, part, nodes = rows.matrix, parts.variables, len(groups.of)
     owner = None if node is None else Labels(node, nodes)
     if len(loose):
@@ -94,7 +112,8 @@ def distribute(
             (terms.data, (seat[terms.col] * parts.width + parts.slot[terms.row], terms.col)),
             shape=(nodes * parts.width, matrix.shape[1]),
         )
-        blocks = Blocks(coupling, local, rhs[balances:], seat[local.indices[local.indptr[:-1]]])
+        holder = seat[local.indices[local.indptr[:-1]]]
+        blocks = Blocks(coupling, local, rhs[balances:], holder, groups.of)
     lower, upper = problem.lower, problem.upper
     if len(loose):
         lower, upper = np.append(lower, low), np.append(upper, high)
@@ -102,7 +121,7 @@ def distribute(
     return Agents(costs, lower, upper, owner, part, shares, coefficient, blocks)
 
 
-def _equalities(rows: Rows) -> tuple[Array, Index, Array, Array]:
+def equalities(rows: Rows) -> tuple[Array, Index, Array, Array]:
     """Write each row as `a·x - slack = rhs`: the rhs, the rows with slacks, and their limits."""
     rhs = np.where(abs(rows.lower) <= abs(rows.upper), rows.lower, rows.upper)
     loose = np.flatnonzero(rows.lower < rows.upper)

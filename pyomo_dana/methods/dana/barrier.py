@@ -15,6 +15,7 @@ class Direction:
     slack: Array  # Δs/s, for each limit
     multiplier: Array  # Δz/z
     mean: Array  # μ of each group, before the step
+    target: Array  # and what the full step aims at
 
 
 class Barrier:
@@ -25,19 +26,13 @@ class Barrier:
     is simply 1/s = 0.
     """
 
-    def __init__(self, agents: Agents, x: Array, span: Array, product: Array) -> None:
-        self.agents, self.x, self.product = agents, x, product
+    def __init__(self, agents: Agents, x: Array, product: Array, spring: Array | None) -> None:
+        self.agents, self.x, self.product, self.spring = agents, x, product, spring
         self.moves = agents.lower < agents.upper
-        self.inverse = 1 / (x - np.array([agents.lower, agents.upper]))
-        self.inverse[:, ~self.moves] = 0
-        # A variable whose limits are far or missing is held by a spring that fades with μ.
-        loose = self.moves & (abs(self.inverse).min(axis=0) * span < 0.01)
-        self._spring = np.where(loose, 1e-6 / span**2, 0.0) if loose.any() else None
         self._all_move = bool(self.moves.all())
-
-    @property
-    def multipliers(self) -> Array:
-        return self.product * self.inverse
+        self.inverse = 1 / (x - np.array([agents.lower, agents.upper]))
+        if not self._all_move:
+            self.inverse[:, ~self.moves] = 0
 
     def softness(self) -> Array:
         """D = 1 / (f'' + Σ z/s), and 0 for a fixed variable."""
@@ -45,8 +40,8 @@ class Barrier:
         stiff *= self.product
         total = stiff[0] + stiff[1]
         total += self.agents.costs.curvature(self.x)
-        if self._spring is not None:
-            total += self._spring * np.minimum(self.product[0], self.product[1])
+        if self.spring is not None:
+            total += self.spring * np.minimum(self.product[0], self.product[1])
         np.reciprocal(total, out=total)
         if not self._all_move:
             total[~self.moves] = 0
@@ -58,7 +53,8 @@ class Barrier:
 
     def affine_strain(self, slack: Array) -> Array:
         """For each node, the inverse of the longest step along the predictor Δs/s."""
-        return self.agents.node_max(abs(slack + 0.5).max(axis=0) + 0.5)
+        # Δz/z = -1 - Δs/s, so the multipliers stop the step as the slacks grow.
+        return self.agents.node_max(np.maximum(1 + np.maximum(*slack), -np.minimum(*slack)))
 
     def aim(self, target: Array, slack: Array, trust: Array) -> Array:
         """What the step aims s·z at: the barrier target, with Mehrotra's second-order term."""
@@ -73,12 +69,12 @@ class Barrier:
         both = aim * self.inverse
         return both[0] + both[1]
 
-    def direction(self, dx: Array, dprice: Array, aim: Array, mean: Array) -> Direction:
+    def direction(self, dx: Array, dprice: Array, aim: Array, *means: Array) -> Direction:
         slack = self.inverse * dx
         aim /= self.product
         aim -= slack
         aim -= 1
-        return Direction(dx, dprice, slack, aim, mean)
+        return Direction(dx, dprice, slack, aim, *means)
 
     def advance(self, direction: Direction, primal: Array, dual: Array) -> None:
         """Step by each variable's lengths. This uses up `direction`."""

@@ -13,10 +13,10 @@ import numpy as np
 from pyomo_dana.methods.base import Iterate
 from pyomo_dana.methods.dana.mixing import Mixer, Sums
 from pyomo_dana.methods.dana.response import Response
-from pyomo_dana.methods.dana.start import T
-from pyomo_dana.methods.dana.stopping import allowance
+from pyomo_dana.methods.dana.scalar import Shares
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array, Mask
+from pyomo_dana.problem.certificate import FLOW_SHARE
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,7 @@ class _Plan:
     missing: Array  # what the tied units leave of the mismatch
     final: Mask  # whether the step passes no kink, and so is exact
     shortfall: Array  # the sums' error over the error that this plan can bear
+    stale: Mask  # whether rounding may have spoilt the shares' sum
 
 
 class Finish:
@@ -40,11 +41,17 @@ class Finish:
         self.x, self.price = np.zeros(len(agents.lower)), np.zeros(groups)
         # Prices that were seen to be too low and too high.
         self._low, self._high = np.full(groups, -np.inf), np.full(groups, np.inf)
+        # Their maxima over the nodes are the least price, and minus the greatest.
+        self.bounds = [
+            agents.node_max(self.response.floor),
+            agents.node_max(-self.response.ceiling),
+        ]
 
-    def bounds(self) -> list[Array]:
-        """Each node's least and greatest price, in a form whose minimum can be flooded."""
-        agents, response = self.agents, self.response
-        return [agents.node_min(-response.floor), agents.node_min(response.ceiling)]
+    def accept(self, at: Iterate, groups: Mask) -> None:
+        groups = groups & ~self.done
+        self.x = np.where(self.agents.part.spread(groups), at.x, self.x)
+        self.price = np.where(groups, at.prices, self.price)
+        self.done = self.done | groups
 
     def merged(self, x: Array, price: Array, phase: str) -> Iterate:
         """An iterate in which the groups that are done have their results."""
@@ -53,21 +60,22 @@ class Finish:
             price = np.where(self.done, self.price, price)
         return Iterate(x, price, phase=phase)
 
-    def attempt(self, x: Array, price: Array, patience: int, shares=None) -> Iterator[Iterate]:
+    def attempt(
+        self, x: Array, price: Array, shares: Shares | None, patience: int
+    ) -> Iterator[Iterate]:
         """Step until each group is done, or has made `patience` steps without progress."""
         agents, response, spread = self.agents, self.response, self.agents.part.spread
         trying, strikes = ~self.done, np.zeros(len(price))
         best = np.full(len(price), np.inf)
-        if shares is None:
-            shares = agents.shares - agents.supply(x)
-        reduction = T.get("r0", 100) * self.mixer.reduction
+        reduction = 1000 * self.mixer.reduction  # the first step is often the last
         while trying.any():
             before = x
             x, below, above = response.to(spread(price), x)
-            if self.mixer.exact:
-                shares = agents.shares - agents.supply(x)
+            if shares is None or self.mixer.exact:
+                shares = Shares.fresh(agents, x)
             else:
-                shares = shares - agents.supply(x - before)
+                moved = agents.supply(x - before)
+                shares = Shares(shares.values - moved, np.maximum(shares.largest, abs(moved)))
             free = ~(below | above)
             softness = np.where(free & response.curved, 1 / agents.costs.curvature(x), 0.0)
             rooms = self._rooms(x, free)
@@ -75,26 +83,29 @@ class Finish:
             plan = self._plan(sums, price)
             while (worst := plan.shortfall[trying].max()) > 1 and sums.refine(min(3 * worst, 1e9)):
                 plan = self._plan(sums, price)
+            if (plan.stale & trying).any():
+                shares = None
+                continue
 
             ended = trying & plan.final & (plan.shortfall <= 1)
             if ended.any():
                 room = np.where(spread(plan.rising), *rooms)
                 dx = spread(plan.fraction) * room + agents.weighted(softness) * spread(plan.dprice)
                 last = np.clip(x + dx, agents.lower, agents.upper)
-                self.x = np.where(spread(ended), last, self.x)
-                self.price = np.where(ended, self._settled(sums, price + plan.dprice), self.price)
-                self.done = self.done | ended
+                self.accept(Iterate(last, self._settled(sums, price + plan.dprice)), ended)
             yield self.merged(x, price, "finish")
 
             following = self._next_price(sums, plan, price, trying & ~plan.final)
             missing = abs(plan.missing)
-            strikes += ~(missing < T.get("prog", 0.5) * best)
+            strikes += ~(missing < best / 2)
             best = np.minimum(best, missing)
             trying = trying & ~plan.final & (strikes < patience)
             trying &= (following > self._low) & (following < self._high)
             price = np.where(trying, following, price)
             if sums.sweep is not None:
-                shares, reduction = sums.sweep.values[:, 0], T.get("r1", 3) * self.mixer.reduction
+                largest = np.maximum(shares.largest, abs(shares.values))
+                shares = Shares(sums.sweep.values[:, 0], largest)
+                reduction = 3 * self.mixer.reduction
 
     def _rooms(self, x: Array, free: Mask) -> tuple[Array, Array]:
         """The moves that take each tied unit to its most and to its least supply."""
@@ -108,7 +119,7 @@ class Finish:
     def _survey(
         self,
         x: Array,
-        shares: Array,
+        shares: Shares,
         softness: Array,
         rooms: tuple[Array, Array],
         outside: tuple[Mask, Mask],
@@ -116,7 +127,11 @@ class Finish:
     ) -> Sums:
         agents, response = self.agents, self.response
         below, above = outside
-        columns = [shares, agents.supply(agents.weighted(softness)), *map(agents.supply, rooms)]
+        columns = [
+            shares.values,
+            agents.supply(agents.weighted(softness)),
+            *map(agents.supply, rooms),
+        ]
         columns.append(agents.node_sum(abs(agents.costs.value(x))))
         enter = np.where(below, response.enter, np.inf)
         leave = np.where(above, response.leave, -np.inf)
@@ -132,16 +147,21 @@ class Finish:
             columns,
             reduction,
             [*map(agents.node_min, least), agents.shares],
-            [*map(agents.node_max, most), agents.shares],
+            [*map(agents.node_max, most), agents.shares, shares.largest],
         )
 
     def _plan(self, sums: Sums, price: Array) -> _Plan:
         mismatch, softness, up, down, money = sums.value
         error, softness_error, up_error, down_error, money_error = sums.error
-        (enter, _, top, least_share), (leave, _, bottom, flow, most_share) = sums.least, sums.most
+        enter, _, top, least_share = sums.least
+        leave, _, bottom, flow, most_share, largest = sums.most
         demand = self.mixer.population * np.maximum(np.maximum(least_share, -most_share), 0)
         money = np.maximum(money - money_error, money / 10)
-        allowed = allowance(self.tol, demand, flow, money / abs(price))
+        # The certificate's tests of the balance, and of the gap that the mismatch makes.
+        allowed = self.tol * np.fmin(np.maximum(demand, FLOW_SHARE * flow), money / abs(price))
+        allowed = np.maximum(allowed, 4e-16 * np.maximum(demand, flow))
+        setup = self.mixer.network.setup
+        stale = 1e-15 * (setup.population + setup.high / setup.low) * largest > allowed
 
         rising = mismatch > 0
         room = np.where(rising, up, -down)
@@ -156,12 +176,12 @@ class Finish:
 
         error = error + np.where(room > 0, fraction, 1) * np.where(rising, up_error, down_error)
         error += np.where(softness > 0, abs(dprice) * softness_error, 0)
-        bearable = np.where(final, allowed / 2, T.get("bear", 0.2) * abs(missing))
-        shortfall = np.where(error > 0, error / bearable, 0.0)
+        bearable = np.where(final, allowed / 2, 0.2 * abs(missing))
+        shortfall = np.where((error > 0) & ~(stale & final), error / bearable, 0.0)
         # Until a sum stands clear of its error, the plan may be the wrong one.
         unclear = (error > abs(mismatch)) | (softness_error > softness)
         shortfall = np.where(unclear & (shortfall > 1), np.minimum(shortfall, 30), shortfall)
-        return _Plan(rising, fraction, dprice, missing, final, np.nan_to_num(shortfall))
+        return _Plan(rising, fraction, dprice, missing, final, shortfall, stale & final)
 
     def _next_price(self, sums: Sums, plan: _Plan, price: Array, going: Mask) -> Array:
         """Newton's price, stopped at the first linear unit; with no slope, the nearest unit's."""
@@ -176,6 +196,5 @@ class Finish:
         """With every unit at its maximum any high price is valid: take the last unit's."""
         enter, leave = sums.least[0], sums.most[0]
         idle = ~sums.value[1:4].any(axis=0) & np.isinf(enter - leave)
-        return np.where(
-            idle, np.nan_to_num(np.where(np.isinf(enter), leave, enter), False, 0, 0, 0), price
-        )
+        end = np.where(np.isfinite(enter), enter, np.where(np.isfinite(leave), leave, 0.0))
+        return np.where(idle, end, price)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pyomo_dana.methods.dana.start import T
 from pyomo_dana.network.base import Network
 from pyomo_dana.problem.arrays import Array
 
@@ -65,6 +66,16 @@ class Mixer:
         sweep = Sweep(self.network, np.column_stack(columns), self._degree)
         sweep.reach(reduction)
         return sweep
+
+    def consult(self, columns: Sequence[Array], shares: Array) -> tuple[list[Array], Array]:
+        """Estimate the columns' sums, all with the same positive weights, and even out `shares`."""
+        if self.exact:
+            return self.network.agree(total=columns), shares
+        reduction = T.get("red", 30) * self.population.max()
+        means, shares = self.network.consult(
+            lambda values: self.sweep([values], reduction).values, columns, shares
+        )
+        return [mean * self.population[:, None] for mean in means], shares
 
 
 class Sums:

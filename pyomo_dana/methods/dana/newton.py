@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyomo_dana.methods.base import Iterate
 from pyomo_dana.methods.dana.barrier import Barrier, Direction
 from pyomo_dana.methods.dana.mixing import Mixer
 from pyomo_dana.methods.dana.start import T
@@ -14,8 +13,13 @@ from pyomo_dana.problem.arrays import Array, Mask
 
 
 def target(mean: Array, strain: Array) -> Array:
-    """The next μ: the farther the predictor can go, the lower."""
-    return mean * np.maximum((1 - 1 / np.maximum(strain, 1)) ** T.get("k", 2), T.get("smin", 1e-4))
+    """The next μ, by Mehrotra's rule: the farther the predictor can go, the lower."""
+    return mean * np.maximum((1 - 1 / np.maximum(strain, 1)) ** T.get("k", 3), 1e-4)
+
+
+def trust(strain: Array) -> Array:
+    """The second-order term's weight: a predictor that is cut short would blow it up."""
+    return np.minimum(1, T.get("trust", 2.5) / np.maximum(strain, 1))
 
 
 class Newton(ABC):
@@ -25,6 +29,7 @@ class Newton(ABC):
         self.agents, self.mixer, self.network = agents, mixer, mixer.network
         self.barrier, self.price = barrier, price
         self.softness = np.zeros(0)  # D
+        self.active: Mask = np.ones(len(price), dtype=bool)  # the groups that still step
         self.limits = agents.node_sum(np.full(len(barrier.x), 2.0))  # of each node
 
     @abstractmethod
@@ -36,49 +41,39 @@ class Newton(ABC):
         """Return Δx and Δλ when the limits push with `force`."""
 
     @abstractmethod
-    def follow(self, direction: Direction, primal: Array, dual: Array) -> None:
-        """Move the prices and the shares by each group's step lengths."""
-
-    @abstractmethod
-    def iterate(self) -> Iterate: ...
+    def follow(self, direction: Direction, length: Array) -> None:
+        """Move the prices and the shares by each group's step length."""
 
     def direction(self) -> Direction:
         barrier = self.barrier
         dx, mean = self.predict(self.agents.node_sum(barrier.product[0] + barrier.product[1]))
         slack = barrier.inverse * dx
         (strain,) = self.network.agree(most=[barrier.affine_strain(slack)])
-        aim = self.aim(mean, strain, slack)
-        return barrier.direction(*self.correct(barrier.force(aim)), aim, mean)
+        goal, spread = target(mean, strain), self.agents.part.spread
+        aim = barrier.aim(spread(goal), slack, spread(trust(strain)))
+        return barrier.direction(*self.correct(barrier.force(aim)), aim, mean, goal)
 
-    def aim(self, mean: Array, strain: Array, slack: Array) -> Array:
-        spread = self.agents.part.spread
-        return self.barrier.aim(spread(target(mean, strain)), slack, spread(trust(strain)))
-
-    def step(
-        self, direction: Direction, active: Mask, riders: Sequence[Array] = ()
-    ) -> tuple[Array, list[Array]]:
-        """Step in the `active` groups. Return the lengths, and the minima of `riders`."""
+    def step(self, direction: Direction, riders: Sequence[Array]) -> tuple[Array, list[Array]]:
+        """Step in the active groups. Return the lengths, and the maxima of `riders`."""
         agents, barrier = self.agents, self.barrier
         slack = np.minimum(*direction.slack)
         if agents.costs.smooth:
             slack = np.minimum(slack, -barrier.smooth_strain(direction.dx, self.softness))
         lowest = [agents.node_min(slack), agents.node_min(np.minimum(*direction.multiplier))]
-        primal, dual, *agreed = self.network.agree(least=[*lowest, *riders])
-        active = active & np.isfinite(primal + dual)
-        tau = T.get("tau", 0.995)
-        primal, dual = (np.where(active, tau / np.maximum(-k, tau), 0) for k in (primal, dual))
-        if T.get("same", 0):
+        primal, dual, *agreed = self.network.agree(least=lowest, most=riders)
+        active = self.active & np.isfinite(primal + dual)
+        # How much of the way to the boundary: nearly all, once the target falls fast.
+        most = np.clip(
+            1 - direction.target / direction.mean, T.get("tau", 0.97), T.get("tau2", 0.97)
+        )
+        primal, dual = (np.where(active, most / np.maximum(-k, most), 0) for k in (primal, dual))
+        if T.get("same"):
             primal = dual = np.minimum(primal, dual)
         if not active.all():  # what a resting group has worked out may be NaN
             resting = np.broadcast_to(agents.part.spread(~active), direction.dx.shape)
             for array in (direction.dx, direction.slack, direction.multiplier):
                 array[..., resting] = 0
             direction.dprice[~active] = 0
-        self.follow(direction, primal, dual)
+        self.follow(direction, primal)
         barrier.advance(direction, agents.part.spread(primal), agents.part.spread(dual))
         return np.minimum(primal, dual), agreed
-
-
-def trust(strain: Array) -> Array:
-    """The second-order term's weight: a predictor that is cut short would blow it up."""
-    return np.minimum(1, T.get("trust", 3) / np.maximum(strain, 1)) ** T.get("tk", 1)

@@ -1,52 +1,98 @@
-"""The method for groups with one balance each."""
+"""The method for groups with one balance each: barrier steps, then the exact finish."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
 from pyomo_dana.methods.base import Iterate
+from pyomo_dana.methods.dana.barrier import Direction
 from pyomo_dana.methods.dana.finish import Finish
 from pyomo_dana.methods.dana.mixing import Mixer
-from pyomo_dana.methods.dana.scalar import ScalarNewton, SweptNewton
-from pyomo_dana.methods.dana.start import T, centred_start
+from pyomo_dana.methods.dana.response import Response
+from pyomo_dana.methods.dana.scalar import ScalarNewton, Shares, SweptNewton
+from pyomo_dana.methods.dana.start import centred_start, outgrown, reach, typical_power
+from pyomo_dana.methods.dana.stopping import audit
 from pyomo_dana.problem.agents import Agents
+from pyomo_dana.problem.arrays import Array
+
+# The falls in μ before the first try of the finish, between tries, and after which there is one
+# whatever the linear units do.
+FIRST_TRY, NEXT_TRY, OVERDUE = 0.1, 0.03, 1e-6
 
 
 def run_scalar(
     agents: Agents, mixer: Mixer, tol: float, start: Iterate | None
 ) -> Iterator[Iterate]:
     finish = Finish(agents, mixer, tol)
+    if start is not None:
+        yield from _warm(agents, finish, start)
+    if finish.done.all():
+        return
+    power = typical_power(agents, mixer.network, finish.response.gain, abs(agents.shares))
+    while not finish.done.all():
+        larger = yield from _cold(agents, mixer, finish, power)
+        if larger is None:
+            return
+        power = larger
+
+
+def _warm(agents: Agents, finish: Finish, start: Iterate) -> Iterator[Iterate]:
+    """Near the last solution the finish needs no barrier."""
     response = finish.response
-    cold = centred_start(agents, mixer.network, abs(response.gain))
-    newton = (ScalarNewton if mixer.exact else SweptNewton)(agents, mixer, cold.barrier, cold.price)
-    yield newton.iterate()
-    due = cold.mean * T.get("due", 1e-2)
+    x = np.where(np.isnan(start.x), np.clip(0.0, agents.lower, agents.upper), start.x)
+    inside = (x > agents.lower) & (x < agents.upper)
+    own = np.where(inside, agents.costs.slope(x) / response.gain, np.nan)
+    riders = [agents.node_max(np.fmax(sign * own, -np.inf)) for sign in (1, -1)]
+    high, low, floor, ceiling = finish.mixer.network.agree(most=[*riders, *finish.bounds])
+    price = np.where(np.isnan(start.prices), (high - low) / 2, start.prices)
+    if np.isfinite(price[~finish.done]).any():
+        price = np.clip(np.nan_to_num(price), floor, -ceiling)
+        yield Iterate(x, price, phase="start")
+        shares = None if start.shares is None else Shares(start.shares, 0 * start.shares)
+        yield from finish.attempt(x, price, shares, patience=4)
+
+
+def _cold(
+    agents: Agents, mixer: Mixer, finish: Finish, power: Array
+) -> Generator[Iterate, None, Array | None]:
+    """Return a larger power to start again with, if the iterates outgrow this one."""
+    response, network = finish.response, mixer.network
+    start = centred_start(agents, network, response.gain, power)
+    barrier = start.barrier
+    newton = (ScalarNewton if mixer.exact else SweptNewton)(agents, mixer, barrier, start.price)
+    yield finish.merged(barrier.x, newton.price, "start")
+    due = FIRST_TRY * start.mean
     while True:
         newton.active = ~finish.done
         direction = newton.direction()
-        free = response.flat & (direction.slack >= direction.multiplier).all(axis=0)
-        if T.get("ind", 1) == 1:
-            free = response.flat & (direction.slack > -T.get("th", 0.5)).all(axis=0)
-        ties = [agents.node_min(np.where(free, s * response.tie, np.inf)) for s in (1, -1)]
-        length, (low, high, floor, ceiling) = newton.step(
-            direction, ~finish.done, [*ties, *finish.bounds()]
-        )
-        x, price = newton.barrier.x, newton.price
-        yield finish.merged(x, price, "barrier")
-        mean = direction.mean
-        spent = ~(mean > 1e-30 * cold.mean) | ~(length > 0)
-        ready = (
-            (mean * np.maximum(1 - length, 0.1) <= due)
-            & (low >= -high)
-            & (length > T.get("len", 0.5))
-        )
-        if (ready | spent | finish.done | (mean < 1e-6 * due)).all():
-            price = np.clip(np.where(low == -high, low, price), -floor, ceiling)
-            yield from finish.attempt(
-                x, price, T.get("pat", 2), newton.shares.copy() if T.get("keep") else None
-            )
-            due = mean * T.get("again", 1e-2)
+        riders = [*_ties(response, direction), *finish.bounds, reach(barrier, response.gain)]
+        length, (high, low, floor, ceiling, reached) = newton.step(direction, riders)
+        yield finish.merged(barrier.x, newton.price, "barrier")
+
+        mean = direction.mean * np.maximum(1 - length, 0.1)
+        spent = ~(mean > 1e-30 * start.mean) | ~(length > 0)
+        ready = (mean <= due) & (high <= -low) & (length > 0.5)
+        if (ready | spent | finish.done | (mean < OVERDUE * due)).all():
+            price = np.clip(np.where(high == -low, high, newton.price), floor, -ceiling)
+            yield from finish.attempt(barrier.x, price, newton.shares, patience=2)
+            due = NEXT_TRY * direction.mean
+            late = mean < finish.tol * start.mean
+            if (late & ~finish.done).any():  # a cost may be too flat for the finish
+                at = finish.merged(barrier.x, newton.price, "barrier")
+                floors = 1e-9 * power, 1e-15 * start.mean
+                finish.accept(at, spent | (audit(agents, mixer, finish.tol, at, floors) <= 1))
+                yield at
             if (finish.done | spent).all():
-                break
-    if not finish.done.all():
-        yield finish.merged(x, newton.price, "barrier")
+                return None
+        larger = outgrown(power, reached, network)
+        if ((larger > power) & ~finish.done).any():
+            return larger
+
+
+def _ties(response: Response, direction: Direction) -> list[Array]:
+    """Each node's greatest, and minus its least, price of a linear unit that nears no limit."""
+    agents = response.agents
+    if not response.any_flat:
+        return [np.full(len(agents.shares), -np.inf)] * 2
+    free = response.flat & (np.minimum(*direction.slack) > -0.5)
+    return [agents.node_max(np.where(free, tie, -np.inf)) for tie in (response.tie, -response.tie)]

@@ -1,22 +1,38 @@
 """The Newton step for one balance: Δλ = Σ(a·D·g + share) / Σa²D, and Δx = D·(a·Δλ - g)."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from pyomo_dana.methods.base import Iterate
 from pyomo_dana.methods.dana.barrier import Barrier, Direction
 from pyomo_dana.methods.dana.mixing import MOST_REDUCTION, Mixer
 from pyomo_dana.methods.dana.newton import Newton, target, trust
-from pyomo_dana.methods.dana.start import T
 from pyomo_dana.problem.agents import Agents
-from pyomo_dana.problem.arrays import Array, Mask
+from pyomo_dana.problem.arrays import Array
+
+# How far the nodes' estimates of Σa²D may differ: what a sweep aims at, and what it may leave.
+AIMED_BLUR, MOST_BLUR = 0.1, 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Shares:
+    """Each node's share of the mismatch, which sweeps even out while they keep the sum."""
+
+    values: Array
+    largest: Array  # of the terms that went into them, which bounds their rounding errors
+
+    @classmethod
+    def fresh(cls, agents: Agents, x: Array) -> "Shares":
+        return cls(agents.shares - agents.supply(x), np.zeros(len(agents.shares)))
 
 
 class ScalarNewton(Newton):
     """With exact sums."""
 
+    shares: Shares | None = None
+
     def predict(self, products: Array) -> tuple[Array, Array]:
-        agents = self.agents
-        mismatch = agents.shares - agents.supply(self.barrier.x)
+        mismatch = self.agents.shares - self.agents.supply(self.barrier.x)
         self._total, self._wanted, products, limits = self.network.agree(
             total=[*self._linearise(mismatch), products, self.limits]
         )
@@ -29,11 +45,8 @@ class ScalarNewton(Newton):
         dx += force
         return dx, dprice
 
-    def follow(self, direction: Direction, primal: Array, dual: Array) -> None:
-        self.price = self.price + (primal if T.get("lp") else dual) * direction.dprice
-
-    def iterate(self) -> Iterate:
-        return Iterate(self.barrier.x, self.price, phase="barrier")
+    def follow(self, direction: Direction, length: Array) -> None:
+        self.price = self.price + length * direction.dprice
 
     def _linearise(self, shares: Array) -> tuple[Array, Array]:
         """Each node's terms of Δλ's denominator and numerator."""
@@ -46,7 +59,7 @@ class ScalarNewton(Newton):
         return agents.supply(self._yield), agents.supply(self._drift) + shares
 
     def _move(self, wanted: Array) -> tuple[Array, Array]:
-        dprice = np.where(self._total > 0, wanted / self._total, 0.0)
+        dprice = _ratio(wanted, self._total)
         dx = self._yield * self.agents.part.spread(dprice)
         dx -= self._drift
         return dx, dprice
@@ -59,58 +72,69 @@ class SweptNewton(ScalarNewton):
     carries those coefficients, and the two values are put in afterwards.
     """
 
+    shares: Shares
+
     def __init__(self, agents: Agents, mixer: Mixer, barrier: Barrier, price: Array) -> None:
         super().__init__(agents, mixer, barrier, price)
-        self.shares = agents.shares - agents.supply(barrier.x)
-        self.active: Mask = np.ones(len(price), dtype=bool)
+        self.shares = Shares.fresh(agents, barrier.x)
 
     def direction(self) -> Direction:
-        agents, barrier, network = self.agents, self.barrier, self.network
-        total, wanted = self._linearise(self.shares)
+        agents, barrier, spread = self.agents, self.barrier, self.agents.part.spread
+        total, wanted = self._linearise(self.shares.values)
+        # The predictor has Δs/s = gain·Δλ - offset; its second-order term is s·z·Δs/s·(1 + Δs/s).
         gain, offset = barrier.inverse * self._yield, barrier.inverse * self._drift
-        weight = barrier.product * gain
-        # Δs/s = gain·Δλ - offset, and the second-order term is s·z·(Δs/s)·(1 + Δs/s).
-        terms = gain, weight * offset * (offset - 1), weight * gain * (1 - 2 * offset)
-        pushes = [agents.node_sum(t[0] + t[1]) for t in (*terms, weight * gain * gain)]
-        products = agents.node_sum(barrier.product[0] + barrier.product[1])
-        counts = [] if agents.node is None else [self.limits]
-        sweep = self.mixer.sweep([total, wanted, *pushes, products, *counts], self.mixer.reduction)
-        while True:
-            total, wanted, centring, c0, c1, c2, products, *counts = sweep.values.T
-            own = _ratio(wanted, total)
-            second = c0 + own * (c1 + own * c2)
-            slack = gain * (own if agents.node is None else own[agents.node.of]) - offset
-            mean = products / (counts[0] if counts else 2)
-            guesses = np.column_stack(
-                [total, own, _ratio(centring, total), _ratio(second, total), mean]
-            )
-            low, high, strain = network.agree(
-                least=[guesses], most=[guesses, barrier.affine_strain(slack)]
-            )
-            middle = (low + high).T / 2
-            blur = _ratio(high - low, abs(high + low))[self.active][:, [0, 4]]
-            worst = float(np.nan_to_num(blur[:, 0], nan=0.0).max())
-            worst = max(worst, float(np.nan_to_num(blur[:, 1], nan=0.0).max()) / 2)
-            if worst <= T.get("accept", 0.3) or sweep.reduction >= MOST_REDUCTION:
-                break
-            sweep.reach(sweep.reduction * min(worst, 3) / T.get("blur", 0.03))
-        self.mixer.reduction = max(sweep.reduction * worst / T.get("blur", 0.03), 10)
+        push = barrier.product * gain
+        powers = push * offset * (offset - 1), push * gain * (1 - 2 * offset), push * gain * gain
+        columns = [total, wanted]
+        columns += [agents.node_sum(t[0] + t[1]) for t in (gain, *powers, barrier.product)]
+        if agents.node is not None:
+            columns.append(self.limits)
+        mixed, (predicted, per_target, per_trust, mean), strain = self._agree(columns, gain, offset)
 
-        _, predicted, per_target, per_trust, mean = middle
         goal, weight = target(mean, strain), trust(strain)
         dprice = predicted - goal * per_target - weight * per_trust
-        aim = self.aim(mean, strain, gain * agents.part.spread(predicted) - offset)
-        dx = self._yield * agents.part.spread(dprice) - self._drift
-        dx += self.softness * barrier.force(aim)
-        # What the full step leaves of each share is a sum of the columns, so it is swept too.
-        p, goal, weight, change = map(network.spread, (predicted, goal, weight, dprice))
-        self._left = wanted - change * total - goal * centring - weight * (c0 + p * (c1 + p * c2))
-        return barrier.direction(dx, dprice, aim, mean)
+        aim = barrier.aim(spread(goal), gain * spread(predicted) - offset, spread(weight))
+        dx = self._yield * spread(dprice) - self._drift + self.softness * barrier.force(aim)
 
-    def follow(self, direction: Direction, primal: Array, dual: Array) -> None:
-        super().follow(direction, primal, dual)
-        length = self.network.spread(primal)
-        self.shares += np.where(length > 0, length * (self._left - self.shares), 0)
+        # What the full step leaves of each share is a sum of the columns, so it is swept too.
+        factors = [-dprice, np.ones_like(goal), -goal, *(-weight * predicted**k for k in range(3))]
+        each = [self.network.spread(factor) for factor in factors]
+        self._left = Shares(
+            sum(f * column for f, column in zip(each, mixed.T, strict=False)),
+            sum(abs(f * column) for f, column in zip(each, columns, strict=False)),
+        )
+        return barrier.direction(dx, dprice, aim, mean, goal)
+
+    def follow(self, direction: Direction, length: Array) -> None:
+        super().follow(direction, length)
+        length, old, new = self.network.spread(length), self.shares, self._left
+        self.shares = Shares(
+            np.where(length > 0, old.values + length * (new.values - old.values), old.values),
+            np.fmax(old.largest, length * new.largest),
+        )
+
+    def _agree(
+        self, columns: list[Array], gain: Array, offset: Array
+    ) -> tuple[Array, Array, Array]:
+        """Sweep until the nodes' estimates are close, and take the midpoints of their ranges."""
+        node = self.agents.node
+        sweep = self.mixer.sweep(columns, self.mixer.reduction)
+        while True:
+            total, wanted, centring, c0, c1, c2, products, *limits = sweep.values.T
+            own = _ratio(wanted, total)
+            ratios = own, _ratio(centring, total), _ratio(c0 + own * (c1 + own * c2), total)
+            guesses = np.column_stack([total, *ratios, products / (limits[0] if limits else 2)])
+            slack = gain * (own if node is None else own[node.of]) - offset
+            low, high, strain = self.network.agree(
+                least=[guesses], most=[guesses, self.barrier.affine_strain(slack)]
+            )
+            blurs = _ratio(high - low, abs(high + low))[self.active][:, [0, -1]] * [1, 0.5]
+            blur = float(np.fmax.reduce(blurs, axis=None, initial=0.0))
+            if blur <= MOST_BLUR or sweep.reduction >= MOST_REDUCTION:
+                break
+            sweep.reach(sweep.reduction * min(blur, 3) / AIMED_BLUR)
+        self.mixer.reduction = max(sweep.reduction * min(blur, 1) / AIMED_BLUR, 10)
+        return sweep.values, (low + high).T[1:] / 2, strain
 
 
 def _ratio(top: Array, bottom: Array) -> Array:

@@ -1,4 +1,4 @@
-"""A centred start, from two floods that tell every agent the scale of power and of price."""
+"""A centred start, from two floods that tell every agent the scales of power and of price."""
 
 from dataclasses import dataclass
 
@@ -9,39 +9,40 @@ from pyomo_dana.network.base import Network
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array
 
+# A range this many times the whole group's power, such as 0 to 1e9, only stands for "no limit".
+ROOMY = 100
+
 
 @dataclass(frozen=True, eq=False)
 class Start:
     barrier: Barrier
     price: Array  # a middling one, for each group
     mean: Array  # μ
+    stiffness: Array  # the range of prices over the widest range of power
 
 
-def centred_start(agents: Agents, network: Network, weight: Array | float) -> Start:
-    """`weight` turns a variable into power: the size of its coefficient, and never 0."""
-    lower, upper, part = agents.lower, agents.upper, agents.part
-    width = upper - lower
-    moves = width > 0
-    nearest = np.clip(0.0, lower, upper)
-    shares = abs(agents.shares).reshape(len(agents.shares), -1).max(axis=1)
+def typical_power(agents: Agents, network: Network, gain: Array | float, needs: Array) -> Array:
+    """One agent's power in each group. `gain` turns a variable into power; `needs` are a node's."""
+    width = (agents.upper - agents.lower) * abs(gain)
+    forced = abs(np.clip(0.0, agents.lower, agents.upper) * gain)
     narrowest, power = network.agree(
-        least=[agents.node_min(np.where(moves, width * weight, np.inf))],
-        most=[np.maximum(agents.node_max(abs(nearest) * weight), shares)],
+        least=[agents.node_min(np.where(width > 0, width, np.inf))],
+        most=[np.maximum(agents.node_max(forced), needs)],
     )
-    power = np.where(power > 0, power, np.where(np.isfinite(narrowest), narrowest, 1.0))
+    return np.where(power > 0, power, np.where(np.isfinite(narrowest), narrowest, 1.0))
 
-    # A limit such as 1e9 only stands for "none": start near the other one, not half way.
+
+def centred_start(agents: Agents, network: Network, gain: Array | float, power: Array) -> Start:
+    lower, upper, part, weight = agents.lower, agents.upper, agents.part, abs(gain)
+    span = (upper - lower) / 2
+    x, moves = lower + span, span > 0
     typical = part.spread(power) / weight
-    roomy = width > part.spread(100 * network.setup.population) * typical
-    span = np.where(roomy | ~moves, typical, width / 2)
-    x = lower + width / 2
+    roomy = span > part.spread(ROOMY * network.setup.population) * typical
+    span = np.where(roomy | ~moves, typical, span)
     if roomy.any():
         x = np.where(roomy, np.clip(0.0, lower + span, upper - span), x)
 
-    slope = agents.costs.slope(x)
-    rise = agents.costs.curvature(x) * span
-    signed = weight if agents.coefficient is None else np.copysign(weight, agents.coefficient)
-    price, rise = slope / signed, rise / weight
+    price, rise = agents.costs.slope(x) / gain, agents.costs.curvature(x) * span / weight
     cheapest, dearest, widest = network.agree(
         least=[agents.node_min(np.where(moves, price - rise, np.inf))],
         most=[
@@ -49,12 +50,27 @@ def centred_start(agents: Agents, network: Network, weight: Array | float) -> St
             agents.node_max(span * weight * moves),
         ],
     )
-    middle = np.nan_to_num((cheapest + dearest) / 2)
-    spread = np.maximum((dearest - cheapest) / 2, 1e-3 * abs(middle))
-    mean = np.where(spread > 0, spread * widest, 1.0) * T.get("mu0", 1.0)
+    middle, widest = np.nan_to_num((cheapest + dearest) / 2), np.where(widest > 0, widest, power)
+    prices = np.maximum((dearest - cheapest) / 2, 1e-3 * abs(middle))
+    prices = np.where(prices > 0, prices, 1.0)
+    mean = T.get("mu0", 0.1) * prices * widest
     product = np.empty((2, len(x)))
     product[:] = part.spread(mean)
-    return Start(Barrier(agents, x, span, product), middle, mean)
+    # With no limit near, a linear variable needs a spring to keep it in reach. It fades with μ.
+    spring = np.where(roomy, 1e-6 / span**2, 0.0) if roomy.any() else None
+    return Start(Barrier(agents, x, product, spring), middle, mean, prices / widest)
+
+
+def reach(barrier: Barrier, gain: Array | float) -> Array:
+    """Each node's largest power, where a variable is free to outgrow the start's scale."""
+    if barrier.spring is None:
+        return np.zeros(len(barrier.agents.shares))
+    return barrier.agents.node_max(abs(barrier.x * gain) * (barrier.spring > 0))
+
+
+def outgrown(power: Array, reached: Array, network: Network) -> Array:
+    """The power to start again with. A barrier crawls once it has left its start far behind."""
+    return np.where(reached > ROOMY * network.setup.population * power, 10 * reached, power)
 
 
 T: dict = {}
