@@ -48,11 +48,15 @@ def assert_same_results(net, peer, tables=TABLES):
             continue
         assert set(ours.columns) == set(theirs.columns), name
         assert ours.index.equals(net[name].index), name
+        theirs = theirs.loc[ours.index]
+        # The angle at a branch's open end is the bus's here, and the other end's in pandapower.
+        is_open = (ours.filter(regex="^p_(from|hv|mv|lv)_").abs() < 1e-6).any(axis=1)
         for column in ours.columns:
+            rows = ~(is_open & column.startswith("va_"))
             if column.startswith(("p_", "pl_", "lam_p", "va_", "i_", "loading")):
                 np.testing.assert_allclose(
-                    ours[column].fillna(0),
-                    theirs[column].loc[ours.index].fillna(0),
+                    ours[column][rows].fillna(0),
+                    theirs[column][rows].fillna(0),
                     rtol=1e-3,
                     atol=2e-3,
                     err_msg=f"res_{name}.{column}",

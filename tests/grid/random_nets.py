@@ -190,6 +190,16 @@ def as_pandapower_needs_it(net):
     return net
 
 
+def _forget_open_prices(result, *nets):
+    """An island whose units are all at a limit has no unique price."""
+    study = result.study
+    units = zip(study.case.units, result.x, strict=True)
+    priced = [study.island[u.bus] for u, p in units if u.lower + 1e-3 < p < u.upper - 1e-3]
+    buses = np.array(study.case.buses)[~np.isin(study.island, priced)]
+    for net in nets:
+        net.res_bus.loc[buses[buses >= 0], "lam_p"] = 0.0
+
+
 def check(seed):
     """Assert that both agree on one net, and say how."""
     net, unique = random_net(seed)
@@ -201,6 +211,7 @@ def check(seed):
             assert result.status == "optimal", result.message
             assert abs(result.cost - peer.res_cost) <= 1e-6 * max(abs(result.cost), 1e3)
             if unique:
+                _forget_open_prices(result, net, peer)
                 assert_same_results(net, peer)
             return "same cost and tables" if unique else "same cost"
         ipopt = solve_with_ipopt(dana.from_pandapower(net))

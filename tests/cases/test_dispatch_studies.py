@@ -1,0 +1,28 @@
+import re
+
+import pyomo.environ as pyo
+import pytest
+
+from cases import day_ahead, ieee, textbook
+
+
+@pytest.mark.parametrize("name", textbook.SYSTEMS)
+def test_textbook_systems_reach_their_published_optima(name):
+    model = textbook.build(textbook.SYSTEMS[name])
+    pyo.assert_optimal_termination(pyo.SolverFactory("dana").solve(model))
+    assert pyo.value(model.cost) == pytest.approx(textbook.SYSTEMS[name].published_cost, rel=1e-7)
+
+
+def test_the_studies_print_their_costs(capsys):
+    textbook.main()
+    ieee.main(["case14"])
+    printed = capsys.readouterr().out
+    assert printed.count("8194.356") == 2
+    assert printed.count("7642.59") == 4
+
+
+def test_the_day_ahead_study_agrees_with_ipopt(capsys):
+    day_ahead.main()
+    printed = capsys.readouterr().out
+    assert float(re.search(r"relative difference of (\S+)\.", printed)[1]) < 1e-6
+    assert float(re.search(r"batteries save (\S+)\.", printed)[1]) > 0
