@@ -104,6 +104,9 @@ class Options:
     time_limit: float | None = _option(
         None, _number(float, lambda t: t >= 0, "seconds, from 0"), "most seconds"
     )
+    coupling: Any = _option(
+        None, None, "a Pyomo model's constraints that couple agents, or their names", flag=False
+    )
     start: Any = _option(None, None, "a Solution or a dispatch to start from", flag=False)
     trace: bool = _option(False, _switch, "keep every iterate in the history", flag=False)
     tee: bool = _option(False, _switch, "print the iteration log", flag=False)
