@@ -1,7 +1,10 @@
 """Economic dispatch by the Distributed Approximate Newton Algorithm."""
 
+import sys
 from importlib import import_module
 from typing import Any
+
+from pyomo_dana import _hook
 
 __version__ = "0.1.0"
 
@@ -12,11 +15,17 @@ _HOMES = {
     "InputError": "errors",
     "Solution": "problem.solution",
     "Status": "problem.solution",
+    "compare_methods": "report.methods",
     "design_weights": "weights.api",
+    "explain": "plugin.explain",
     "from_pandapower": "grid",
     "load_case": "grid",
+    "lyapunov": "report.lyapunov",
+    "plot_convergence": "report.plots",
+    "plot_dispatch": "report.plots",
     "plot_horizon": "report.horizon_plots",
     "plot_prices": "report.horizon_plots",
+    "plot_weights": "report.plots",
     "run_dispatch": "grid",
     "solve": "engine",
     "weight_lower_bound": "weights.api",
@@ -32,3 +41,10 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+# Where no .pth file runs, as under `pip install --target`, this import registers the solver.
+if "pyomo.environ" in sys.modules:
+    import_module(f"{__name__}.plugin")
+else:
+    _hook.install()

@@ -1,1 +1,29 @@
-"""Pyomo."""
+"""Pyomo: importing this package registers the solver, and loads the numerics only when used."""
+
+from typing import TYPE_CHECKING, Any
+
+from pyomo.contrib.solver.common.factory import SolverFactory
+
+from pyomo_dana.plugin.legacy import LegacyDana
+from pyomo_dana.plugin.solver import Dana
+
+if TYPE_CHECKING:
+    from pyomo_dana.problem.solution import Solution
+
+SolverFactory.register(
+    "dana", doc="Distributed Approximate Newton Algorithm for economic dispatch"
+)(Dana, LegacyDana)
+
+
+def solve_model(model: Any, **options: Any) -> "Solution":
+    """Solve, and load the values and the suffixes `dual` and `rc` if the status is optimal.
+
+    `cost` and `bound` are in the model's sense. The arrays are those of the presolved problem.
+    """
+    from pyomo_dana.options import Options
+    from pyomo_dana.plugin.pipeline import run
+
+    answer = run(model, Options.of(options))
+    if answer.solution.status == "optimal":
+        answer.load_solution()
+    return answer.solution

@@ -1,0 +1,1 @@
+"""Smooth costs of one variable: their derivatives, and the proof that they are convex."""

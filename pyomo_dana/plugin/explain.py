@@ -1,0 +1,96 @@
+"""Says what dana recognizes in a model, or what stands in the way."""
+
+from typing import Any
+
+import numpy as np
+
+from pyomo_dana.errors import InputError, listed
+from pyomo_dana.network.graph import Graph
+from pyomo_dana.options import Options
+from pyomo_dana.plugin.read.model import Reading, read
+from pyomo_dana.plugin.recognize import Recognized, recognize
+from pyomo_dana.plugin.refusal import Infeasible
+from pyomo_dana.problem.arrays import Index
+from pyomo_dana.problem.parts import find_parts
+
+
+class Explanation(str):
+    """Text that shows as itself at a prompt and in a notebook."""
+
+    __repr__ = str.__str__
+
+
+def explain(model: Any, **options: Any) -> str:
+    """Describe how `model` would be solved with these options, or why it would be refused."""
+    checked = Options.of(options)
+    try:
+        reading = read(model)
+        found = recognize(model, reading, checked)
+    except Infeasible as proof:
+        return Explanation(f"dana finds this model infeasible: {proof}")
+    except InputError as refusal:
+        return Explanation(refusal)
+    form, chosen = found.presolve.form, found.split
+    gone = np.flatnonzero(form.width == 0)
+    facts = {
+        "objective": _objective(reading),
+        "agents": _agents(found),
+        "costs": _costs(found),
+        "coupling rows": _components(reading.constraints, chosen.coupling),
+        "local rows": _components(reading.constraints, chosen.local),
+        "independent parts": find_parts(found.problem).count if found.problem.size else 0,
+        "presolved rows": _components(reading.constraints, gone),
+        "presolved variables": _components(reading.variables, np.flatnonzero(~form.open)),
+        "graph": _graph(found, checked),
+    }
+    lines = [f"  {name + ':':21}{fact}" for name, fact in facts.items()]
+    return Explanation("\n".join(["dana takes this model.", *lines]))
+
+
+def _objective(reading: Reading) -> str:
+    if reading.objective is None:
+        return "none: any feasible point"
+    return f"{'minimise' if reading.sense > 0 else 'maximise'} {reading.objective.name}"
+
+
+def _components(members: list[Any], chosen: Index) -> str:
+    names = dict.fromkeys(members[k].parent_component().name for k in chosen.tolist())
+    return f"{len(chosen)} ({listed(names)})" if names else "none"
+
+
+def _agents(found: Recognized) -> str:
+    columns, name = found.pieces.columns, found.presolve.form.name
+    _, first, held = np.unique(found.split.agent[columns], return_index=True, return_counts=True)
+    shown = [
+        name(j) + (f" with {count - 1} more" if count > 1 else "")
+        for j, count in zip(columns[first[:4]], held, strict=False)
+    ]
+    shown += ["..."] * (len(first) > 4)
+    relays = found.split.agents - len(first)
+    said = f"{len(first)} ({'; '.join(shown)})" if shown else "none"
+    return said + (f", and {relays} that only relay" if relays else "")
+
+
+def _costs(found: Recognized) -> str:
+    pieces, costs = found.pieces, found.problem.costs
+    own = slice(len(pieces.columns))
+    kind = np.select(
+        [
+            np.isin(pieces.columns, pieces.kinked),
+            costs.is_smooth[own],
+            costs.c2[own] > 0,
+            costs.c1[own] != 0,
+        ],
+        ["piecewise", "smooth", "quadratic", "linear"],
+        "free of cost",
+    )
+    names, counts = np.unique(kind, return_counts=True)
+    return ", ".join(f"{count} {name}" for name, count in zip(names, counts, strict=True)) or "none"
+
+
+def _graph(found: Recognized, given: Options) -> str:
+    graph = found.options.graph
+    if not isinstance(graph, Graph):
+        return graph or ("complete" if isinstance(given.weights, str) else "that of the weights")
+    source = "the model's own" if given.graph is None else "as given"
+    return f"{source}, with {graph.size} nodes and {graph.links} links"

@@ -1,0 +1,174 @@
+"""A model as arrays, before it is a dispatch problem: what presolve works on."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_dana.plugin.curves.shapes import Curves
+from pyomo_dana.problem.arrays import Array, Index, Labels, Mask
+from pyomo_dana.problem.dispatch import Namer
+
+OBJECTIVE = -1  # in place of a row
+SQUARE, HINGE = -1, -2  # kinds of term; from 0 up, a kind is a group of curves
+ROUNDING = 1e-14  # what cancellation leaves of a sum, relative to its terms
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """Nonlinear terms of one variable: `weight` times x², max(0, x - datum), or a curve.
+
+    Presolve appends terms and sets weights to zero, so a term keeps its position.
+    """
+
+    row: Index
+    column: Index
+    weight: Array
+    kind: Index
+    datum: Array  # a hinge's knot, or a curve's position in its group
+    curves: tuple[Curves, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    @cached_property
+    def live(self) -> Mask:
+        return self.weight != 0
+
+    @cached_property
+    def in_rows(self) -> Mask:
+        return self.live & (self.row != OBJECTIVE)
+
+    def extended(
+        self, row: Index, column: Index, weight: Array, kind: Index, datum: Array
+    ) -> "Terms":
+        old = self.row, self.column, self.weight, self.kind, self.datum
+        new = zip(old, (row, column, weight, kind, datum), strict=True)
+        row, column, weight, kind, datum = (np.concatenate(pair) for pair in new)
+        return Terms(row, column, weight, kind, datum, self.curves)
+
+    def with_hinges(self, column: Index, knot: Array, jump: Array) -> "Terms":
+        count = len(column)
+        return self.extended(np.full(count, OBJECTIVE), column, jump, np.full(count, HINGE), knot)
+
+    def values(self, x: Array) -> Array:
+        at = x[self.column]
+        plain = np.where(self.kind == SQUARE, at * at, np.maximum(at - self.datum, 0))
+        return self._weighted(plain, at, 0)
+
+    def slopes(self, x: Array, turned: Array) -> Array:
+        at = x[self.column]
+        return self._weighted(np.where(self.kind == SQUARE, 2 * at, turned[: len(self)]), at, 1)
+
+    def _weighted(self, result: Array, at: Array, order: int) -> Array:
+        for kind, group in enumerate(self.curves):
+            own = np.flatnonzero((self.kind == kind) & self.live)
+            result[own] = group.take(self.datum[own]).near(at[own], order)
+        return result * self.weight
+
+
+@dataclass(eq=False)
+class Point:
+    """A solution on its way back through presolve."""
+
+    x: Array
+    duals: Array
+    turned: Array  # of each hinge: the share of its jump in slope that counts, from 0 to 1
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """Minimise `cost·x + constant + terms` with `low <= matrix @ x + terms <= high`.
+
+    Presolve empties rows and closes columns, but never renumbers them.
+    """
+
+    cost: Array
+    constant: float
+    lower: Array
+    upper: Array
+    matrix: sparse.csr_array
+    low: Array
+    high: Array
+    terms: Terms
+    open: Mask  # the columns still to be decided
+    settled: Array  # what fixed variables supply to each row; `low` and `high` are net of it
+    named: Mask  # the rows that the user named as coupling, which keep their place
+    name: Namer
+    row_name: Namer
+
+    @property
+    def size(self) -> int:
+        return len(self.lower)
+
+    @cached_property
+    def width(self) -> Index:
+        """The number of linear entries in each row."""
+        return np.diff(self.matrix.indptr)
+
+    @cached_property
+    def height(self) -> Index:
+        """The number of linear entries in each column."""
+        return np.bincount(self.matrix.indices, minlength=self.size)
+
+    @cached_property
+    def entries(self) -> tuple[Index, Index, Array]:
+        rows = np.repeat(np.arange(len(self.low)), self.width)
+        return rows, self.matrix.indices, self.matrix.data
+
+    @cached_property
+    def by_row(self) -> Labels:
+        return Labels(self.entries[0], len(self.low))
+
+    @cached_property
+    def linear_row(self) -> Mask:
+        return ~marked(self.terms.row[self.terms.in_rows], len(self.low))
+
+    @cached_property
+    def linear_column(self) -> Mask:
+        return ~marked(self.terms.column[self.terms.live], self.size)
+
+    @cached_property
+    def costed(self) -> Mask:
+        own = self.terms.live & (self.terms.row == OBJECTIVE)
+        return (self.cost != 0) | marked(self.terms.column[own], self.size)
+
+    def totals(self, terms: Array) -> Array:
+        """Add up one number a term: for each row, and last for the objective."""
+        return np.roll(add_up(self.terms.row + 1, terms, len(self.low) + 1), -1)
+
+    def reduced_costs(self, point: Point) -> Array:
+        weight = np.append(-point.duals, 1.0)[self.terms.row]
+        slopes = weight * self.terms.slopes(point.x, point.turned)
+        return self.cost - point.duals @ self.matrix + add_up(self.terms.column, slopes, self.size)
+
+    def without(self, rows: Index, columns: Index) -> "Form":
+        """Empty and free some rows, and close some columns."""
+        gone, closed = marked(rows, len(self.low)), marked(columns, self.size)
+        row, column, a = self.entries
+        kept = ~(gone[row] | closed[column])
+        ends = np.append(0, np.cumsum(np.bincount(row[kept], minlength=len(gone))))
+        return replace(
+            self,
+            cost=np.where(closed, 0.0, self.cost),
+            matrix=sparse.csr_array((a[kept], column[kept], ends), shape=self.matrix.shape),
+            low=np.where(gone, -np.inf, self.low),
+            high=np.where(gone, np.inf, self.high),
+            open=self.open & ~closed,
+        )
+
+
+def marked(index: Index, size: int) -> Mask:
+    mask = np.zeros(size, dtype=bool)
+    mask[index] = True
+    return mask
+
+
+def add_up(index: Index, values: Array | Mask, size: int) -> Array:
+    return np.bincount(index, values, size).astype(float, copy=False)
+
+
+def net(total: Array, size: Array) -> Array:
+    """A sum, or zero where it is only the rounding of terms as large as `size`."""
+    return np.where(np.isfinite(total) & (abs(total) <= ROUNDING * size), 0.0, total)

@@ -1,0 +1,139 @@
+"""The engine's variables: one for each open column, and one more for each kink in its cost."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from pyomo_dana.plugin.curves.convexity import find_flaws, pair_up
+from pyomo_dana.plugin.curves.shapes import Curves, nudged
+from pyomo_dana.plugin.form import HINGE, ROUNDING, SQUARE, Form, Point, add_up, net
+from pyomo_dana.plugin.presolve.groups import firsts, lasts, sum_before
+from pyomo_dana.plugin.refusal import Obstacle
+from pyomo_dana.problem.arrays import Array, Index
+from pyomo_dana.problem.costs import Costs, Smooth
+
+_CONVEX = (
+    "dana needs costs that are convex (benefits that are concave) over each unit's range: "
+    "correct the sign, narrow the limits, or use a global solver."
+)
+
+
+class Pieces:
+    """A column runs up to its first kink. Each further piece runs from 0, on from a kink."""
+
+    def __init__(self, form: Form) -> None:
+        self.form, terms = form, form.terms
+        square = terms.weight * (terms.kind == SQUARE)
+        self.c2 = net(*(add_up(terms.column, w, form.size) for w in (square, abs(square))))
+        hinges = np.flatnonzero((terms.kind == HINGE) & terms.live)
+        hinges = hinges[np.lexsort((terms.datum[hinges], terms.column[hinges]))]
+        column, knot = terms.column[hinges], terms.datum[hinges]
+        near = 10 * ROUNDING * abs(knot)
+        passed = knot - near <= form.lower[column]
+        self.passed = hinges[passed]
+        self.kinks = hinges[~passed & (knot + near < form.upper[column])]
+        self.columns = np.flatnonzero(form.open)
+        self.kinked, self.knots = terms.column[self.kinks], terms.datum[self.kinks]
+        self.jumps = terms.weight[self.kinks]
+        self.origin = np.append(self.columns, self.kinked)  # each piece's column
+        early = terms.column[self.passed], terms.weight[self.passed]
+        self.c1 = net(form.cost + add_up(*early, form.size), abs(form.cost))
+        self.constant = form.constant - early[1] @ terms.datum[self.passed]
+
+    def obstacles(self) -> list[Obstacle]:
+        form, terms = self.form, self.form.terms
+        concave = self.c2 < 0
+        concave[terms.column[terms.live & (terms.kind >= 0)]] = False
+        found = [
+            Obstacle(form.name(j), f"{said}. {_CONVEX}")
+            for said, columns in (
+                ("its cost is a concave quadratic", np.flatnonzero(concave)),
+                ("its cost has a concave kink", self.kinked[self.jumps < 0]),
+            )
+            for j in columns
+        ]
+        if terms.curves:
+            reasons = {
+                "concave": f"its cost is not convex there. {_CONVEX}",
+                "undefined": "its cost is not defined there. Keep its limits in the cost's domain.",
+            }
+            flaws = find_flaws(terms, self.c2, form.lower, form.upper)
+            found += [
+                Obstacle(f"{form.name(j)} near {x:.4g}", reasons[kind])
+                for j, (kind, x) in sorted(flaws.items())
+            ]
+        return found
+
+    def limits(self) -> tuple[Array, Array]:
+        form, kinked, knots = self.form, self.kinked, self.knots
+        upper = form.upper.copy()
+        upper[kinked[firsts(kinked)]] = knots[firsts(kinked)]
+        ends = np.where(lasts(kinked), form.upper[kinked], np.roll(knots, -1))
+        lower = np.append(form.lower[self.columns], np.zeros(len(knots)))
+        return lower, np.append(upper[self.columns], ends - knots)
+
+    def costs(self) -> Costs:
+        form, terms, kinked = self.form, self.form.terms, self.kinked
+        steps = self.c1[kinked], sum_before(kinked, self.jumps), self.jumps
+        steps += (2 * self.c2[kinked] * self.knots,)
+        later = net(np.sum(steps, axis=0), np.abs(steps).sum(axis=0))
+        start = np.append(np.zeros(len(self.columns)), self.knots)
+        smooth = []
+        for kind, curves in enumerate(terms.curves):
+            own = np.flatnonzero((terms.kind == kind) & terms.live)
+            piece, term = pair_up(self.origin, terms.column[own])
+            if not len(piece):
+                continue
+            term, column = own[term], self.origin[piece]
+            index, slot = np.unique(piece, return_inverse=True)
+            group = curves.take(terms.datum[term])
+            ends = _usable(group, form.lower[column], 1), _usable(group, form.upper[column], -1)
+            past = np.where(piece >= len(self.columns), group.near(start[piece], 0), 0.0)
+            curve = _Curve(group, terms.weight[term], slot, start[piece], ends, past)
+            smooth.append(Smooth(index, *(partial(curve.at, order) for order in range(3))))
+        c1 = np.append(self.c1[self.columns], later)
+        return Costs(self.c2[self.origin], c1, float(self.constant), tuple(smooth))
+
+    def spread(self, x: Array) -> Array:
+        """Fill the pieces in order, from a value for each column."""
+        return np.clip(np.append(x[self.columns], x[self.kinked] - self.knots), *self.limits())
+
+    def gather(self, x: Array, duals: Array) -> Point:
+        """The columns' values, and how far the duals turn each hinge."""
+        form, kinked, knots = self.form, self.kinked, self.knots
+        point = Point(add_up(self.origin, x, form.size), duals, np.zeros(len(form.terms)))
+        point.turned[self.passed] = 1.0
+        if len(kinked):
+            noise = 10 * ROUNDING * add_up(self.origin, abs(x), form.size)[kinked]
+            for marks in (knots, form.lower[kinked], form.upper[kinked]):
+                there = abs(point.x[kinked] - marks) <= noise
+                point.x[kinked[there]] = marks[there]
+            np.clip(point.x, form.lower, form.upper, out=point.x, where=form.open)
+            with np.errstate(all="ignore"):
+                paid = -form.reduced_costs(point)[kinked] - sum_before(kinked, self.jumps)
+            point.turned[self.kinks] = np.clip(paid / self.jumps, 0, 1)
+        return point
+
+
+def _usable(curves: Curves, limit: Array, inward: int) -> Array:
+    """The limit, or a point just inside where a derivative is infinite at it."""
+    with np.errstate(all="ignore"):
+        regular = np.isfinite(sum(curves.at(limit))) | np.isinf(limit)
+        return np.where(regular, limit, nudged(limit, inward))
+
+
+@dataclass(frozen=True, eq=False)
+class _Curve:
+    """Terms of one shape, each on a piece that begins at `start`; a piece may have several."""
+
+    curves: Curves
+    weight: Array
+    slot: Index
+    start: Array
+    ends: tuple[Array, Array]
+    past: Array  # the value that earlier pieces account for
+
+    def at(self, order: int, x: Array) -> Array:
+        result = self.curves.at(np.clip(x[self.slot] + self.start, *self.ends))[order]
+        return add_up(self.slot, self.weight * (result if order else result - self.past), len(x))

@@ -1,0 +1,137 @@
+"""Read, recognize, solve, carry back, and check against the model as it was written."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, TextIO
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_dana.engine import solve_with
+from pyomo_dana.engine.log import Log
+from pyomo_dana.options import Options
+from pyomo_dana.plugin.answer import Answer
+from pyomo_dana.plugin.form import Form, Point
+from pyomo_dana.plugin.read.model import Reading, read
+from pyomo_dana.plugin.read.numbers import Numbers
+from pyomo_dana.plugin.recognize import Recognized, recognize
+from pyomo_dana.plugin.refusal import Infeasible, Obstacle, Refusal
+from pyomo_dana.problem.certificate import FLOOR_SHARE
+from pyomo_dana.problem.costs import Costs
+from pyomo_dana.problem.dispatch import DispatchProblem, Rows
+from pyomo_dana.problem.solution import Solution, Status
+
+_LEAST_TOL = 1e-11  # undoing presolve rounds, too
+
+
+def run(
+    model: Any, options: Options, streams: Sequence[TextIO] = (), warmstart: bool = False
+) -> Answer:
+    """Leaves the model's values as they are."""
+    began = time.perf_counter()
+    log = Log(streams) if streams or options.tee else None
+    reading = read(model)
+    try:
+        found = recognize(model, reading, options)
+    except Infeasible as proof:
+        solution = _by_presolve(Status.INFEASIBLE, str(proof), None, options)
+        if log:
+            log.end(solution)
+        return Answer(model, reading, solution, None)
+    options = found.options
+    if warmstart and options.start is None:
+        options = replace(options, start=reading.memory.solution or _values(reading, found))
+    if options.time_limit is not None:
+        left = options.time_limit - (time.perf_counter() - began)
+        options = replace(options, time_limit=max(left, 0.0))
+    if found.problem.size:
+        solution = solve_with(found.problem, options, log)
+    else:
+        solution = _by_presolve(Status.OPTIMAL, "every variable is fixed", found.problem, options)
+        if log:
+            log.end(solution)
+    solution, point = _carry_back(reading, found, solution)
+    if solution.status == Status.OPTIMAL:
+        reading.memory.solution = solution
+    cost, bound = reading.sense * solution.cost, reading.sense * solution.bound
+    return Answer(model, reading, replace(solution, cost=cost, bound=bound), point)
+
+
+def _values(reading: Reading, found: Recognized) -> Any:
+    pieces = found.pieces
+    x = pieces.spread(Numbers([variable.value for variable in reading.variables]).now())
+    return np.append(x, found.problem.lower[len(x) :])
+
+
+def _carry_back(
+    reading: Reading, found: Recognized, solution: Solution
+) -> tuple[Solution, Point | None]:
+    if solution.status == Status.UNBOUNDED and found.presolve.relaxed:
+        reason = (
+            "only a limit on a variable that stands for a nonlinear cost could bound it, which "
+            f"is a nonlinear constraint. Without such limits, {solution.message}"
+        )
+        raise Refusal.of([Obstacle(reading.objective.name, reason)])
+    if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED) or np.isnan(solution.x).any():
+        return solution, None
+    try:
+        point = found.point(solution)
+    except Refusal:
+        if solution.status == Status.OPTIMAL:
+            raise
+        return solution, None
+    with np.errstate(all="ignore"):
+        cost, fault = _check(reading.form, point, solution, max(found.options.tol, _LEAST_TOL))
+    if fault and solution.status == Status.OPTIMAL:
+        message = f"the dispatch fails the model as it was written: {fault}"
+        solution = replace(solution, status=Status.INACCURATE, message=message)
+    return replace(solution, cost=cost), point
+
+
+def _check(form: Form, point: Point, solution: Solution, tol: float) -> tuple[float, str]:
+    """The model's own objective, and the first fault in its limits, rows or cost."""
+    x, values = point.x, form.terms.values(point.x)
+    nonlinear, size = form.totals(values), form.totals(abs(values))
+    cost = float(form.cost @ x + nonlinear[-1] + form.constant)
+    for j in np.flatnonzero(~((form.lower <= x) & (x <= form.upper))):
+        return cost, f"{form.name(j)} is beyond its limits"
+    reach = abs(x) + FLOOR_SHARE * abs(solution.x).max(initial=1.0)
+    activity = form.matrix @ x + nonlinear[:-1]
+    miss = np.maximum(form.low - activity, activity - form.high)
+    scale = abs(form.matrix) @ reach + size[:-1] + abs(activity)
+    for row in np.flatnonzero(~(miss <= 10 * tol * scale)):
+        return cost, f"{form.row_name(row)} is off by {miss[row]:.3g}"
+    money = abs(form.cost) @ reach + size[-1] + abs(form.constant)
+    money += abs(solution.problem.costs.value(solution.x)).sum()
+    if not cost - solution.cost <= 10 * tol * money or solution.bound - cost > 10 * tol * money:
+        return cost, f"its objective is off by {abs(cost - solution.cost):.3g}"
+    return cost, ""
+
+
+def _by_presolve(
+    status: Status, message: str, problem: DispatchProblem | None, options: Options
+) -> Solution:
+    """An outcome that took no method. Without a problem, there is an empty one in its place."""
+    none = np.zeros(0)
+    cost = problem.costs.constant if problem else np.nan
+    problem = problem or DispatchProblem(
+        Costs(none, none), none, none, Rows(sparse.csr_array((0, 0)), none, none)
+    )
+    effort = {"iterations": 0, "rounds": 0, "messages": 0, "numbers": 0}
+    return Solution(
+        status,
+        message,
+        none,
+        none,
+        cost,
+        0 * cost,
+        cost,
+        **effort,
+        method=options.method,
+        weights="none",
+        seconds=0.0,
+        history=(),
+        problem=problem,
+        local_duals=none,
+    )

@@ -1,0 +1,123 @@
+"""A variable that only stands for a cost or a total gives way to its definition."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_dana.plugin.form import OBJECTIVE, Form, Point, add_up, marked, net
+from pyomo_dana.plugin.presolve.limits import SLACK, Reduction, entry_ranges
+from pyomo_dana.plugin.refusal import Obstacle, Refusal
+from pyomo_dana.problem.arrays import Array, Index, Mask
+
+
+def unit_definitions(form: Form) -> Reduction:
+    """`cost[g] == b * p[g] + c`."""
+    return _implied(form, form.width == 2)
+
+
+def total_definitions(form: Form) -> Reduction:
+    """`total == sum(...)`. It comes late, when balances are easier to tell from definitions."""
+    return _implied(form, form.width > 2)
+
+
+def nonlinear_definitions(form: Form) -> Reduction:
+    """`cost[g] >= f(p[g])`, or the total that such costs add up to.
+
+    These rows cannot stay, so their variables' limits are set aside, and checked at the end.
+    """
+    if form.linear_row.all():
+        return None
+    entry, side = _candidates(form)
+    row, column, _ = form.entries
+    near = ~form.linear_row
+    while not near[row[entry]].any():
+        costs = marked(column[near[row]], form.size) & form.linear_column
+        wider = near | marked(row[costs[column]], len(near))
+        if (wider == near).all():
+            return None
+        near = wider
+    chosen = near[row[entry]]
+    return _substitute(form, entry[chosen], side[chosen])
+
+
+def _candidates(form: Form) -> tuple[Index, Array]:
+    """The entries of linear variables that are in one row, and the side that holds each."""
+    row, column, a = form.entries
+    entry = np.flatnonzero(
+        (form.height == 1)[column] & form.linear_column[column] & ~form.named[row]
+    )
+    low, high, dual = (
+        form.low[row[entry]],
+        form.high[row[entry]],
+        form.cost[column[entry]] / a[entry],
+    )
+    side = np.where((dual > 0) | ((dual == 0) & np.isfinite(low)), low, high)
+    return entry[np.isfinite(side)], side[np.isfinite(side)]
+
+
+def _implied(form: Form, rows: Mask) -> Reduction:
+    """Substitute in linear rows, where the others' limits keep the variable within its own."""
+    row, column, a = form.entries
+    rows = rows & form.linear_row & (form.by_row.max(form.height[column].astype(float)) > 1)
+    if not rows.any():
+        return None
+    entry, side = _candidates(form)
+    entry, side = entry[rows[row[entry]]], side[rows[row[entry]]]
+    r, j = row[entry], column[entry]
+    # A balance with a slack unit looks the same, but has a demand and other units with costs.
+    others_cost = form.by_row.sum(1.0 * form.costed[column])[r] > form.costed[j]
+    opposed = (form.width[r] == 2) & (form.by_row.sum(np.sign(a))[r] == 0)
+    least, most = (_of_others(form, ends, entry) for ends in entry_ranges(form))
+    reach = (side - least) / a[entry], (side - most) / a[entry]
+    inside = (np.minimum(*reach) >= form.lower[j]) & (np.maximum(*reach) <= form.upper[j])
+    chosen = inside & ((side == 0) | ~others_cost | opposed)
+    return _substitute(form, entry[chosen], side[chosen]) if chosen.any() else None
+
+
+def _of_others(form: Form, ends: Array, entry: Index) -> Array:
+    """The sum of the other entries in each one's row. The infinite ones all have one sign."""
+    row, endless = form.entries[0][entry], np.isinf(ends)
+    finite = np.where(endless, 0.0, ends)
+    total = net(form.by_row.sum(finite)[row] - finite[entry], form.by_row.sum(abs(finite))[row])
+    sign = np.sign(ends) * endless
+    left = form.by_row.sum(sign)[row] - sign[entry]
+    return np.where(left == 0, total, np.copysign(np.inf, left))
+
+
+def _substitute(form: Form, entry: Index, side: Array) -> Reduction:
+    """Add to the objective the multiple of each row that cancels its variable's cost."""
+    row, column, a = form.entries
+    limited = 1 * np.isfinite(form.lower[column[entry]]) + np.isfinite(form.upper[column[entry]])
+    order = np.lexsort((form.cost[column[entry]] == 0, limited, row[entry]))
+    one = order[np.unique(row[entry][order], return_index=True)[1]]
+    entry, side = entry[one], side[one]
+    rows, columns = row[entry], column[entry]
+    dual = np.zeros(len(form.low))
+    dual[rows] = form.cost[columns] / a[entry]
+    paid = dual[row] * a
+    cost = net(form.cost - add_up(column, paid, form.size), add_up(column, abs(paid), form.size))
+    terms = form.terms
+    moved = marked(rows, len(dual) + 1)[terms.row]
+    weight = np.where(moved, -dual[terms.row] * terms.weight, terms.weight)
+
+    def undo(point: Point) -> None:
+        point.x[columns] = 0.0
+        values = terms.values(point.x)
+        rest = (form.matrix @ point.x + form.totals(values)[:-1])[rows]
+        size = (abs(form.matrix) @ abs(point.x) + form.totals(abs(values))[:-1])[rows] + abs(side)
+        x = (side - rest) / a[entry]
+        inside = np.clip(x, form.lower[columns], form.upper[columns])
+        beyond = abs((x - inside) * a[entry]) > SLACK * size
+        if beyond.any() and not form.linear_row.all():
+            reason = (
+                "it stands for a nonlinear cost, and its own limit would bind, which is a "
+                "nonlinear constraint. Remove that limit, or limit the units instead."
+            )
+            raise Refusal.of(Obstacle(form.name(j), reason) for j in columns[beyond])
+        point.x[columns], point.duals[rows] = inside, dual[rows]
+
+    return replace(
+        replace(form, cost=cost).without(rows, columns),
+        constant=form.constant + dual[rows] @ side,
+        terms=replace(terms, row=np.where(moved, OBJECTIVE, terms.row), weight=weight),
+    ), undo

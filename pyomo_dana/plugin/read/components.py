@@ -1,0 +1,118 @@
+"""Lists a model's active components, and reads its variables' limits."""
+
+import math
+from dataclasses import dataclass, field
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+from pyomo.core.base import Block, Constraint, Objective, SOSConstraint, Suffix
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ActiveComponent
+from pyomo.core.base.piecewise import PiecewiseData
+
+from pyomo_dana.errors import InputError
+from pyomo_dana.plugin.read.numbers import Numbers
+from pyomo_dana.plugin.refusal import Obstacle
+from pyomo_dana.problem.arrays import Array, Mask
+
+_PIECEWISE = (
+    "a Piecewise that needs binaries or SOS sets. Give a convex cost pw_constr_type='LB', or "
+    "a concave benefit 'UB', without force_pw; any other curve needs a MILP solver."
+)
+
+
+@dataclass(eq=False)
+class Active:
+    constraints: list[Any] = field(default_factory=list)
+    objectives: list[Any] = field(default_factory=list)
+    obstacles: list[Obstacle] = field(default_factory=list)
+
+
+def active_components(model: Any) -> Active:
+    if not isinstance(model, BlockData):
+        raise InputError(
+            f"dana takes a Pyomo ConcreteModel or Block, not a {type(model).__name__}. "
+            "Build the model with pyomo.environ."
+        )
+    if not model.parent_component().is_constructed():
+        raise InputError(f"The model {model.name} is abstract. Solve model.create_instance(data).")
+    found, blocks, repeats = Active(), [model], False
+    for block in blocks:
+        for component in block.component_map().values():
+            if not isinstance(component, ActiveComponent) or not component.active:
+                continue
+            if component.ctype is Suffix:
+                continue
+            repeats |= component.is_reference()
+            stored = component._data  # the component's own values() checks each index
+            every = stored.values() if type(stored) is dict else component.values()
+            members = list(filter(attrgetter("active"), every))
+            if component.ctype is Constraint:
+                found.constraints += members
+            elif component.ctype is Objective:
+                found.objectives += members
+            elif component.ctype is Block:
+                seen = set(map(id, blocks)) if repeats else set()
+                blocks += [member for member in members if id(member) not in seen]
+            elif members:
+                found.obstacles.append(_unsupported(component))
+    if repeats:
+        found.constraints, found.objectives = (
+            distinct(found.constraints),
+            distinct(found.objectives),
+        )
+    if len(found.objectives) > 1:
+        reason = "more than one objective is active. Call deactivate() on all but one."
+        found.obstacles += [Obstacle(objective.name, reason) for objective in found.objectives]
+    return found
+
+
+def distinct(items: list[Any]) -> list[Any]:
+    return list(dict(zip(map(id, items), items, strict=True)).values())
+
+
+def _unsupported(component: Any) -> Obstacle:
+    if component.ctype is SOSConstraint:
+        return discrete(component, "an SOS set is not convex. Remove it, or use a MILP solver.")
+    return Obstacle(
+        component.name,
+        f"dana does not take an active {component.ctype.__name__}. Deactivate it, or "
+        "transform it into continuous variables and linear constraints.",
+    )
+
+
+def discrete(component: Any, reason: str) -> Obstacle:
+    """What a Piecewise has built is told as that Piecewise."""
+    block = component.parent_block()
+    if isinstance(block, PiecewiseData):
+        return Obstacle(block.name, _PIECEWISE)
+    return Obstacle(component.name, reason)
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """From bounds and domain; a fixed variable's value takes the place of both."""
+
+    lower: Array
+    upper: Array
+    fixed: Mask
+    discrete: Mask
+
+
+def read_limits(variables: list[Any]) -> Limits:
+    # The public `bounds` asks each variable's domain anew, and takes ten times as long.
+    lower = Numbers(list(map(attrgetter("_lb"), variables)), -math.inf).now()
+    upper = Numbers(list(map(attrgetter("_ub"), variables)), math.inf).now()
+    domains = np.fromiter(map(id, map(attrgetter("_domain"), variables)), np.int64, len(lower))
+    _, first, which = np.unique(domains, return_index=True, return_inverse=True)
+    samples = [variables[j] for j in first]
+    ends = [sample.domain.bounds() for sample in samples]
+    lower = np.maximum(lower, Numbers([low for low, _ in ends], -math.inf).now()[which])
+    upper = np.minimum(upper, Numbers([high for _, high in ends], math.inf).now()[which])
+    whole = np.array([not sample.is_continuous() for sample in samples], dtype=bool)[which]
+    fixed = np.fromiter(map(attrgetter("_fixed"), variables), bool, len(lower))
+    if fixed.any():
+        values = [variables[j].value for j in np.flatnonzero(fixed).tolist()]
+        lower[fixed] = upper[fixed] = Numbers(values).now()
+    return Limits(lower, upper, fixed, whole & ~fixed)

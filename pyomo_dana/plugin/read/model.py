@@ -1,0 +1,152 @@
+"""Reads a model's present numbers into a `Form`."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_dana.plugin.curves.shapes import Curves
+from pyomo_dana.plugin.form import OBJECTIVE, SQUARE, Form, Terms, add_up, marked, net
+from pyomo_dana.plugin.read.components import Limits, active_components, read_limits
+from pyomo_dana.plugin.read.general import Expansion
+from pyomo_dana.plugin.read.numbers import number
+from pyomo_dana.plugin.read.outline import Outline
+from pyomo_dana.plugin.refusal import Obstacle, Refusal
+from pyomo_dana.problem.arrays import Array, Index
+from pyomo_dana.problem.dispatch import Namer
+
+_NOT_A_NUMBER = (
+    "holds a number that is NaN, infinite or cannot be evaluated. Give every Param and fixed "
+    "variable in it a finite value."
+)
+
+
+class Memory:
+    """What a model remembers of its last solve. A clone or a pickle of it starts with none."""
+
+    outline: Outline | None = None
+    solution: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return tuple, ()
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    form: Form  # always a minimisation
+    sense: float  # -1 where the model maximises
+    variables: list[Any]
+    constraints: list[Any]
+    objective: Any
+    limits: Limits
+    obstacles: list[Obstacle]
+    memory: Memory
+
+
+def read(model: Any) -> Reading:
+    """Raises `Refusal` for numbers that are unusable; other obstacles are only listed."""
+    active = active_components(model)
+    private = model.private_data("pyomo_dana")
+    memory = private["memory"] = private.get("memory") or Memory()
+    if memory.outline is None or not memory.outline.holds(active):
+        memory.outline = Outline(active)
+    outline, constraints = memory.outline, active.constraints
+    objective = active.objectives[0] if active.objectives else None
+    sense = -1.0 if objective is not None and not objective.is_minimizing() else 1.0
+    count = len(constraints)
+
+    def row_name(row: int) -> str:
+        return str((constraints[row] if 0 <= row < count else objective).name)
+
+    variables, obstacles = outline.variables, active.obstacles
+    rows, columns, a = outline.rows, outline.columns, outline.coefficients.now()
+    constants = outline.constant_rows, outline.constants.now()
+    squares = outline.square_coefficients.now()
+    kinds = np.full(len(squares), SQUARE)
+    terms = Terms(outline.square_rows, outline.square_columns, squares, kinds, np.zeros(len(kinds)))
+    if outline.others:
+        more = Expansion(variables, row_name)
+        for row, weight, node in outline.others:
+            more.add(row, number(weight), node)
+        variables, obstacles = more.variables, obstacles + more.obstacles
+        rows, columns, a = _joined((rows, columns, a), more.linear)
+        constants = _joined(constants, more.constants)
+        old = terms.row, terms.column, terms.weight, terms.kind, terms.datum
+        curves = tuple(Curves(shape, np.array(data).T) for shape, (_, data) in more.shapes.items())
+        terms = replace(Terms(*_joined(old, more.terms)), curves=curves)
+
+    limits = read_limits(variables)
+    shift, size = (add_up(constants[0], c, count + 1) for c in (constants[1], abs(constants[1])))
+    low, high = outline.low.now(), outline.high.now()
+    broken = ~np.isfinite(shift)
+    broken[:count] |= ~((low < np.inf) & (high > -np.inf))
+    broken[rows[~np.isfinite(a)]] = broken[terms.row[~np.isfinite(terms.weight)]] = True
+    unusable = [Obstacle(row_name(row), _NOT_A_NUMBER) for row in np.flatnonzero(broken)]
+    unusable += _bad_limits(limits, variables) + [
+        Obstacle(row.name, "a range has a variable at one end. Write it as two constraints.")
+        for row, end in outline.variable_ends
+        if not end.is_fixed()
+    ]
+    if unusable:
+        raise Refusal.of(obstacles + unusable)
+
+    in_cost, is_cost = rows == count, terms.row == count
+    cost = (add_up(columns[in_cost], c, len(variables)) for c in (a[in_cost], abs(a[in_cost])))
+    form = Form(
+        cost=sense * net(*cost),
+        constant=sense * float(shift[count]),
+        lower=limits.lower,
+        upper=limits.upper,
+        matrix=_matrix(rows[~in_cost], columns[~in_cost], a[~in_cost], (count, len(variables))),
+        low=net(low - shift[:count], size[:count]),
+        high=net(high - shift[:count], size[:count]),
+        terms=replace(
+            terms,
+            row=np.where(is_cost, OBJECTIVE, terms.row),
+            weight=np.where(is_cost, sense, 1.0) * terms.weight,
+        ),
+        open=np.ones(len(variables), dtype=bool),
+        settled=np.zeros(count),
+        named=marked(np.arange(0), count),
+        name=_namer(variables),
+        row_name=row_name,
+    )
+    return Reading(form, sense, variables, constraints, objective, limits, obstacles, memory)
+
+
+def _namer(variables: list[Any]) -> Namer:
+    return lambda column: str(variables[column].name)
+
+
+def _joined(arrays: tuple[Any, ...], more: list[Any]) -> Any:
+    """Append a list of tuples to arrays, one for each field."""
+    table = np.array(more, dtype=float).reshape(-1, len(arrays)).T
+    return tuple(
+        np.append(old, new.astype(old.dtype)) for old, new in zip(arrays, table, strict=True)
+    )
+
+
+def _matrix(rows: Index, columns: Index, a: Array, shape: tuple[int, int]) -> sparse.csr_array:
+    matrix = sparse.csr_array((a, (rows, columns)), shape=shape)
+    if matrix.nnz < len(a):
+        matrix.data = net(matrix.data, sparse.csr_array((abs(a), (rows, columns)), shape).data)
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _bad_limits(limits: Limits, variables: list[Any]) -> list[Obstacle]:
+    lower, upper = limits.lower, limits.upper
+    obstacles = []
+    for j in np.flatnonzero(~((lower <= upper) & (lower < np.inf) & (upper > -np.inf))):
+        if limits.fixed[j]:
+            reason = "fixed, but not at a finite number. Give fix() a value."
+        elif np.inf > lower[j] > upper[j] > -np.inf:
+            reason = (
+                f"its lower limit {lower[j]:.10g} is above its upper limit {upper[j]:.10g}. "
+                "Swap or correct them."
+            )
+        else:
+            reason = "a limit is NaN, or infinite on the wrong side. Give a number, or None."
+        obstacles.append(Obstacle(variables[j].name, reason))
+    return obstacles

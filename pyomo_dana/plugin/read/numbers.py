@@ -1,0 +1,46 @@
+"""Coefficients and limits that may hold mutable Params, evaluated in bulk."""
+
+import math
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+from pyomo.common.numeric_types import native_numeric_types, value
+from pyomo.core.base.param import ParamData, ScalarParam
+
+from pyomo_dana.problem.arrays import Array
+
+_PARAMS = {ParamData, ScalarParam}
+
+
+class Numbers:
+    """Plain numbers are converted once, and the rest each time. `None` stands for `blank`."""
+
+    def __init__(self, items: list[Any], blank: float = math.nan) -> None:
+        kinds = set(map(type, items))
+        if type(None) in kinds:
+            items = [blank if item is None else item for item in items]
+        self.where: list[int] = []
+        self.live: list[Any] = []
+        if other := kinds - native_numeric_types - {type(None)}:
+            self.where = [k for k, item in enumerate(items) if type(item) in other]
+            self.live = [items[k] for k in self.where]
+            items = [0.0 if type(item) in other else item for item in items]
+        self.only_params = other <= _PARAMS
+        self.plain = np.fromiter(items, float, len(items))
+
+    def now(self) -> Array:
+        """The present values, with NaN for what cannot be evaluated."""
+        result = self.plain.copy()
+        if self.live:
+            held = list(map(attrgetter("_value"), self.live)) if self.only_params else self.live
+            is_plain = set(map(type, held)) <= native_numeric_types
+            result[self.where] = held if is_plain else [number(item) for item in self.live]
+        return result
+
+
+def number(item: Any) -> float:
+    try:
+        return float(value(item, exception=False))
+    except (ArithmeticError, TypeError, ValueError):
+        return math.nan

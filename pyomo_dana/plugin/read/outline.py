@@ -1,0 +1,93 @@
+"""What a walk of the model leaves for later solves, and the test that it still holds."""
+
+import math
+from operator import attrgetter, is_
+from typing import Any
+
+import numpy as np
+from pyomo.core.expr.relational_expr import EqualityExpression, RangedExpression
+
+from pyomo_dana.plugin.read.components import Active
+from pyomo_dana.plugin.read.numbers import Numbers
+from pyomo_dana.plugin.read.walk import Walk, is_data
+from pyomo_dana.problem.arrays import Index
+
+_expression = attrgetter("expr")
+
+
+class Outline:
+    """The constraints in order, and as one more row the objective.
+
+    Pyomo's expressions are immutable but for Params, variables and named Expressions. So an
+    outline holds while the same components have the very same expressions.
+    """
+
+    def __init__(self, active: Active) -> None:
+        self.constraints, self.objectives = active.constraints, active.objectives
+        walk = Walk()
+        low, high = self._walk_rows(walk)
+        cost = self.objectives[0].expr if self.objectives else None
+        walk.row(0.0 if cost is None else cost)
+        self.holders = [*self.constraints, *self.objectives, *walk.named]
+        self.held = list(map(_expression, self.holders))
+
+        every = walk.variables + walk.squared
+        ids = np.fromiter(map(id, every), np.int64, len(every))
+        _, first, which = np.unique(ids, return_index=True, return_inverse=True)
+        order = np.argsort(first)  # by first appearance, which addresses would not repeat
+        rank = np.empty_like(order)
+        rank[order] = np.arange(len(order))
+        self.variables: list[Any] = list(map(every.__getitem__, first[order].tolist()))
+        self.columns, self.square_columns = np.split(rank[which], [len(walk.variables)])
+        self.rows, self.square_rows, self.constant_rows = map(_rows, walk.ends)
+        self.coefficients = Numbers(walk.coefficients)
+        self.square_coefficients = Numbers(walk.square_coefficients)
+        self.constants = Numbers(walk.constants)
+        self.low, self.high = Numbers(low, -math.inf), Numbers(high, math.inf)
+        self.others = walk.others
+
+    def holds(self, active: Active) -> bool:
+        return (
+            _same(active.constraints, self.constraints)
+            and _same(active.objectives, self.objectives)
+            and all(map(is_, map(_expression, self.holders), self.held))
+        )
+
+    def _walk_rows(self, walk: Walk) -> tuple[list[Any], list[Any]]:
+        """Take each constraint's body as Pyomo does, since the dual's sign depends on it."""
+        lows, highs = [], []
+        self.variable_ends: list[tuple[Any, Any]] = []  # of ranges; they must be fixed
+        for constraint in self.constraints:
+            relation = constraint.expr
+            kind = type(relation)
+            if kind is RangedExpression:
+                low, body, high = relation.args
+                walk.row(body)
+                self.variable_ends += [(constraint, e) for e in (low, high) if not is_data(e)]
+            elif relation is None:
+                low = high = None
+                walk.row(0.0)
+            else:
+                left, right = relation.args
+                if is_data(right):
+                    low, high = None, right
+                    walk.row(left)
+                elif is_data(left):
+                    low, high = left, None
+                    walk.row(right)
+                else:
+                    low, high = None, 0.0
+                    walk.row(left, right)
+                if kind is EqualityExpression:
+                    low = high = low if high is None else high
+            lows.append(low)
+            highs.append(high)
+        return lows, highs
+
+
+def _same(ours: list[Any], theirs: list[Any]) -> bool:
+    return len(ours) == len(theirs) and all(map(is_, ours, theirs))
+
+
+def _rows(ends: list[int]) -> Index:
+    return np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0))

@@ -1,0 +1,128 @@
+"""From a Pyomo model to a dispatch problem, with what it takes to carry an answer back."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_dana.options import Options
+from pyomo_dana.plugin.form import Form, Point
+from pyomo_dana.plugin.pieces import Pieces
+from pyomo_dana.plugin.presolve import Presolve
+from pyomo_dana.plugin.read.components import discrete
+from pyomo_dana.plugin.read.model import Reading
+from pyomo_dana.plugin.refusal import Infeasible, Obstacle, Refusal
+from pyomo_dana.plugin.split.agents import Split, named_rows, split
+from pyomo_dana.plugin.split.nodes import Nodes
+from pyomo_dana.problem.arrays import Index
+from pyomo_dana.problem.dispatch import DispatchProblem, Rows
+from pyomo_dana.problem.solution import Solution
+
+_DISCRETE = (
+    "a binary or integer variable is free. Fix it (the commitment), relax it to a continuous "
+    "one, or use a MILP solver."
+)
+_NONLINEAR = (
+    "a nonlinear constraint. dana takes nonlinear terms only in costs: in the objective, or in "
+    "the definition of a variable that enters nothing but the cost. Linearise it."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Recognized:
+    problem: DispatchProblem
+    options: Options  # with the graph and the weights over the problem's agents
+    presolve: Presolve
+    pieces: Pieces
+    split: Split
+
+    def point(self, solution: Solution) -> Point:
+        """The engine's answer as values and duals of the model that was read."""
+        duals = np.zeros(len(self.presolve.form.low))
+        duals[self.split.coupling], duals[self.split.local] = solution.prices, solution.local_duals
+        point = self.pieces.gather(solution.x[: len(self.pieces.origin)], duals)
+        self.presolve.undo(point)
+        return point
+
+
+def recognize(model: Any, reading: Reading, options: Options) -> Recognized:
+    """Raises `Refusal` with every obstacle, or `Infeasible`."""
+    form = reading.form
+    if options.coupling is not None:
+        form = replace(form, named=named_rows(model, options.coupling, reading.constraints))
+    presolve, obstacles = Presolve(form), list(reading.obstacles)
+    if obstacles:
+        # Terms are missing, so the rows would mislead presolve.
+        obstacles += _free_integers(reading, form)
+        if not form.terms.in_rows.any():
+            obstacles += Pieces(replace(form, open=form.lower < form.upper)).obstacles()
+        raise Refusal.of(obstacles)
+    presolve.limits()
+    obstacles += _free_integers(reading, presolve.form)
+    try:
+        presolve.costs()
+    except Infeasible:
+        if not obstacles:
+            raise
+    form, terms = presolve.form, presolve.form.terms
+    obstacles += [Obstacle(form.row_name(r), _NONLINEAR) for r in np.flatnonzero(~form.linear_row)]
+    pieces = Pieces(replace(form, terms=replace(terms, weight=terms.weight * ~terms.in_rows)))
+    if obstacles := obstacles + pieces.obstacles():
+        raise Refusal.of(obstacles)
+    nodes = Nodes.of(model, options)
+    chosen = split(model, reading, form, nodes)
+    options = nodes.applied(options) if nodes else options
+    return Recognized(_assemble(pieces, chosen), options, presolve, pieces, chosen)
+
+
+def _free_integers(reading: Reading, form: Form) -> list[Obstacle]:
+    pinned = (form.lower == form.upper) & (form.lower == np.round(form.lower))
+    free = np.flatnonzero(reading.limits.discrete & ~pinned)
+    return [discrete(reading.variables[j], _DISCRETE) for j in free]
+
+
+def _assemble(pieces: Pieces, chosen: Split) -> DispatchProblem:
+    """After the pieces come variables of one value.
+
+    One for each balance's fixed supply, so that it is judged and told by the user's own demand;
+    and one for the last agent if that only relays, since variables tell how many agents there are.
+    """
+    form, origin = pieces.form, pieces.origin
+    agent = chosen.agent[origin]
+    supplied = chosen.coupling[form.settled[chosen.coupling] > 0]
+    held = form.settled[supplied]
+    hosts = chosen.agent[form.matrix.indices[form.matrix.indptr[supplied]]]
+    if len(agent) and agent.max() < chosen.agents - 1:
+        held, hosts = np.append(held, 0.0), np.append(hosts, chosen.agents - 1)
+    is_whole = len(pieces.columns) == len(origin) == form.size
+    matrix, shift = form.matrix if is_whole else form.matrix[:, origin], np.zeros(len(form.low))
+    if len(held):
+        places = supplied, np.arange(len(supplied))
+        more = sparse.csr_array((np.ones(len(supplied)), places), shape=(len(shift), len(held)))
+        matrix, agent = sparse.hstack([matrix, more], format="csr"), np.append(agent, hosts)
+        shift[supplied] = form.settled[supplied]
+
+    def rows(own: Index) -> Rows:
+        block = matrix if np.array_equal(own, np.arange(len(shift))) else matrix[own]
+        block.sort_indices()
+        ends = (form.low + shift)[own], (form.high + shift)[own]
+        return Rows(block, *ends, lambda row: form.row_name(own[row]))
+
+    def name(j: int) -> str:
+        if j >= len(origin):
+            k = j - len(origin)
+            return f"fixed supply in {form.row_name(supplied[k])}" if k < len(supplied) else "relay"
+        kink = j - len(pieces.columns)
+        return form.name(origin[j]) + (f" above {pieces.knots[kink]:.10g}" if kink >= 0 else "")
+
+    lower, upper = (np.append(limit, held) for limit in pieces.limits())
+    return DispatchProblem(
+        pieces.costs().padded(len(held)),
+        lower,
+        upper,
+        rows(chosen.coupling),
+        rows(chosen.local) if len(chosen.local) else None,
+        None if np.array_equal(agent, np.arange(len(agent))) else agent,
+        name,
+    )

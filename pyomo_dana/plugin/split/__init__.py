@@ -1,0 +1,1 @@
+"""Who owns which variable, which rows couple the owners, and who talks to whom."""

@@ -1,0 +1,90 @@
+"""Matches the nodes of a user's graph with a model's variables."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pyomo.core.base import Var
+
+from pyomo_dana.errors import InputError, listed
+from pyomo_dana.network.graph import Graph, nodes_and_links
+from pyomo_dana.options import Options
+from pyomo_dana.plugin.split.labels import Names, as_key
+from pyomo_dana.problem.arrays import Index
+from pyomo_dana.weights.design import WeightDesign
+
+REMEDY = "Its nodes must be the units' indices, or the names of their variables."
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """The user's network: from `graph`, else from a design in `weights`, else the model's own."""
+
+    names: list[Hashable]
+    links: list[tuple[Hashable, Hashable]] | None
+    title: str
+
+    @classmethod
+    def of(cls, model: Any, options: Options) -> "Nodes | None":
+        if options.graph is not None and not isinstance(options.graph, str | Graph):
+            return cls(*nodes_and_links(options.graph), "The graph")
+        if isinstance(options.weights, WeightDesign) and options.weights.nodes is not None:
+            return cls(list(options.weights.nodes), None, "The design in weights=")
+        own = getattr(model, "unit_graph", None)
+        if own is None or options.graph is not None or not isinstance(options.weights, str):
+            return None
+        return cls(*nodes_and_links(own), "The model's unit_graph")
+
+    def match(self, model: Any, variables: list[Any], names: Names, position: Index) -> Index:
+        """Each variable's node, or -1. `position` is where in its key its unit is named."""
+        number = {node: k for k, node in enumerate(self.names)}
+        by_key = {as_key(node): k for node, k in number.items()}
+        found = np.array(
+            [
+                -1 if k < 0 else by_key.get(key, by_key.get(key[k : k + 1], -1))
+                for key, k in zip(names.keys, position.tolist(), strict=True)
+            ],
+            dtype=int,
+        )
+        if len(np.unique(found[found >= 0])) < len(number):
+            for j in np.flatnonzero(found < 0).tolist():
+                title = names.titles[names.family[j]]
+                unit = names.keys[j][max(position[j], 0) :][:1]
+                choices = variables[j].name, title, *(f"{title}[{part}]" for part in unit)
+                found[j] = next((number[name] for name in choices if name in number), -1)
+        unmatched = np.setdiff1d(np.arange(len(number)), found)
+        self._check_relays(model, [self.names[k] for k in unmatched])
+        return found
+
+    def _check_relays(self, model: Any, nodes: list[Hashable]) -> None:
+        """A node with no open variable relays messages, if it stands for a variable at all."""
+        if not nodes:
+            return
+        every = list(model.model().component_data_objects(Var))
+        names = Names.of(every)
+        known: set[Any] = {*names.keys, *((part,) for key in names.keys for part in key)}
+        if nodes := [node for node in nodes if as_key(node) not in known]:
+            known = {*names.titles, *(variable.name for variable in every)}
+            for family, key in zip(names.family.tolist(), names.keys, strict=True):
+                known.update(f"{names.titles[family]}[{part}]" for part in key)
+        if strangers := [repr(node) for node in nodes if node not in known]:
+            raise InputError(
+                f"{self.title} has nodes that are not units: {listed(strangers)}. {REMEDY}"
+            )
+
+    def applied(self, options: Options) -> Options:
+        """The options with a graph and a design whose nodes are agents: node k is agent k."""
+        number = {node: k for k, node in enumerate(self.names)}
+        graph, design = options.graph, options.weights
+        if self.links is not None:
+            pairs = np.array([(number[one], number[other]) for one, other in self.links])
+            graph = Graph.from_pairs(len(number), pairs)
+        if isinstance(design, WeightDesign) and design.nodes is not None:
+            if set(design.nodes) != set(number):
+                raise InputError(
+                    "The design in weights= has other nodes than the graph. Design the weights "
+                    "for this graph, or leave graph= out."
+                )
+            design = replace(design, nodes=tuple(number[node] for node in design.nodes))
+        return replace(options, graph=graph, weights=design)
