@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Sequence
 
 from pyomo_dana import __version__
-from pyomo_dana.cli import compare, solve
+from pyomo_dana.cli import compare, solve, weights
 from pyomo_dana.cli.common import tell
 from pyomo_dana.errors import DispatchWarning, InputError
 
@@ -48,6 +48,6 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"dana {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (solve, compare):
+    for command in (solve, compare, weights):
         command.add_parser(commands)
     return parser

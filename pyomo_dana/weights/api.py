@@ -93,7 +93,7 @@ def _bounds(name: str, given: ArrayLike, nodes: list[Hashable]) -> Array:
     values = numbers(name, given)
     if values.ndim and len(values) != len(nodes):
         raise InputError(
-            f"{name} has {len(values)} values for {len(nodes)} nodes. Give one each, or one for all."
+            f"{name} has {len(values)} values for {len(nodes)} nodes. Give one each, or just one."
         )
     values = np.broadcast_to(values, len(nodes))
     valid = (values > 0) & np.isfinite(values)

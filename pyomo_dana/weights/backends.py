@@ -13,7 +13,7 @@ from pyomo_dana.errors import DispatchWarning, InputError, suggest
 SPECTRAL = "Use weights='spectral', which needs no SDP."
 # Clarabel factors a dense block with a row for each entry of a matrix inequality. Beyond this
 # many rows of the inequality, SCS's many cheap steps are quicker.
-_CLARABEL_ORDER = 40
+_CLARABEL_ORDER = 60
 # Each of SCS's thousands of steps is an eigendecomposition, so beyond this it takes hours.
 _GREATEST_ORDER = 600
 _SETTINGS: dict[str, dict[str, float]] = {"scs": {"eps_abs": 1e-5, "eps_rel": 1e-5}}

@@ -5,6 +5,7 @@ import time
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 from scipy import sparse
 
 from pyomo_dana.errors import InputError
@@ -80,24 +81,24 @@ def _unscaled(graph: Graph, options: Options, target: Target) -> WeightDesign:
         if graph.weights is None:
             return WeightDesign(graph, 1.0, 1.0, rule.name)
         return _measured(graph, graph.weights, rule.name)
+    deadline = math.inf if options.time_limit is None else time.perf_counter() + options.time_limit
     if rule == "auto" and not target.is_even and graph.size <= _AUTO_SEARCH:
-        rule = "spectral"
+        return _searched(graph, target, deadline, thorough=False)
     if graph.edges is None and rule != "sdp" and (rule != "spectral" or target.is_even):
         return WeightDesign(graph, 1.0, 1.0, "uniform")
     if rule in ("metropolis", "uniform"):
         return _measured(graph, getattr(rules, rule)(graph), rule)
     if rule == "auto":
         return _quick(graph)
-    deadline = math.inf if options.time_limit is None else time.perf_counter() + options.time_limit
     if rule == "spectral":
-        return _searched(graph, target, deadline)
+        return _searched(graph, target, deadline, thorough=True)
     try:
         weights, solver = sdp_weights(graph, target, options.sdp_solver, deadline)
     except NoTimeLeft:  # the run will stop at once, with the status that says so
         return _measured(graph, rules.metropolis(graph), "metropolis")
     if weights is None:
         return WeightDesign(graph, 1.0, 1.0, "uniform")
-    design = replace(_measured(graph, weights, "sdp"), sdp_solver=solver)
+    design = replace(_measured(graph, _normalised(graph, weights), "sdp"), sdp_solver=solver)
     if not design.low > 1e-12 * design.high:
         raise InputError(
             f"The weights that {solver} returned leave the graph disconnected. "
@@ -111,23 +112,29 @@ def _measured(graph: Graph, weights: Array, name: str) -> WeightDesign:
     return WeightDesign(weighted, *spectrum(weighted.laplacian), name)
 
 
+def _normalised(graph: Graph, weights: Array) -> Array:
+    """On the scale of Metropolis weights, so that admm's penalty means the same with any rule."""
+    return weights / np.bincount(graph.pairs.ravel(), np.repeat(weights, 2)).max()
+
+
 def _quick(graph: Graph) -> WeightDesign:
     """The better of Metropolis weights and one flow step from them."""
     start, most = rules.metropolis(graph), graph.degrees.max()
     is_star = most == graph.links  # like a ring or a path, it has next to nothing to gain
     if most > 2 and not is_star and graph.size <= _AUTO_FLOW and graph.links <= 10 * _AUTO_FLOW:
         weights, ratio = flow_weights(graph.weighted(start))
-        design = _measured(graph, weights, "flow")
+        design = _measured(graph, _normalised(graph, weights), "flow")
         if design.high < ratio * design.low:
             return design
     return _measured(graph, start, "metropolis")
 
 
-def _searched(graph: Graph, target: Target, deadline: float) -> WeightDesign:
+def _searched(graph: Graph, target: Target, deadline: float, thorough: bool) -> WeightDesign:
     if graph.edges is None and graph.links > _MOST_LINKS:
         return WeightDesign(graph, 1.0, 1.0, "uniform")
     start = _quick(graph)
-    found = _measured(graph, spectral_weights(start.graph, target, deadline), "spectral")
+    weights = spectral_weights(start.graph, target, deadline, thorough)
+    found = _measured(graph, _normalised(graph, weights), "spectral")
 
     def ratio(design: WeightDesign) -> float:
         bottom, top = target.extremes(design.graph, design.low, design.high)

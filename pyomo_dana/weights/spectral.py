@@ -1,6 +1,6 @@
 """Local search on the ratio of the extreme eigenvalues, with no SDP.
 
-It works on the weights' logarithms, so they stay positive and the graph stays connected.
+No step makes a weight negative, and the ratio grows without bound before the graph falls apart.
 """
 
 import math
@@ -17,12 +17,12 @@ from pyomo_dana.weights.target import Target
 # Full eigendecompositions up to these sizes. Beyond them only the ends of L's spectrum are
 # followed, which leaves the curvatures out.
 _DENSE_EVEN, _DENSE_UNEVEN = 120, 400
-_STAGES = ((8, 30), (40, 50), (300, 120))  # sharpness, and most iterations
+_STAGES = ((20, 20), (100, 50), (500, 150), (3000, 200))  # sharpness, and most iterations
 _STEPS = 100
 
 
-def spectral_weights(graph: Graph, target: Target, deadline: float) -> Array:
-    """Improve the weights of a weighted graph."""
+def spectral_weights(graph: Graph, target: Target, deadline: float, thorough: bool) -> Array:
+    """Improve the weights of a weighted graph. Being `thorough` gains the third digit."""
     if graph.size > (_DENSE_EVEN if target.is_even else _DENSE_UNEVEN):
         return _follow_the_ends(graph, deadline)
     from scipy.optimize import minimize
@@ -34,23 +34,26 @@ def spectral_weights(graph: Graph, target: Target, deadline: float) -> Array:
     assert graph.weights is not None
     if target.is_even:
         target = Target.plain(graph.size)
-    logs = np.log(graph.weights / graph.weights.max())
-    for sharpness, iterations in _STAGES:
-        logs = minimize(
+    roots = np.sqrt(graph.weights / graph.weights.mean())
+    for sharpness, iterations in _STAGES if thorough else _STAGES[:2]:
+        roots = minimize(
             soft_ratio,
-            logs,
+            roots,
             (graph, target, sharpness),
             method="L-BFGS-B",
             jac=True,
             callback=check_clock,
-            options={"maxiter": iterations, "gtol": 1e-9},
+            options={"maxiter": iterations, "maxcor": 20, "gtol": 1e-9, "ftol": 1e-12},
         ).x
-    return np.exp(logs - logs.max())
+    return roots**2
 
 
-def soft_ratio(logs: Array, graph: Graph, target: Target, sharpness: float) -> tuple[float, Array]:
-    """A smooth bound on log(μ_max / μ_min), which P3 minimises, and its gradient."""
-    (i, j), weights = graph.pairs.T, np.exp(logs - logs.max())
+def soft_ratio(roots: Array, graph: Graph, target: Target, sharpness: float) -> tuple[float, Array]:
+    """A smooth bound on log(μ_max / μ_min), which P3 minimises, and its gradient.
+
+    The weights are the squares of `roots`: unlike logarithms, these let a dropped link return.
+    """
+    (i, j), weights = graph.pairs.T, roots**2
     laplacian = np.zeros((graph.size, graph.size))
     laplacian[i, j] = laplacian[j, i] = -weights
     np.fill_diagonal(laplacian, -laplacian.sum(axis=1))
@@ -69,7 +72,7 @@ def soft_ratio(logs: Array, graph: Graph, target: Target, sharpness: float) -> t
             slope += 2 * by_matrix @ (laplacian * curvature)
         else:
             slope += target.matrix(by_matrix, curvature)
-    return total, weights * (slope[i, i] + slope[j, j] - slope[i, j] - slope[j, i])
+    return total, 2 * roots * (slope[i, i] + slope[j, j] - slope[i, j] - slope[j, i])
 
 
 def _follow_the_ends(graph: Graph, deadline: float) -> Array:

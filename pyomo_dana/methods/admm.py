@@ -1,0 +1,85 @@
+"""Baseline: dual consensus ADMM (Chang, Hong and Wang, 2015), at one round an iteration."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from pyomo_dana.methods import assumptions
+from pyomo_dana.methods.base import Iterate, Method
+from pyomo_dana.methods.stopping import StoppingTest
+from pyomo_dana.network.base import Network
+from pyomo_dana.options import Options
+from pyomo_dana.problem.agents import Agents
+from pyomo_dana.problem.arrays import Array
+from pyomo_dana.problem.costs import sample_points
+from pyomo_dana.problem.dispatch import DispatchProblem
+
+
+def run(
+    agents: Agents, network: Network, options: Options, start: Iterate | None
+) -> Iterator[Iterate]:
+    test = StoppingTest(agents, network, options.tol, rounds=1, kind="dual")
+    x = sample_points(agents.lower, agents.upper, 0.5)
+    price, penalty = _scales(agents, network, x)
+    if not isinstance(options.step, str):
+        penalty = np.full(len(price), options.step)
+    if start is not None:
+        x = np.clip(np.where(np.isnan(start.x), x, start.x), agents.lower, agents.upper)
+        price = np.where(np.isfinite(start.prices), start.prices, price)
+    c = network.spread(penalty)
+    # A node with no neighbour runs the method of multipliers, which any degree gives.
+    give = 2 * c * np.where(network.degree > 0, network.degree, 1)
+    softness = agents.weighted(1 / give[agents.node_of])
+    prices = np.zeros(len(give)) + network.spread(price)
+    owed = np.array(agents.shares)  # d̄, less what the links have agreed to carry
+    while True:
+        done = test.passes(x, prices)
+        yield Iterate(x, test.prices)
+        if done:
+            return
+        pull = c * network.exchange(prices)
+        owed -= pull
+        target = give * prices - pull + owed
+        x = _respond(agents, x, softness, target[agents.node_of] if agents.node else target)
+        prices = (target - agents.supply(x)) / give
+
+
+def _respond(agents: Agents, x: Array, softness: Array, target: Array) -> Array:
+    """Minimise f(x) + (ax - target)² / (2 give) within the limits; `softness` is a / give."""
+    costs, stiffness = agents.costs, agents.weighted(softness)
+    if not costs.smooth:
+        x = (softness * target - costs.c1) / (costs.curvature(x) + stiffness)
+        return np.minimum(np.maximum(x, agents.lower), agents.upper)
+    low, high = agents.lower, agents.upper
+    for _ in range(60):  # Newton's method, kept inside a bracket
+        slope = costs.slope(x) + stiffness * x - softness * target
+        reach = np.clip(x - slope / stiffness, low, high)  # convexity puts the answer before it
+        low, high = np.where(slope < 0, x, reach), np.where(slope < 0, reach, x)
+        newton = x - slope / (costs.curvature(x) + stiffness)
+        last, x = x, np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
+        if (abs(x - last) <= 1e-14 * abs(x)).all():
+            break
+    return x
+
+
+def _scales(agents: Agents, network: Network, x: Array) -> tuple[Array, Array]:
+    """A first price, and a penalty that matches the links' stiffness to the units'."""
+    setup, a = network.setup, agents.weighted(np.ones(len(x)))
+    own = agents.costs.slope(x) / a
+    room = abs(a) * (agents.upper - agents.lower)
+    room = np.where(np.isfinite(room), room, abs(a * x) + abs(agents.shares[agents.node_of]) + 1)
+    curvature = agents.costs.curvature(x) / a**2
+    columns = (room, room * own, room * abs(own), room**2 * curvature)
+    rooms, paid, size, rise = network.agree(total=[agents.node_sum(c) for c in columns])
+    give = rooms**2 / (size + rise) / setup.population  # MW a unit of price, at a node
+    penalty = np.where((give > 0) & (give < np.inf), give, 1) / math.sqrt(setup.low * setup.high)
+    return np.nan_to_num(paid / rooms), penalty
+
+
+def check(problem: DispatchProblem, options: Options) -> None:
+    assumptions.require_plain_step(options)
+    assumptions.require_scalar_agents(problem, options)
+
+
+METHOD = Method(run, check, 100_000, excuse=assumptions.excuse)

@@ -1,0 +1,73 @@
+"""The paper's view of a problem: one unit a node, and Σx = d in each group."""
+
+import numpy as np
+
+from pyomo_dana.errors import InputError
+from pyomo_dana.methods.base import Iterate
+from pyomo_dana.network.base import Network
+from pyomo_dana.options import Options
+from pyomo_dana.problem.agents import Agents
+from pyomo_dana.problem.arrays import Array
+
+
+class Units:
+    """Arrays are by node, and a unit with the coefficient -1 is turned round."""
+
+    def __init__(self, agents: Agents, network: Network) -> None:
+        self.agents, self.network, self.exchange = agents, network, network.exchange
+        ends = agents.supply(agents.lower), agents.supply(agents.upper)
+        self.lower, self.upper = np.minimum(*ends), np.maximum(*ends)
+        self.epsilon = network.setup.epsilon or 0.0
+
+    def variables(self, x: Array) -> Array:
+        """`x` in the problem's own order and signs."""
+        agents = self.agents
+        return agents.weighted(x if agents.node is None else x[agents.node_of])
+
+    def slope(self, x: Array) -> Array:
+        return self.agents.supply(self.agents.costs.slope(self.variables(x)))
+
+    def curvature(self, x: Array) -> Array:
+        return self.agents.node_sum(self.agents.costs.curvature(self.variables(x)))
+
+    def begin(self, start: Iterate | None, balanced: bool = True) -> Array:
+        """The user's start, or equal shares. `balanced` makes it meet Assumption 2."""
+        agents, network = self.agents, self.network
+        x = np.array(agents.shares) if start is None else agents.supply(start.x)
+        x = np.where(np.isfinite(x), x, agents.shares)
+        seated = agents.node_sum(np.ones(len(agents.lower)))
+        mismatch, units = network.agree(total=[agents.shares - x, seated])
+        if (units < network.setup.population).any():
+            raise InputError(
+                "The graph links units of different balances, which would have to relay each "
+                "other's messages. Give each balance a piece of its own, or use the method 'dana'."
+            )
+        return x + network.spread(mismatch / units) if balanced else x
+
+    def series(self, gradient: Array, curvature: Array, q: int) -> Array:
+        """A_q y = Σ (I - LHL)^p y, for p from 0 to q, in 2q rounds. Algorithm 1's inner loop."""
+        term = total = gradient
+        for _ in range(q):
+            term = term - self.exchange(curvature * self.exchange(term))
+            total = total + term
+        return total
+
+    def newton(self, prices: Array, curvature: Array, q: int | None) -> Array:
+        """The direction (11), -L A_q L `prices`, in 2q + 2 rounds. None is the series' limit."""
+        if q is not None:
+            return -self.exchange(self.series(self.exchange(prices), curvature, q))
+        paid, give = self.network.agree(total=[prices / curvature, 1 / curvature])
+        return (self.network.spread(paid / give) - prices) / curvature
+
+    def rounds(self, q: int | None) -> int:
+        """What `newton` takes."""
+        return max(2 * self.network.setup.radius, 1) if q is None else 2 * q + 2
+
+    def gain(self, q: int | None) -> float:
+        """The greatest eigenvalue that A_q LHL can have: 1 - η^(q+1), for |η| ≤ ε."""
+        return 1.0 if q is None or q % 2 else 1 + self.epsilon ** (q + 1)
+
+
+def terms(options: Options, auto: int) -> int | None:
+    """The option `q`; None for `exact`."""
+    return {"auto": auto, "exact": None}[options.q] if isinstance(options.q, str) else options.q

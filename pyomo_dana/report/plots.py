@@ -1,0 +1,140 @@
+"""Plots of one solve: convergence, the dispatch, and the weighted graph."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from pyomo_dana.errors import InputError
+from pyomo_dana.problem.solution import Solution
+from pyomo_dana.report.horizon_plots import Target, _literal, _saved
+from pyomo_dana.weights.design import WeightDesign
+
+_FLOOR = 1e-12  # errors below it are rounding
+_MOST_NAMES, _MOST_UNITS, _MOST_LINKS = 70, 2000, 20_000
+
+
+def plot_convergence(
+    solutions: Mapping[str, Solution | str] | Iterable[Solution] | Solution, path: Target = None
+) -> Figure:
+    """The errors of cost and balance against rounds, for runs on one problem."""
+    runs = _runs(solutions)
+    best = min((run for _, run in runs), key=lambda run: np.nan_to_num(run.gap, nan=np.inf))
+    with np.errstate(all="ignore"):
+        cost, power = best.problem.costs.total(best.x), abs(best.x).sum()
+    figure = Figure(figsize=(9, 4), layout="constrained")
+    left, right = figure.subplots(1, 2, sharex=True, sharey=True)
+    for _, run in runs:
+        rounds, costs, imbalances = np.array(
+            [(r.rounds, r.cost, r.imbalance) for r in run.history]
+        ).T
+        errors = abs(costs - cost) / (abs(cost) or 1), imbalances / (power or 1)
+        for axes, error in zip((left, right), errors, strict=True):
+            shown = np.clip(error, _FLOOR, 1 / _FLOOR)
+            axes.plot(np.maximum(rounds, 1), shown, marker="o" if len(rounds) < 30 else "", ms=4)
+    counts = [max(run.rounds, 1) for _, run in runs]
+    scale = "log" if max(counts) > 20 * min(counts) else "linear"
+    against = "the optimum" if best.status == "optimal" else "the best run, which is not optimal"
+    for axes, title in ((left, f"Cost, against {against}"), (right, "Imbalance")):
+        axes.set(xscale=scale, yscale="log", xlabel="communication rounds", title=title)
+        axes.grid(alpha=0.3)
+    left.set_ylabel("relative error")
+    # A leading space keeps names that start with an underscore in the legend.
+    labels = [f" {_literal(name)}" for name, _ in runs]
+    figure.legend(left.lines, labels, loc="outside right upper", frameon=False)
+    return _saved(figure, path)
+
+
+def plot_dispatch(solution: Solution, path: Target = None) -> Figure:
+    """Each unit's output within its limits, above its marginal cost and the price."""
+    solution = _solution(solution)
+    if solution.status != "optimal":
+        raise InputError(f"There is no dispatch to plot: the status is {solution.status}.")
+    problem = solution.problem
+    shown = np.arange(0, problem.size, problem.size // _MOST_UNITS + 1)
+    x, lower, upper = solution.x[shown], problem.lower[shown], problem.upper[shown]
+    named = len(shown) <= _MOST_NAMES
+    figure = Figure(figsize=(10, 6), layout="constrained")
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+
+    ends = np.concatenate([x, lower, upper, [0]])
+    low, high = ends[np.isfinite(ends)].min(), ends[np.isfinite(ends)].max()
+    margin = 0.05 * (high - low or 1)
+    low, high = low - margin, high + margin
+    width = np.clip(350 / max(len(shown), 1), 0.5, 10)
+    top.vlines(shown, lower.clip(low), upper.clip(None, high), "0.82", lw=width, label="limits")
+    near = 1e-6 * (abs(x) + abs(x).mean() if len(x) else 0)
+    at_lower, at_upper = x - lower <= near, upper - x <= near
+    slope = problem.costs.slope(solution.x)[shown]
+    for chosen, colour, label in (
+        (~at_lower & ~at_upper, "C0", "between limits"),
+        (at_upper & ~at_lower, "C3", "at upper limit"),
+        (at_lower, "C2", "at lower limit"),
+    ):
+        style: dict[str, Any] = {"color": colour, "ms": 5 if named else 2}
+        top.plot(shown[chosen], x[chosen], "o", label=label, **style)
+        bottom.plot(shown[chosen], slope[chosen], "o", **style)
+    paid = (solution.prices @ problem.balances.matrix)[shown]
+    bottom.hlines(paid, shown - 0.5, np.append(shown[1:], problem.size) - 0.5, "k", label="price")
+
+    sample = "" if len(shown) == problem.size else f", {len(shown):,} of {problem.size:,} units"
+    top.set(ylim=(low, high), ylabel="output", title=f"Dispatch: cost {solution.cost:,.8g}{sample}")
+    bottom.set(ylabel="marginal cost", xlabel="" if named else "unit")
+    bottom.ticklabel_format(axis="y", useOffset=False)
+    if named:
+        names = [_literal(problem.name(j)) for j in shown.tolist()]
+        bottom.set_xticks(shown, names, rotation=90, size=8)
+    figure.legend(loc="outside right upper", frameon=False)
+    return _saved(figure, path)
+
+
+def plot_weights(design: WeightDesign, path: Target = None) -> Figure:
+    """The graph, with each link as thick and as dark as it is heavy."""
+    if not isinstance(design, WeightDesign):
+        raise InputError("plot_weights needs what design_weights returned.")
+    graph = design.graph
+    if graph.size > _MOST_UNITS or graph.links > _MOST_LINKS:
+        raise InputError(
+            f"A graph of {graph.size:,} nodes and {graph.links:,} links is too large to draw. "
+            f"The most is {_MOST_UNITS:,} and {_MOST_LINKS:,}; read design.laplacian instead."
+        )
+    weights = -design.laplacian[*graph.pairs.T]
+    shape = nx.Graph(graph.pairs.tolist())
+    layout = nx.kamada_kawai_layout(shape) if graph.size <= 400 else nx.spring_layout(shape, seed=0)
+    places = np.array([layout[node] for node in range(graph.size)])
+    figure = Figure(figsize=(8, 6.5), layout="constrained")
+    axes = figure.subplots()
+    segments, share = list(places[graph.pairs]), weights / weights.max()
+    axes.add_collection(LineCollection(segments, colors="0.8", linewidths=0.6, linestyles=":"))
+    links = LineCollection(segments, array=weights, cmap="viridis_r", linewidths=4 * share)
+    links.set_clim(0, weights.max())
+    axes.add_collection(links)
+    axes.scatter(places[:, 0], places[:, 1], s=min(30, 3000 / graph.size), color="black", zorder=3)
+    if graph.size <= _MOST_NAMES:
+        for node, place in zip(design.nodes or range(graph.size), places, strict=True):
+            axes.annotate(_literal(node), place, (4, 4), textcoords="offset points", size=7)
+    figure.colorbar(links, label="weight", shrink=0.7)
+    epsilon = "" if design.epsilon is None else f", ε = {design.epsilon:.6g}"
+    axes.set_title(f"Weights by {design.name}: λn/λ2 = {design.high / design.low:.4g}{epsilon}")
+    axes.set_axis_off()
+    return _saved(figure, path)
+
+
+def _solution(given: Any) -> Solution:
+    if not isinstance(given, Solution):
+        raise InputError(f"This plot needs a Solution, and got a {type(given).__name__}.")
+    return getattr(given, "raw", given)  # a grid's result keeps the solver's own order there
+
+
+def _runs(given: Any) -> list[tuple[str, Solution]]:
+    if isinstance(given, Mapping):
+        runs = [(name, _solution(run)) for name, run in given.items() if not isinstance(run, str)]
+    else:
+        several = given if isinstance(given, Iterable) else [given]
+        runs = [(run.method, run) for run in map(_solution, several)]
+    if not any(run.history for _, run in runs):
+        raise InputError("There is no convergence to plot: no method took a step.")
+    return [(name, run) for name, run in runs if run.history]
