@@ -28,8 +28,12 @@ _LINE = "{:<30}{:>6}{:>17}{:>12}{:>8}{:>10}{:>7}{:>9}"
 class Reference:
     case: str
     units: int
+    diameter: int
     cost: float
     baseline_rounds: int
+
+    def error(self, cost: float) -> float:
+        return abs(cost - self.cost) / abs(self.cost)
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,6 @@ class Run:
 
     @property
     def right(self) -> bool:
-        # The reference has six decimals, which is all that a cost near 1 can be held to.
         return self.status == "optimal" and self.error <= TOLERANCE
 
 
@@ -50,7 +53,11 @@ def references() -> dict[str, Reference]:
     with Path(__file__).with_name("reference.csv").open(newline="") as stream:
         return {
             r["case"]: Reference(
-                r["case"], int(r["units"]), float(r["cost"]), int(r["baseline_rounds"])
+                r["case"],
+                int(r["units"]),
+                int(r["diameter"]),
+                float(r["cost"]),
+                int(r["baseline_rounds"]),
             )
             for r in csv.DictReader(stream)
         }
@@ -58,7 +65,7 @@ def references() -> dict[str, Reference]:
 
 def run(reference: Reference, **given: Any) -> Run:
     result = solve_study(prepare(read_case(reference.case), Scenario()), **given)
-    error = abs(result.cost - reference.cost) / abs(reference.cost)
+    error = reference.error(result.cost)
     return Run(reference, result.status, error, result.rounds, result.seconds)
 
 
