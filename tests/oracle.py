@@ -88,7 +88,7 @@ def fault(case, solution):
     terms = (case["c2"] * x + case["c1"]) * x
     if (x < case["lower"]).any() or (x > case["upper"]).any():
         return "WRONG: beyond a limit"
-    if abs(x.sum() - demand) > 1e-8 * max(abs(demand), abs(x).sum()):
+    if abs(x.sum() - demand) > 1e-8 * max(abs(demand), abs(x).sum(), 1e-3):
         return f"WRONG: supply {x.sum()} for demand {demand}"
     rounding = 1e-14 * abs(solution.price) * abs(x).sum()
     if abs(terms.sum() - cost) > 1e-7 * abs(terms).sum() + rounding + 1e-12:

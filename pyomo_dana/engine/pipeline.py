@@ -6,16 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_dana.engine.driver import Outcome, Watcher, drive
+from pyomo_dana.engine.diagnosis import diagnose
+from pyomo_dana.engine.driver import Outcome
 from pyomo_dana.engine.layout import lay_out
 from pyomo_dana.engine.log import Log
-from pyomo_dana.engine.start import starting_point
+from pyomo_dana.engine.running import run
 from pyomo_dana.errors import InputError
 from pyomo_dana.methods.base import method_named
-from pyomo_dana.network.local import LocalNetwork, Topology
 from pyomo_dana.options import Options
-from pyomo_dana.problem.agents import distribute
-from pyomo_dana.problem.arrays import Index, Labels
 from pyomo_dana.problem.certificate import certify
 from pyomo_dana.problem.costs import curvature_range
 from pyomo_dana.problem.dispatch import DispatchProblem
@@ -35,7 +33,9 @@ def solve(problem: DispatchProblem, graph: Any = None, **options: Any) -> Soluti
     return solve_with(problem, checked, Log() if checked.tee else None)
 
 
-def solve_with(problem: DispatchProblem, options: Options, log: Log | None = None) -> Solution:
+def solve_with(
+    problem: DispatchProblem, options: Options, log: Log | None = None, diagnosing: bool = True
+) -> Solution:
     began = time.perf_counter()
     deadline = np.inf if options.time_limit is None else began + options.time_limit
     method = method_named(options.method)
@@ -47,37 +47,41 @@ def solve_with(problem: DispatchProblem, options: Options, log: Log | None = Non
     node, topology = lay_out(problem, parts, options, curvature)
     if log:
         log.begin(problem, options, topology)
-    solution = _blank(problem, options, topology)
+    solution = _blank(problem, options, topology.weights)
     if verdict := screen(problem, parts, options.tol):
         solution = replace(solution, status=verdict.status, message=verdict.message)
     else:
         watch = log.record if log else None
-        outcome = _run(problem, parts, (node, topology), options, deadline, watch)
+        outcome = run(problem, parts, (node, topology), options, deadline, watch)
         solution = _judge(solution, parts, outcome, options)
+        if solution.status == Status.INACCURATE and (problem.local is not None or parts.width > 1):
+            solution = _diagnosed(solution, options, deadline) if diagnosing else solution
     solution = replace(solution, seconds=time.perf_counter() - began)
     if log:
         log.end(solution)
     return solution
 
 
-def _run(
-    problem: DispatchProblem,
-    parts: Parts,
-    layout: tuple[Index | None, Topology],
-    options: Options,
-    deadline: float,
-    watch: Watcher | None,
-) -> Outcome:
-    node, topology = layout
-    groups = Labels(topology.group, parts.count)
-    agents = distribute(problem, parts, node, groups)
-    start = starting_point(problem, parts, agents, groups, options.start)
-    network = LocalNetwork(topology)
-    network.deadline = deadline
-    return drive(agents, network, options, start, watch)
+def _diagnosed(failed: Solution, options: Options, deadline: float) -> Solution:
+    runs = [failed]
+
+    def attempt(problem: DispatchProblem) -> Solution:
+        left = None if options.time_limit is None else max(deadline - time.perf_counter(), 0)
+        own = replace(options, start=None, max_iter=None, time_limit=left, tol=1e-8)
+        runs.append(solve_with(problem, own, diagnosing=False))
+        return runs[-1]
+
+    verdict = diagnose(failed.problem, options.tol, attempt)
+    counts = ("iterations", "rounds", "messages", "numbers")
+    spent: dict[str, Any] = {name: sum(getattr(r, name) for r in runs) for name in counts}
+    if verdict is None:
+        return replace(failed, **spent)
+    blank = _blank(failed.problem, options, failed.weights)
+    said = {"status": verdict.status, "message": verdict.message, "history": failed.history}
+    return replace(blank, **spent, **said)
 
 
-def _blank(problem: DispatchProblem, options: Options, topology: Topology) -> Solution:
+def _blank(problem: DispatchProblem, options: Options, weights: str) -> Solution:
     balances = len(problem.balances)
     return Solution(
         status=Status.INACCURATE,
@@ -92,7 +96,7 @@ def _blank(problem: DispatchProblem, options: Options, topology: Topology) -> So
         messages=0,
         numbers=0,
         method=options.method,
-        weights=topology.weights,
+        weights=weights,
         seconds=0.0,
         history=(),
         problem=problem,

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from pyomo_dana.errors import InputError
 from pyomo_dana.methods.base import Iterate, Method
+from pyomo_dana.methods.dana.many_rows import run_blocks
 from pyomo_dana.methods.dana.mixing import Mixer
 from pyomo_dana.methods.dana.one_balance import run_scalar
 from pyomo_dana.network.base import Network
@@ -15,7 +16,10 @@ from pyomo_dana.problem.dispatch import DispatchProblem
 def run(
     agents: Agents, network: Network, options: Options, start: Iterate | None
 ) -> Iterator[Iterate]:
-    return run_scalar(agents, Mixer(network, options.q), options.tol, start)
+    mixer = Mixer(network, options.q)
+    if agents.blocks is None:
+        return run_scalar(agents, mixer, options.tol, start)
+    return run_blocks(agents, mixer, options.tol)
 
 
 def check(problem: DispatchProblem, options: Options) -> None:

@@ -29,7 +29,7 @@ class _Plan:
     missing: Array  # what the tied units leave of the mismatch
     final: Mask  # whether the step passes no kink, and so is exact
     shortfall: Array  # the sums' error over the error that this plan can bear
-    stale: Mask  # whether rounding may have spoilt the shares' sum
+    doubtful: Mask  # whether a final step needs another, from fresh shares, to confirm it
 
 
 class Finish:
@@ -41,11 +41,6 @@ class Finish:
         self.x, self.price = np.zeros(len(agents.lower)), np.zeros(groups)
         # Prices that were seen to be too low and too high.
         self._low, self._high = np.full(groups, -np.inf), np.full(groups, np.inf)
-        # Their maxima over the nodes are the least price, and minus the greatest.
-        self.bounds = [
-            agents.node_max(self.response.floor),
-            agents.node_max(-self.response.ceiling),
-        ]
 
     def accept(self, at: Iterate, groups: Mask) -> None:
         groups = groups & ~self.done
@@ -83,26 +78,27 @@ class Finish:
             plan = self._plan(sums, price)
             while (worst := plan.shortfall[trying].max()) > 1 and sums.refine(min(3 * worst, 1e9)):
                 plan = self._plan(sums, price)
-            if (plan.stale & trying).any():
-                shares = None
-                continue
 
-            ended = trying & plan.final & (plan.shortfall <= 1)
-            if ended.any():
+            final = trying & plan.final & (plan.shortfall <= 1)
+            if final.any():
                 room = np.where(spread(plan.rising), *rooms)
                 dx = spread(plan.fraction) * room + agents.weighted(softness) * spread(plan.dprice)
                 last = np.clip(x + dx, agents.lower, agents.upper)
-                self.accept(Iterate(last, self._settled(sums, price + plan.dprice)), ended)
+                settled = self._settled(sums, price + plan.dprice)
+                self.accept(Iterate(last, settled), final & ~plan.doubtful)
             yield self.merged(x, price, "finish")
 
             following = self._next_price(sums, plan, price, trying & ~plan.final)
-            missing = abs(plan.missing)
-            strikes += ~(missing < best / 2)
+            missing, again = abs(plan.missing), final & plan.doubtful
+            strikes += np.where(again, 0.3, ~(missing < best / 2))
             best = np.minimum(best, missing)
-            trying = trying & ~plan.final & (strikes < patience)
-            trying &= (following > self._low) & (following < self._high)
+            trying = trying & ~plan.final & (following > self._low) & (following < self._high)
+            trying = (trying | again) & (strikes < patience)
             price = np.where(trying, following, price)
-            if sums.sweep is not None:
+            if again.any():
+                x, price = np.where(spread(again), last, x), np.where(again, settled, price)
+                shares = None
+            elif sums.sweep is not None:
                 largest = np.maximum(shares.largest, abs(shares.values))
                 shares = Shares(sums.sweep.values[:, 0], largest)
                 reduction = 3 * self.mixer.reduction
@@ -160,8 +156,11 @@ class Finish:
         # The certificate's tests of the balance, and of the gap that the mismatch makes.
         allowed = self.tol * np.fmin(np.maximum(demand, FLOW_SHARE * flow), money / abs(price))
         allowed = np.maximum(allowed, 4e-16 * np.maximum(demand, flow))
+        # A long step changes that scale, and sweeps round off a little of what they carry.
         setup = self.mixer.network.setup
-        stale = 1e-15 * (setup.population + setup.high / setup.low) * largest > allowed
+        rounding = 2e-14 * (setup.population + setup.high / setup.low) * (not self.mixer.exact)
+        doubt = np.maximum(rounding * largest, np.maximum(rounding, 2 * self.tol) * abs(mismatch))
+        doubtful = doubt > allowed
 
         rising = mismatch > 0
         room = np.where(rising, up, -down)
@@ -176,12 +175,13 @@ class Finish:
 
         error = error + np.where(room > 0, fraction, 1) * np.where(rising, up_error, down_error)
         error += np.where(softness > 0, abs(dprice) * softness_error, 0)
-        bearable = np.where(final, allowed / 2, 0.2 * abs(missing))
-        shortfall = np.where((error > 0) & ~(stale & final), error / bearable, 0.0)
+        bearable = np.where(doubtful, 0.01 * np.maximum(abs(mismatch), doubt), 0.0)
+        bearable = np.where(final, np.maximum(bearable, allowed / 2), 0.2 * abs(missing))
+        shortfall = np.where(error > 0, error / bearable, 0.0)
         # Until a sum stands clear of its error, the plan may be the wrong one.
         unclear = (error > abs(mismatch)) | (softness_error > softness)
         shortfall = np.where(unclear & (shortfall > 1), np.minimum(shortfall, 30), shortfall)
-        return _Plan(rising, fraction, dprice, missing, final, shortfall, stale & final)
+        return _Plan(rising, fraction, dprice, missing, final, shortfall, doubtful)
 
     def _next_price(self, sums: Sums, plan: _Plan, price: Array, going: Mask) -> Array:
         """Newton's price, stopped at the first linear unit; with no slope, the nearest unit's."""

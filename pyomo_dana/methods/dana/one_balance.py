@@ -43,10 +43,10 @@ def _warm(agents: Agents, finish: Finish, start: Iterate) -> Iterator[Iterate]:
     inside = (x > agents.lower) & (x < agents.upper)
     own = np.where(inside, agents.costs.slope(x) / response.gain, np.nan)
     riders = [agents.node_max(np.fmax(sign * own, -np.inf)) for sign in (1, -1)]
-    high, low, floor, ceiling = finish.mixer.network.agree(most=[*riders, *finish.bounds])
+    high, low, *extremes = finish.mixer.network.agree(most=[*riders, *response.extremes])
     price = np.where(np.isnan(start.prices), (high - low) / 2, start.prices)
     if np.isfinite(price[~finish.done]).any():
-        price = np.clip(np.nan_to_num(price), floor, -ceiling)
+        price = response.sensible(np.nan_to_num(price), extremes)
         yield Iterate(x, price, phase="start")
         shares = None if start.shares is None else Shares(start.shares, 0 * start.shares)
         yield from finish.attempt(x, price, shares, patience=4)
@@ -62,18 +62,21 @@ def _cold(
     newton = (ScalarNewton if mixer.exact else SweptNewton)(agents, mixer, barrier, start.price)
     yield finish.merged(barrier.x, newton.price, "start")
     due = FIRST_TRY * start.mean
+    extremes: list[Array] = []
     while True:
         newton.active = ~finish.done
         direction = newton.direction()
-        riders = [*_ties(response, direction), *finish.bounds, reach(barrier, response.gain)]
-        length, (high, low, floor, ceiling, reached) = newton.step(direction, riders)
+        riders = [*_ties(response, direction), reach(barrier, response.gain)]
+        riders += [] if extremes else response.extremes
+        length, (high, low, reached, *news) = newton.step(direction, riders)
+        extremes = extremes or news
         yield finish.merged(barrier.x, newton.price, "barrier")
 
         mean = direction.mean * np.maximum(1 - length, 0.1)
         spent = ~(mean > 1e-30 * start.mean) | ~(length > 0)
-        ready = (mean <= due) & (high <= -low) & (length > 0.5)
+        ready = (mean <= due) & (high <= -low)
         if (ready | spent | finish.done | (mean < OVERDUE * due)).all():
-            price = np.clip(np.where(high == -low, high, newton.price), floor, -ceiling)
+            price = response.sensible(np.where(high == -low, high, newton.price), extremes)
             yield from finish.attempt(barrier.x, price, newton.shares, patience=2)
             due = NEXT_TRY * direction.mean
             late = mean < finish.tol * start.mean

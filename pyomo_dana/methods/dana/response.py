@@ -29,15 +29,24 @@ class Response:
         self.any_flat = bool(self.flat.any())
         self.tie = np.where(self.flat, self.enter, np.nan)
 
-        # No price beyond these leaves every response finite.
         bottomless, topless = np.isinf(self.least), np.isinf(self.most)
-        self.floor = np.where(bottomless, self.enter, -np.inf)
-        self.ceiling = np.where(topless, self.leave, np.inf)
-        if a is not None:
-            self.floor[a == 0] = self.ceiling[a == 0] = 0
-        self.enter[bottomless | ~moves | np.isnan(self.enter)] = -np.inf
+        floor = np.where(bottomless, self.enter, -np.inf)
+        ceiling = np.where(topless, self.leave, np.inf)
+        self.enter[bottomless | np.isnan(self.enter)] = -np.inf
         self.leave[topless | np.isnan(self.leave)] = np.inf
-        self.leave[~moves] = -np.inf
+        first, last = np.where(moves, self.enter, np.inf), np.where(moves, self.leave, -np.inf)
+        self.enter[~moves] = self.leave[~moves] = -np.inf
+        if a is not None:
+            floor[a == 0] = ceiling[a == 0] = 0
+        # Each node's part in `sensible`, in a form whose maxima can be flooded.
+        self.extremes = [agents.node_max(v) for v in (floor, -ceiling, -first, last)]
+
+    @staticmethod
+    def sensible(price: Array, extremes: list[Array]) -> Array:
+        """The nearest price at which some unit reacts, and none goes to infinity."""
+        floor, ceiling, first, last = extremes
+        price = np.where(-first <= last, np.clip(price, -first, last), 0.0)
+        return np.clip(price, floor, -ceiling)
 
     def to(self, price: Array, x: Array) -> tuple[Array, Mask, Mask]:
         """Return the responses, and who is below `enter` and above `leave`. Ties keep `x`."""

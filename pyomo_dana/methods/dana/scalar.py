@@ -7,6 +7,7 @@ import numpy as np
 from pyomo_dana.methods.dana.barrier import Barrier, Direction
 from pyomo_dana.methods.dana.mixing import MOST_REDUCTION, Mixer
 from pyomo_dana.methods.dana.newton import Newton, target, trust
+from pyomo_dana.methods.dana.start import T
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array
 
@@ -87,6 +88,7 @@ class SweptNewton(ScalarNewton):
         powers = push * offset * (offset - 1), push * gain * (1 - 2 * offset), push * gain * gain
         columns = [total, wanted]
         columns += [agents.node_sum(t[0] + t[1]) for t in (gain, *powers, barrier.product)]
+        columns.append(self.shares.values)
         if agents.node is not None:
             columns.append(self.limits)
         mixed, (predicted, per_target, per_trust, mean), strain = self._agree(columns, gain, offset)
@@ -103,6 +105,7 @@ class SweptNewton(ScalarNewton):
             sum(f * column for f, column in zip(each, mixed.T, strict=False)),
             sum(abs(f * column) for f, column in zip(each, columns, strict=False)),
         )
+        self.shares = Shares(mixed[:, 7], self.shares.largest)
         return barrier.direction(dx, dprice, aim, mean, goal)
 
     def follow(self, direction: Direction, length: Array) -> None:
@@ -120,7 +123,7 @@ class SweptNewton(ScalarNewton):
         node = self.agents.node
         sweep = self.mixer.sweep(columns, self.mixer.reduction)
         while True:
-            total, wanted, centring, c0, c1, c2, products, *limits = sweep.values.T
+            total, wanted, centring, c0, c1, c2, products, _, *limits = sweep.values.T
             own = _ratio(wanted, total)
             ratios = own, _ratio(centring, total), _ratio(c0 + own * (c1 + own * c2), total)
             guesses = np.column_stack([total, *ratios, products / (limits[0] if limits else 2)])
@@ -128,13 +131,16 @@ class SweptNewton(ScalarNewton):
             low, high, strain = self.network.agree(
                 least=[guesses], most=[guesses, self.barrier.affine_strain(slack)]
             )
-            blurs = _ratio(high - low, abs(high + low))[self.active][:, [0, -1]] * [1, 0.5]
-            blur = float(np.fmax.reduce(blurs, axis=None, initial=0.0))
+            middle, apart = (high + low).T / 2, (high - low).T / 2
+            # An error in Δλ must be small beside Δλ, or else move no unit far across its slack.
+            scale = np.maximum(abs(middle[1]), np.sqrt(T.get("nn", 2) * middle[-1] / middle[0]))
+            blurs = _ratio(apart[[0, 1, -1]], abs(np.array([middle[0], scale, 2 * middle[-1]])))
+            blur = float(np.fmax.reduce(blurs[:, self.active], axis=None, initial=0.0))
             if blur <= MOST_BLUR or sweep.reduction >= MOST_REDUCTION:
                 break
             sweep.reach(sweep.reduction * min(blur, 3) / AIMED_BLUR)
         self.mixer.reduction = max(sweep.reduction * min(blur, 1) / AIMED_BLUR, 10)
-        return sweep.values, (low + high).T[1:] / 2, strain
+        return sweep.values, middle[1:], strain
 
 
 def _ratio(top: Array, bottom: Array) -> Array:

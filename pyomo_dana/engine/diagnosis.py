@@ -1,0 +1,108 @@
+"""Tells why a problem with coupled rows was not solved, by two more that always have a solution.
+
+The first buys its way out of every row, and the second looks for a direction of endless gain.
+The same method solves them, and their rounds count.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_dana.errors import listed
+from pyomo_dana.problem.arrays import Labels
+from pyomo_dana.problem.costs import Costs
+from pyomo_dana.problem.dispatch import DispatchProblem, Rows
+from pyomo_dana.problem.screen import Verdict
+from pyomo_dana.problem.solution import Solution, Status
+
+# Breaking an agent's own row costs this much more than a balance, so that balances get the blame.
+OWN_ROW = 30.0
+
+
+def diagnose(
+    problem: DispatchProblem, tol: float, solve: Callable[[DispatchProblem], Solution]
+) -> Verdict | None:
+    elastic = solve(_elastic(problem))
+    if not np.isfinite(elastic.cost):
+        return None
+    rows, x = problem.rows, elastic.x[: problem.size]
+    activity = rows.matrix @ x
+    short = np.clip(activity, rows.lower, rows.upper) - activity
+    size = np.maximum(abs(activity + short), abs(rows.matrix) @ abs(x)) / _scales(rows)
+    noise = tol * size.max(initial=0)
+    if elastic.bound > max(noise, elastic.cost / 2):
+        return Verdict(Status.INFEASIBLE, _blame(problem, short))
+    if elastic.cost > 100 * noise and elastic.status != Status.OPTIMAL:
+        return None
+    cone = _cone(problem)
+    if not (cone.lower < cone.upper).any():
+        return None
+    ray = solve(cone)
+    gains = -problem.costs.c1 * ray.x
+    if ray.status != Status.OPTIMAL or gains.sum() <= 1e3 * tol * abs(cone.costs.c1).max():
+        return None
+    names = [problem.name(int(j)) for j in np.flatnonzero(abs(ray.x) > 1e-3 * abs(ray.x).max())]
+    return Verdict(
+        Status.UNBOUNDED,
+        f"The cost falls without end as {listed(names)} move together. Give one of them a limit.",
+    )
+
+
+def _scales(rows: Rows) -> np.ndarray:
+    return Labels(rows.row_of_entry, len(rows)).max(abs(rows.matrix.data))
+
+
+def _elastic(problem: DispatchProblem) -> DispatchProblem:
+    """Each side of each row gets a variable that makes up for it, held by one of its agents."""
+    rows, count = problem.rows, len(problem.balances)
+    sides = np.flatnonzero(np.isfinite(rows.lower)), np.flatnonzero(np.isfinite(rows.upper))
+    row, sign = np.concatenate(sides), np.repeat([1.0, -1.0], [len(side) for side in sides])
+    added = sparse.csr_array(
+        (sign * _scales(rows)[row], (row, np.arange(len(row)))), shape=(len(rows), len(row))
+    )
+    matrix = sparse.hstack([rows.matrix, added], format="csr")
+    agent = np.arange(problem.size) if problem.agent is None else problem.agent
+    c1 = np.append(np.zeros(problem.size), np.where(row < count, 1.0, OWN_ROW))
+    return DispatchProblem(
+        Costs(np.zeros(len(c1)), c1),
+        np.append(problem.lower, np.zeros(len(row))),
+        np.append(problem.upper, np.full(len(row), np.inf)),
+        replace(problem.balances, matrix=matrix[:count]),
+        None if problem.local is None else replace(problem.local, matrix=matrix[count:]),
+        np.append(agent, agent[rows.matrix.indices[rows.matrix.indptr[row]]]),
+        problem.namer,
+    )
+
+
+def _cone(problem: DispatchProblem) -> DispatchProblem:
+    """The directions in which linear variables can go on for ever, cut off at length 1."""
+
+    def through_zero(rows: Rows) -> Rows:
+        low, high = (np.where(np.isfinite(side), 0.0, side) for side in (rows.lower, rows.upper))
+        return replace(rows, lower=low, upper=high)
+
+    linear = problem.costs.is_linear
+    lower = -1.0 * (linear & np.isinf(problem.lower))
+    upper = 1.0 * (linear & np.isinf(problem.upper))
+    return replace(
+        problem,
+        costs=Costs(np.zeros(problem.size), np.where(lower < upper, problem.costs.c1, 0.0)),
+        lower=lower,
+        upper=upper,
+        balances=through_zero(problem.balances),
+        local=None if problem.local is None else through_zero(problem.local),
+    )
+
+
+def _blame(problem: DispatchProblem, short: np.ndarray) -> str:
+    rows = problem.rows
+    weight = abs(short) / _scales(rows)
+    worst = np.argsort(-weight, kind="stable")[: int((weight > 1e-4 * weight.max()).sum())]
+    misses = (
+        f"{rows.name(int(i))} {'falls short' if short[i] > 0 else 'is exceeded'} "
+        f"by {abs(short[i]):.6g}"
+        for i in worst
+    )
+    return f"The rows cannot all hold. In the nearest dispatch, {listed(misses)}."
