@@ -21,7 +21,9 @@ def run(
 ) -> Iterator[Iterate]:
     test = StoppingTest(agents, network, options.tol, rounds=1, kind="dual")
     x = sample_points(agents.lower, agents.upper, 0.5)
-    price, penalty = _scales(agents, network, x)
+    a = agents.weighted(np.ones(len(x)))
+    a[a == 0] = 1  # outside every balance there are only fixed variables, which any number suits
+    price, penalty = _scales(agents, network, x, a)
     if not isinstance(options.step, str):
         penalty = np.full(len(price), options.step)
     if start is not None:
@@ -30,8 +32,9 @@ def run(
     c = network.spread(penalty)
     # A node with no neighbour runs the method of multipliers, which any degree gives.
     give = 2 * c * np.where(network.degree > 0, network.degree, 1)
-    softness = agents.weighted(1 / give[agents.node_of])
+    softness, stiffness = np.array([a, a**2]) / give[agents.node_of]
     prices = np.zeros(len(give)) + network.spread(price)
+    fixed = agents.supply(np.where(agents.lower == agents.upper, x, 0))
     owed = np.array(agents.shares)  # d̄, less what the links have agreed to carry
     while True:
         done = test.passes(x, prices)
@@ -41,19 +44,19 @@ def run(
         pull = c * network.exchange(prices)
         owed -= pull
         target = give * prices - pull + owed
-        x = _respond(agents, x, softness, target[agents.node_of] if agents.node else target)
+        x = _respond(agents, x, stiffness, softness * (target - fixed)[agents.node_of])
         prices = (target - agents.supply(x)) / give
 
 
-def _respond(agents: Agents, x: Array, softness: Array, target: Array) -> Array:
-    """Minimise f(x) + (ax - target)² / (2 give) within the limits; `softness` is a / give."""
-    costs, stiffness = agents.costs, agents.weighted(softness)
+def _respond(agents: Agents, x: Array, stiffness: Array, offer: Array) -> Array:
+    """Minimise f(x) + stiffness x²/2 - offer x within the limits."""
+    costs = agents.costs
     if not costs.smooth:
-        x = (softness * target - costs.c1) / (costs.curvature(x) + stiffness)
+        x = (offer - costs.c1) / (costs.curvature(x) + stiffness)
         return np.minimum(np.maximum(x, agents.lower), agents.upper)
     low, high = agents.lower, agents.upper
     for _ in range(60):  # Newton's method, kept inside a bracket
-        slope = costs.slope(x) + stiffness * x - softness * target
+        slope = costs.slope(x) + stiffness * x - offer
         reach = np.clip(x - slope / stiffness, low, high)  # convexity puts the answer before it
         low, high = np.where(slope < 0, x, reach), np.where(slope < 0, reach, x)
         newton = x - slope / (costs.curvature(x) + stiffness)
@@ -63,10 +66,9 @@ def _respond(agents: Agents, x: Array, softness: Array, target: Array) -> Array:
     return x
 
 
-def _scales(agents: Agents, network: Network, x: Array) -> tuple[Array, Array]:
+def _scales(agents: Agents, network: Network, x: Array, a: Array) -> tuple[Array, Array]:
     """A first price, and a penalty that matches the links' stiffness to the units'."""
-    setup, a = network.setup, agents.weighted(np.ones(len(x)))
-    own = agents.costs.slope(x) / a
+    setup, own = network.setup, agents.costs.slope(x) / a
     room = abs(a) * (agents.upper - agents.lower)
     room = np.where(np.isfinite(room), room, abs(a * x) + abs(agents.shares[agents.node_of]) + 1)
     curvature = agents.costs.curvature(x) / a**2

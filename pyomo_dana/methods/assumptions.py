@@ -4,7 +4,8 @@ import numpy as np
 
 from pyomo_dana.errors import InputError, listed
 from pyomo_dana.options import Options
-from pyomo_dana.problem.arrays import Array, Mask
+from pyomo_dana.problem.agents import Agents
+from pyomo_dana.problem.arrays import Array, Labels, Mask
 from pyomo_dana.problem.costs import curvature_range
 from pyomo_dana.problem.dispatch import DispatchProblem
 
@@ -12,7 +13,7 @@ USE_DANA = "Use the default method, 'dana'."
 
 
 def require_scalar_agents(problem: DispatchProblem, options: Options) -> None:
-    """Each agent has one output, in one balance, which is an equality."""
+    """Each agent has one output to choose, in one balance, which is an equality."""
     rows = problem.balances
 
     def refuse(fact: str, need: str) -> InputError:
@@ -20,21 +21,22 @@ def require_scalar_agents(problem: DispatchProblem, options: Options) -> None:
 
     if problem.local is not None and len(problem.local):
         raise refuse(f"{problem.local.name(0)} is a row within one agent", "plain limits")
-    if problem.agent is not None and (held := np.bincount(problem.agent)).max() > 1:
+    moves = problem.lower < problem.upper
+    if (held := _by_agent(problem, moves * 1.0)).max(initial=0) > 1:
         name = problem.agent_name(int(held.argmax()))
-        raise refuse(f"The agent of {name} has {held.max()} variables", "one an agent")
+        raise refuse(f"The agent of {name} has {held.max():g} variables", "one an agent")
     if (loose := rows.lower < rows.upper).any():
         raise refuse(f"{rows.name(int(loose.argmax()))} is an inequality", "equal sides")
     count = np.bincount(rows.matrix.indices, minlength=problem.size)
-    if (count != 1).any():
-        j = int(np.argmax(count != 1))
+    if (odd := (count > 1) | ((count == 0) & moves)).any():
+        j = int(odd.argmax())
         raise refuse(f"{problem.name(j)} is in {count[j]} balances", "each unit in one")
 
 
 def require_paper_form(problem: DispatchProblem, options: Options) -> None:
     """P1, with Assumption 3: curvature that is positive and bounded."""
     require_scalar_agents(problem, options)
-    matrix = problem.balances.matrix
+    matrix, is_unit = problem.balances.matrix, ~is_constant(problem)
     if (scaled := abs(matrix.data) != 1).any():
         k = int(scaled.argmax())
         raise InputError(
@@ -42,7 +44,7 @@ def require_paper_form(problem: DispatchProblem, options: Options) -> None:
             f"balance, and {options.method} needs 1 or -1. {USE_DANA}"
         )
     least, greatest = curvature_range(problem.costs, problem.lower, problem.upper)
-    flat = ~((least > 0) & (least <= greatest) & np.isfinite(greatest))
+    flat = is_unit & ~((least > 0) & (least <= greatest) & np.isfinite(greatest))
     if flat.any():
         linear = problem.costs.is_linear[flat].all()
         raise InputError(
@@ -50,6 +52,22 @@ def require_paper_form(problem: DispatchProblem, options: Options) -> None:
             f"{'cost is linear' if linear else 'curvature is not positive and bounded'} "
             f"for {_names(problem, flat)}. {USE_DANA}"
         )
+    if (idle := _by_agent(problem, is_unit * 1.0) != 1).any():
+        raise InputError(
+            f"The node of {problem.agent_name(int(idle.argmax()))} has a fixed output, and "
+            f"{options.method} needs a unit to move at each node. {USE_DANA}"
+        )
+
+
+def is_constant(holder: DispatchProblem | Agents) -> Mask:
+    """Variables that are fixed and cost nothing, as which a model's fixed supply arrives."""
+    return (holder.lower == holder.upper) & holder.costs.is_linear & (holder.costs.c1 == 0)
+
+
+def agent_curvature(problem: DispatchProblem) -> tuple[Array, Array]:
+    """δ and Δ in the order of the graph's nodes, which need not be that of the variables."""
+    least, greatest = curvature_range(problem.costs, problem.lower, problem.upper)
+    return _by_agent(problem, least), _by_agent(problem, greatest)
 
 
 def require_plain_step(options: Options) -> None:
@@ -69,10 +87,12 @@ def require_idle_limits(problem: DispatchProblem, options: Options) -> None:
     least, most = (np.bincount(row, end, len(demand)) for end in np.sort(ends, axis=0))
     if ((demand < least) | (demand > most)).any():
         return  # the engine reports it as infeasible
-    give = 1 / (2 * costs.c2)
+    constant = is_constant(problem)
+    give = np.where(constant, 0, 0.5 / np.where(constant, 1, costs.c2))
+    base = np.where(constant, problem.lower, -give * costs.c1)  # the outputs at a price of zero
     with np.errstate(divide="ignore", invalid="ignore"):  # a balance may have no unit
-        price = (demand + matrix @ (give * costs.c1)) / (abs(matrix) @ give)
-    if binding := _binding(problem, give * (price @ matrix - costs.c1), 1e-6):
+        price = (demand - matrix @ base) / (abs(matrix) @ give)
+    if binding := _binding(problem, base + give * (price @ matrix), 1e-6):
         raise InputError(f"{options.method} ignores limits, and {binding}")
 
 
@@ -80,7 +100,7 @@ def excuse(problem: DispatchProblem, x: Array) -> str:
     """Why a run fell short."""
     if not (abs(x) < 1e100).all():
         return "The iterates diverged or left a domain. Lower step, or use the method 'dana'."
-    return "Raise max_iter, or use the default method, 'dana', which needs far fewer rounds."
+    return "Raise max_iter, try another step, or use the default method, 'dana'."
 
 
 def relaxed_excuse(problem: DispatchProblem, x: Array) -> str:
@@ -99,3 +119,7 @@ def _binding(problem: DispatchProblem, x: Array, slack: float) -> str:
 def _names(problem: DispatchProblem, chosen: Mask) -> str:
     units = np.flatnonzero(chosen)
     return listed([*(problem.name(int(j)) for j in units[:3]), *units[3:]], most=3)
+
+
+def _by_agent(problem: DispatchProblem, values: Array) -> Array:
+    return values if problem.agent is None else Labels(problem.agent, problem.agents).sum(values)

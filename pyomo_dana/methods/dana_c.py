@@ -13,7 +13,7 @@ import numpy as np
 from pyomo_dana.methods import assumptions
 from pyomo_dana.methods.base import Iterate, Method
 from pyomo_dana.methods.stopping import StoppingTest
-from pyomo_dana.methods.units import Units, terms
+from pyomo_dana.methods.units import Units
 from pyomo_dana.network.base import Network
 from pyomo_dana.options import Options
 from pyomo_dana.problem.agents import Agents
@@ -36,7 +36,8 @@ class State(NamedTuple):
 def run(
     agents: Agents, network: Network, options: Options, start: Iterate | None
 ) -> Iterator[Iterate]:
-    units, q = Units(agents, network), terms(options, auto=1)
+    units = Units(agents, network)
+    q = units.terms(options, least=1)
     test = StoppingTest(agents, network, options.tol, 2 * units.rounds(q), kind="primal")
     x = units.begin(start)
     state = State(0.0, x, np.zeros((2, len(x))), np.ones(len(x)), np.zeros(len(x)))

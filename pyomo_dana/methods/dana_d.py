@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pyomo_dana.methods import assumptions
 from pyomo_dana.methods.base import Iterate, Method
 from pyomo_dana.methods.stopping import StoppingTest
-from pyomo_dana.methods.units import Units, terms
+from pyomo_dana.methods.units import Units
 from pyomo_dana.network.base import Network
 from pyomo_dana.options import Options
 from pyomo_dana.problem.agents import Agents
@@ -15,7 +15,8 @@ from pyomo_dana.problem.dispatch import DispatchProblem
 def run(
     agents: Agents, network: Network, options: Options, start: Iterate | None
 ) -> Iterator[Iterate]:
-    units, q = Units(agents, network), terms(options, auto=2)
+    units = Units(agents, network)
+    q = units.terms(options, least=2)
     alpha = step_size(options.step, int(network.setup.population.max()), units.epsilon, q)
     test = StoppingTest(agents, network, options.tol, units.rounds(q), kind="relaxed")
     x = units.begin(start)

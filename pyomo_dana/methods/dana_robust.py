@@ -16,7 +16,7 @@ from pyomo_dana.errors import InputError
 from pyomo_dana.methods import assumptions, dana_c
 from pyomo_dana.methods.base import Iterate, Method
 from pyomo_dana.methods.stopping import StoppingTest
-from pyomo_dana.methods.units import Units, terms
+from pyomo_dana.methods.units import Units
 from pyomo_dana.network.base import Network
 from pyomo_dana.options import Options
 from pyomo_dana.problem.agents import Agents
@@ -37,7 +37,8 @@ class State(NamedTuple):
 def run(
     agents: Agents, network: Network, options: Options, start: Iterate | None
 ) -> Iterator[Iterate]:
-    units, q = Units(agents, network), terms(options, auto=3) or 0
+    units = Units(agents, network)
+    q = units.terms(options, least=3) or 0
     test = StoppingTest(agents, network, options.tol, units.rounds(q), kind="primal")
     step = stable_step(units, q) if isinstance(options.step, str) else options.step
     x = np.clip(units.begin(start, balanced=False), units.lower, units.upper)

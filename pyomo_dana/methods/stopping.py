@@ -77,7 +77,7 @@ class StoppingTest:
         coefficient = agents.weighted(np.ones(len(curvature)))
         limit = np.minimum(positive(abs(agents.lower)), positive(abs(agents.upper)))
         size = np.minimum(agents.node_min(limit), positive(abs(agents.shares)))
-        size = np.minimum(size, 1) * agents.node_min(np.minimum(abs(coefficient), 1))
+        size = np.minimum(size, 1) * agents.node_min(np.minimum(positive(abs(coefficient)), 1))
         return [size, agents.node_min(positive(abs(agents.costs.c1) + curvature))]
 
     def _regrets(self, x: Array) -> Array:

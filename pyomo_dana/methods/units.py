@@ -3,6 +3,7 @@
 import numpy as np
 
 from pyomo_dana.errors import InputError
+from pyomo_dana.methods.assumptions import is_constant
 from pyomo_dana.methods.base import Iterate
 from pyomo_dana.network.base import Network
 from pyomo_dana.options import Options
@@ -11,18 +12,23 @@ from pyomo_dana.problem.arrays import Array
 
 
 class Units:
-    """Arrays are by node, and a unit with the coefficient -1 is turned round."""
+    """Arrays are by node: x is what a node adds to its balance, any fixed supply included."""
 
     def __init__(self, agents: Agents, network: Network) -> None:
         self.agents, self.network, self.exchange = agents, network, network.exchange
         ends = agents.supply(agents.lower), agents.supply(agents.upper)
         self.lower, self.upper = np.minimum(*ends), np.maximum(*ends)
+        self._constant = is_constant(agents)
+        self._fixed = agents.supply(np.where(self._constant, agents.lower, 0))
         self.epsilon = network.setup.epsilon or 0.0
 
     def variables(self, x: Array) -> Array:
         """`x` in the problem's own order and signs."""
         agents = self.agents
-        return agents.weighted(x if agents.node is None else x[agents.node_of])
+        if agents.node is None:
+            return agents.weighted(x)
+        own = agents.weighted((x - self._fixed)[agents.node_of])
+        return np.where(self._constant, agents.lower, own)
 
     def slope(self, x: Array) -> Array:
         return self.agents.supply(self.agents.costs.slope(self.variables(x)))
@@ -35,7 +41,7 @@ class Units:
         agents, network = self.agents, self.network
         x = np.array(agents.shares) if start is None else agents.supply(start.x)
         x = np.where(np.isfinite(x), x, agents.shares)
-        seated = agents.node_sum(np.ones(len(agents.lower)))
+        seated = agents.node_sum(1.0 - self._constant)
         mismatch, units = network.agree(total=[agents.shares - x, seated])
         if (units < network.setup.population).any():
             raise InputError(
@@ -67,7 +73,11 @@ class Units:
         """The greatest eigenvalue that A_q LHL can have: 1 - η^(q+1), for |η| ≤ ε."""
         return 1.0 if q is None or q % 2 else 1 + self.epsilon ** (q + 1)
 
+    def terms(self, options: Options, least: int) -> int | None:
+        """The option `q`; None for `exact`.
 
-def terms(options: Options, auto: int) -> int | None:
-    """The option `q`; None for `exact`."""
-    return {"auto": auto, "exact": None}[options.q] if isinstance(options.q, str) else options.q
+        Where ε is near 1 the rounds hardly depend on q, so `auto` saves iterations instead.
+        """
+        if options.q == "auto":
+            return least + 2 * int(0.005 / max(1 - self.epsilon, 5e-4))
+        return None if isinstance(options.q, str) else options.q

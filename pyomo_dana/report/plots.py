@@ -20,7 +20,10 @@ _MOST_NAMES, _MOST_UNITS, _MOST_LINKS = 70, 2000, 20_000
 def plot_convergence(
     solutions: Mapping[str, Solution | str] | Iterable[Solution] | Solution, path: Target = None
 ) -> Figure:
-    """The errors of cost and balance against rounds, for runs on one problem."""
+    """The errors of cost and balance against rounds, for runs on one problem.
+
+    Each point is the worst error from there on, since an oscillating one passes through zero.
+    """
     runs = _runs(solutions)
     best = min((run for _, run in runs), key=lambda run: np.nan_to_num(run.gap, nan=np.inf))
     with np.errstate(all="ignore"):
@@ -33,7 +36,7 @@ def plot_convergence(
         ).T
         errors = abs(costs - cost) / (abs(cost) or 1), imbalances / (power or 1)
         for axes, error in zip((left, right), errors, strict=True):
-            shown = np.clip(error, _FLOOR, 1 / _FLOOR)
+            shown = np.clip(np.fmax.accumulate(error[::-1])[::-1], _FLOOR, 1 / _FLOOR)
             axes.plot(np.maximum(rounds, 1), shown, marker="o" if len(rounds) < 30 else "", ms=4)
     counts = [max(run.rounds, 1) for _, run in runs]
     scale = "log" if max(counts) > 20 * min(counts) else "linear"
@@ -41,7 +44,7 @@ def plot_convergence(
     for axes, title in ((left, f"Cost, against {against}"), (right, "Imbalance")):
         axes.set(xscale=scale, yscale="log", xlabel="communication rounds", title=title)
         axes.grid(alpha=0.3)
-    left.set_ylabel("relative error")
+    left.set_ylabel("relative error from then on")
     # A leading space keeps names that start with an underscore in the legend.
     labels = [f" {_literal(name)}" for name, _ in runs]
     figure.legend(left.lines, labels, loc="outside right upper", frameon=False)
