@@ -1,5 +1,7 @@
 """Random problems over a horizon, on arrays, and their optima by Clarabel."""
 
+from dataclasses import replace
+
 import clarabel
 import numpy as np
 from scipy import sparse
@@ -45,14 +47,15 @@ def random_horizon(seed, features=None, linear=None, units=None, periods=None, l
     most = rng.uniform(20, 400, n)
     prices = rng.choice(rng.uniform(5, 60, rng.choice([3, 100])), n)
     shape = 0.8 + 0.2 * np.sin(np.arange(periods) * np.pi / 12 + rng.uniform(0, 6))
-    demand = shape * (load or rng.uniform(0.35, 1.0))
+    demand = shape * (load or rng.uniform(0.3, 1.1))
     supply = [[{} for _ in times] for _ in range(zones)]
     spare, fumes = [{} for _ in times], {}
+    agility = rng.uniform(0.04, 0.15)
     for i in range(n):
         c2 = 0.0 if rng.random() < linear else rng.uniform(1, 20) / most[i]
         p = b.add(i, periods, most[i] * rng.choice([0, 0.2]), most[i], prices[i], c2)
         fumes |= dict.fromkeys(p, rng.uniform(0.1, 1))
-        step = most[i] * rng.uniform(0.01, 0.12)
+        step = most[i] * rng.uniform(0.1, 1) * agility
         for t in times:
             supply[i % zones][t][p[t]] = 1
             if "ramps" in has and t:
@@ -96,6 +99,30 @@ def random_horizon(seed, features=None, linear=None, units=None, periods=None, l
     return b.problem(), b.problem(rng.choice([0.01, 1, 1, 1e3]))
 
 
+def random_programme(seed):
+    """Small integers make degenerate, redundant, infeasible and unbounded problems common."""
+    rng, b, inf = np.random.default_rng(seed), Builder(), np.inf
+    limits = [(0, 4), (0, 4), (0, inf), (-2, 3), (-inf, inf), (-inf, 5), (1, 1)]
+    curved, owned = rng.choice([0, 0.3, 1]), []
+    for agent in range(rng.integers(1, 6)):
+        owned.append([])
+        for _ in range(rng.integers(1, 5)):
+            low, high = limits[rng.integers(len(limits))]
+            c1 = rng.integers(-2, 6)
+            owned[-1] += b.add(agent, 1, low, high, float(c1), float(rng.random() < curved))
+    inside = np.array([np.clip(rng.integers(-1, 5), *column[1:3]) for column in b.columns])
+
+    def row(among):
+        chosen = rng.choice(among, rng.integers(1, len(among) + 1), replace=False)
+        terms = {int(j): rng.choice([1, 1, 1, -1, 2]) for j in chosen}
+        at = sum(a * inside[j] for j, a in terms.items()) + 9 * (rng.random() < 0.05)
+        return terms, *[(at, at), (at, inf), (-inf, at + 1), (at - 1, at + 2)][rng.integers(4)]
+
+    b.balances += [row(range(len(inside))) for _ in range(rng.integers(1, 5))]
+    b.local += [row(own) for own in owned for _ in range(rng.integers(3))]
+    return b.problem(), b.problem(rng.choice([0.01, 1, 1e3]))
+
+
 def optimum(problem):
     """Return the status, the cost and the prices."""
     rows, size = problem.rows, problem.size
@@ -123,6 +150,9 @@ def optimum(problem):
     duals[above] += z[2]
     names = {"Solved": "optimal", "PrimalInfeasible": "infeasible", "DualInfeasible": "unbounded"}
     status = str(result.status).removeprefix("Almost")
+    if status == "DualInfeasible":  # which leaves open whether there is a feasible point
+        free = replace(problem, costs=Costs(np.zeros(size), np.zeros(size)))
+        status = status if optimum(free)[0] == "optimal" else "PrimalInfeasible"
     return names.get(status, status), result.obj_val, duals[: len(problem.balances)]
 
 
@@ -131,6 +161,6 @@ def fault(problem, solution):
     status, cost, _ = optimum(problem)
     if solution.status != status:
         return f"{solution.status} ({solution.message}), but the problem is {status}"
-    if status == "optimal" and abs(solution.cost - cost) > 1e-6 * abs(cost):
+    if status == "optimal" and abs(solution.cost - cost) > 1e-6 * max(abs(cost), 1):
         return f"WRONG: cost {solution.cost} for optimum {cost}"
     return None

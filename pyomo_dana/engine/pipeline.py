@@ -12,10 +12,10 @@ from pyomo_dana.engine.layout import lay_out
 from pyomo_dana.engine.log import Log
 from pyomo_dana.engine.running import run
 from pyomo_dana.errors import InputError
+from pyomo_dana.methods.assumptions import agent_curvature
 from pyomo_dana.methods.base import method_named
 from pyomo_dana.options import Options
 from pyomo_dana.problem.certificate import certify
-from pyomo_dana.problem.costs import curvature_range
 from pyomo_dana.problem.dispatch import DispatchProblem
 from pyomo_dana.problem.parts import Parts, find_parts
 from pyomo_dana.problem.screen import screen
@@ -41,9 +41,7 @@ def solve_with(
     method = method_named(options.method)
     method.check(problem, options)
     parts = find_parts(problem)
-    curvature = None
-    if method.needs_curvature:
-        curvature = curvature_range(problem.costs, problem.lower, problem.upper)
+    curvature = agent_curvature(problem) if method.needs_curvature else None
     node, topology = lay_out(problem, parts, options, curvature)
     if log:
         log.begin(problem, options, topology)

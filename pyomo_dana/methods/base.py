@@ -30,7 +30,7 @@ class Method:
     # Raises InputError, before the run, where a problem or an option breaks its assumptions.
     check: Callable[[DispatchProblem, Options], None]
     max_iter: int
-    # Whether its weights are designed for the costs' curvature. Then node i is variable i.
+    # Whether its weights are designed for the costs' curvature.
     needs_curvature: bool = False
     # Says why its last iterate may have failed the certificate, in the user's terms, or "".
     excuse: Callable[[DispatchProblem, Array], str] | None = None

@@ -19,7 +19,7 @@ def target(mean: Array, strain: Array) -> Array:
 
 def trust(strain: Array) -> Array:
     """The second-order term's weight: a predictor that is cut short would blow it up."""
-    return np.minimum(1, T.get("trust", 2.5) / np.maximum(strain, 1))
+    return np.minimum(1, T.get("trust", 4) / np.maximum(strain, 1)) ** 2
 
 
 class Newton(ABC):
@@ -64,7 +64,7 @@ class Newton(ABC):
         active = self.active & np.isfinite(primal + dual)
         # How much of the way to the boundary: nearly all, once the target falls fast.
         most = np.clip(
-            1 - direction.target / direction.mean, T.get("tau", 0.97), T.get("tau2", 0.97)
+            1 - direction.target / direction.mean, T.get("tau", 0.97), T.get("tau2", 0.999)
         )
         primal, dual = (np.where(active, most / np.maximum(-k, most), 0) for k in (primal, dual))
         if T.get("same"):

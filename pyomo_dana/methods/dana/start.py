@@ -51,7 +51,7 @@ def centred_start(agents: Agents, network: Network, gain: Array | float, power: 
         ],
     )
     middle, widest = np.nan_to_num((cheapest + dearest) / 2), np.where(widest > 0, widest, power)
-    prices = np.maximum((dearest - cheapest) / 2, 1e-3 * abs(middle))
+    prices = np.maximum((dearest - cheapest) / 2, abs(middle) * (1e-3 if agents.blocks is None else 1))
     prices = np.where(prices > 0, prices, 1.0)
     mean = T.get("mu0", 0.1) * prices * widest
     product = np.empty((2, len(x)))
