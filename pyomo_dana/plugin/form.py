@@ -1,14 +1,16 @@
 """A model as arrays, before it is a dispatch problem: what presolve works on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from pyomo_dana.plugin.curves.shapes import Curves
 from pyomo_dana.problem.arrays import Array, Index, Labels, Mask
-from pyomo_dana.problem.dispatch import Namer
 
 OBJECTIVE = -1  # in place of a row
 SQUARE, HINGE = -1, -2  # kinds of term; from 0 up, a kind is a group of curves
@@ -95,8 +97,8 @@ class Form:
     open: Mask  # the columns still to be decided
     settled: Array  # what fixed variables supply to each row; `low` and `high` are net of it
     named: Mask  # the rows that the user named as coupling, which keep their place
-    name: Namer
-    row_name: Namer
+    name: Callable[[Any], str]  # of a column
+    row_name: Callable[[Any], str]
 
     @property
     def size(self) -> int:
@@ -134,6 +136,10 @@ class Form:
         own = self.terms.live & (self.terms.row == OBJECTIVE)
         return (self.cost != 0) | marked(self.terms.column[own], self.size)
 
+    def count(self, entries: Mask) -> Array:
+        """How many of these entries each row has."""
+        return add_up(self.entries[0], entries, len(self.low))
+
     def totals(self, terms: Array) -> Array:
         """Add up one number a term: for each row, and last for the objective."""
         return np.roll(add_up(self.terms.row + 1, terms, len(self.low) + 1), -1)
@@ -165,7 +171,7 @@ def marked(index: Index, size: int) -> Mask:
     return mask
 
 
-def add_up(index: Index, values: Array | Mask, size: int) -> Array:
+def add_up(index: Index, values: NDArray[Any], size: int) -> Array:
     return np.bincount(index, values, size).astype(float, copy=False)
 
 

@@ -10,8 +10,8 @@ from contextlib import ExitStack
 from typing import Any
 
 from pyomo.contrib.solver.common.base import LegacySolverWrapper
+from pyomo.contrib.solver.common.config import TextIO_or_Logger
 from pyomo.contrib.solver.common.results import (
-    Results,
     legacy_solution_status_map,
     legacy_solver_status_map,
     legacy_termination_condition_map,
@@ -22,7 +22,7 @@ from pyomo.core.base.PyomoModel import ModelSolution
 from pyomo.opt import Solution, SolverResults, SolverStatus
 
 from pyomo_dana.errors import InputError, suggest
-from pyomo_dana.plugin.solver import FIGURES, Dana, require_optimal
+from pyomo_dana.plugin.solver import FIGURES, Dana, Run
 
 logger = logging.getLogger("pyomo.solvers")
 
@@ -61,32 +61,40 @@ class LegacyDana(LegacySolverWrapper, Dana):
         options = self.stored_options()
         for name in ("options_string", "solver_options", "options"):
             options |= _as_dict(keywords.get(name))
-        given = {name: keywords.get(name) for name in ("tee", "load_solutions", "warmstart")}
-        given["time_limit"] = keywords.get("timelimit", options.pop("timelimit", None))
-        options.pop("timelimit", None)
-        config = self.config({name: value for name, value in given.items() if value is not None})
+        settings = self._settings(keywords, options.pop("timelimit", None))
         with ExitStack() as stack:
             if keywords.get("logfile"):
                 log = stack.enter_context(open(keywords["logfile"], "w", encoding="utf-8"))
-                config.tee = [*config.tee, log]
-            results = self.results_of(model, config, options)
-        answer, legacy = results.solution_loader, _legacy_results(results)
+                settings["tee"] = [*settings["tee"], log]
+            run = Run.of(model, options, settings)
+        answer, results = run.answer, _results(model, run)
         if keywords.get("raise_exception_on_nonoptimal_result"):
-            require_optimal(answer)
-        if answer.solution.status != "optimal" and config.load_solutions:
+            run.require_optimal()
+        if not run.is_optimal and settings["load_solutions"]:
             logger.warning("dana: %s: %s", answer.solution.status, answer.solution.message)
         if answer.point is not None:
             for name in keywords.get("suffixes") or ():
                 if name in ("dual", "rc") and model.component(name) is None:
                     model.add_component(name, Suffix(direction=Suffix.IMPORT))
-            if not config.load_solutions:
-                _attach_solution(model, results, legacy)
-            elif legacy.solver.status != SolverStatus.error:  # at a limit, the last iterate
+            if not settings["load_solutions"]:
+                _attach_solution(model, run, results)
+            elif results.solver.status != SolverStatus.error:  # at a limit, the last iterate
                 answer.load_solution()
-                _keep_for_store_to(model, results)
+                _keep_for_store_to(model, run)
         if keywords.get("report_timing"):
-            print(results.timing_info.timer)
-        return legacy
+            print(run.timing["timer"])
+        return results
+
+    def _settings(self, keywords: dict[str, Any], timelimit: Any) -> dict[str, Any]:
+        """One call's keywords over the solver's config, which stays as it is."""
+        given = {name: keywords.get(name) for name in ("load_solutions", "warmstart", "timer")}
+        given["tee"] = None if keywords.get("tee") is None else TextIO_or_Logger(keywords["tee"])
+        given["time_limit"] = (
+            timelimit if keywords.get("timelimit") is None else keywords["timelimit"]
+        )
+        return {
+            name: self.config[name] if value is None else value for name, value in given.items()
+        }
 
 
 def _as_dict(options: Any) -> dict[str, Any]:
@@ -100,52 +108,56 @@ def _as_dict(options: Any) -> dict[str, Any]:
     return {name: value for name, _, value in pairs}
 
 
-def _legacy_results(results: Results) -> SolverResults:
-    answer, condition = results.solution_loader, results.termination_condition
+def _results(model: Any, run: Run) -> SolverResults:
+    answer, condition = run.answer, run.termination_condition
     reading, solution, legacy = answer.reading, answer.solution, SolverResults()
     solver, problem = legacy.solver, legacy.problem
     solver.name, solver.termination_condition = "dana", legacy_termination_condition_map[condition]
     no_optimum = solution.status in ("infeasible", "unbounded")
     solver.status = SolverStatus.warning if no_optimum else legacy_solver_status_map[condition]
     solver.message = solver.termination_message = solution.message
-    solver.time = solver.wallclock_time = results.timing_info.wall_time
+    solver.time = solver.wallclock_time = run.timing["wall_time"]
     for name in FIGURES:
         setattr(solver, name, getattr(solution, name))
-    problem.name = answer._pyomo_model.name
+    problem.name = model.name
     problem.number_of_constraints = len(reading.constraints)
     problem.number_of_variables = int((~reading.limits.fixed).sum())
     problem.number_of_objectives = int(reading.objective is not None)
     if reading.objective is not None:
         problem.sense = reading.objective.sense
-        ends = results.objective_bound, results.incumbent_objective
+        ends = run.objectives[::-1]
         for name, end in zip(
             ("lower_bound", "upper_bound"), ends[:: int(reading.sense)], strict=True
         ):
             if end is not None:
                 setattr(problem, name, end)
-    legacy.timing_info = results.timing_info.value()
+    legacy.timing_info = run.timing
     legacy._smap_id = None
     return legacy
 
 
-def _keep_for_store_to(model: Any, results: Results) -> None:
+def _gap(run: Run) -> float | None:
+    cost, bound = run.objectives
+    return None if cost is None or bound is None else abs(cost - bound)
+
+
+def _keep_for_store_to(model: Any, run: Run) -> None:
     """`model.solutions.store_to`, which `pyomo solve` calls, takes the values from the model."""
     if not hasattr(model, "solutions"):
         return
     kept, dual = ModelSolution(), model.component("dual")
-    kept.status = legacy_solution_status_map(results)
-    if results.incumbent_objective is not None:
-        kept.gap = abs(results.incumbent_objective - results.objective_bound)
+    kept.status = legacy_solution_status_map(run)
+    kept.gap = _gap(run)
     if isinstance(dual, Suffix) and dual.import_enabled():
         kept._entry["constraint"] = {id(row): (row, {"Dual": y}) for row, y in dual.items()}
     model.solutions.clear(clear_symbol_maps=False)
     model.solutions.solutions, model.solutions.index = [kept], 0
 
 
-def _attach_solution(model: Any, results: Results, legacy: SolverResults) -> None:
+def _attach_solution(model: Any, run: Run, legacy: SolverResults) -> None:
     """What `model.solutions.load_from` reads."""
-    answer, solution, symbols = results.solution_loader, Solution(), SymbolMap(NumericLabeler("x"))
-    solution.status, solution._cuid = legacy_solution_status_map(results), False
+    answer, solution, symbols = run.answer, Solution(), SymbolMap(NumericLabeler("x"))
+    solution.status, solution._cuid = legacy_solution_status_map(run), False
     for variable, value in answer.get_vars().items():
         solution.variable[symbols.getSymbol(variable)] = {"Value": value}
     wanted = {
@@ -157,9 +169,8 @@ def _attach_solution(model: Any, results: Results, legacy: SolverResults) -> Non
     if "dual" in wanted:
         for row, dual in answer.get_duals().items():
             solution.constraint[symbols.getSymbol(row)] = {"Dual": dual}
-    if results.incumbent_objective is not None:
-        value = results.incumbent_objective
+    if (value := run.objectives[0]) is not None:
         solution.objective[symbols.getSymbol(answer.reading.objective)] = {"Value": value}
-        solution.gap = abs(value - results.objective_bound)
+        solution.gap = _gap(run)
     legacy.solution.insert(solution)
     legacy._smap, legacy._smap_id = symbols, id(symbols)

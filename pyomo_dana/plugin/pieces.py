@@ -75,8 +75,8 @@ class Pieces:
 
     def costs(self) -> Costs:
         form, terms, kinked = self.form, self.form.terms, self.kinked
-        steps = self.c1[kinked], sum_before(kinked, self.jumps), self.jumps
-        steps += (2 * self.c2[kinked] * self.knots,)
+        steps = [self.c1[kinked], sum_before(kinked, self.jumps), self.jumps]
+        steps.append(2 * self.c2[kinked] * self.knots)
         later = net(np.sum(steps, axis=0), np.abs(steps).sum(axis=0))
         start = np.append(np.zeros(len(self.columns)), self.knots)
         smooth = []

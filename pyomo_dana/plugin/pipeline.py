@@ -16,12 +16,13 @@ from pyomo_dana.plugin.form import Form, Point
 from pyomo_dana.plugin.read.model import Reading, read
 from pyomo_dana.plugin.read.numbers import Numbers
 from pyomo_dana.plugin.recognize import Recognized, recognize
-from pyomo_dana.plugin.refusal import Infeasible, Obstacle, Refusal
+from pyomo_dana.plugin.refusal import Infeasible, LimitBinds, Obstacle
 from pyomo_dana.problem.certificate import FLOOR_SHARE
 from pyomo_dana.problem.costs import Costs
 from pyomo_dana.problem.dispatch import DispatchProblem, Rows
 from pyomo_dana.problem.solution import Solution, Status
 
+_EFFORT = ("iterations", "rounds", "messages", "numbers", "seconds")
 _LEAST_TOL = 1e-11  # undoing presolve rounds, too
 
 
@@ -32,30 +33,42 @@ def run(
     began = time.perf_counter()
     log = Log(streams) if streams or options.tee else None
     reading = read(model)
-    try:
-        found = recognize(model, reading, options)
-    except Infeasible as proof:
-        solution = _by_presolve(Status.INFEASIBLE, str(proof), None, options)
-        if log:
-            log.end(solution)
-        return Answer(model, reading, solution, None)
-    options = found.options
+    spent: dict[str, Any] = dict.fromkeys(_EFFORT, 0)
+    for hopeful in (True, False):
+        try:
+            found = recognize(model, reading, options, hopeful)
+        except Infeasible as proof:
+            solution, point = _by_presolve(Status.INFEASIBLE, str(proof), options, log), None
+            break
+        solution = _solve(reading, found, log, warmstart, began)
+        spent = {name: spent[name] + getattr(solution, name) for name in _EFFORT}
+        try:
+            solution, point = _carry_back(reading, found, solution)
+            break
+        except LimitBinds:
+            if not found.presolve.hoped:
+                raise
+    solution = replace(solution, **spent)
+    if solution.status == Status.OPTIMAL:
+        reading.memory.solution = solution
+    cost, bound = reading.sense * solution.cost, reading.sense * solution.bound
+    return Answer(model, reading, replace(solution, cost=cost, bound=bound), point)
+
+
+def _solve(
+    reading: Reading, found: Recognized, log: Log | None, warmstart: bool, began: float
+) -> Solution:
+    options, problem = found.options, found.problem
+    if not problem.size:
+        return _by_presolve(
+            Status.OPTIMAL, "every variable is fixed", options, log, problem.costs.constant
+        )
     if warmstart and options.start is None:
         options = replace(options, start=reading.memory.solution or _values(reading, found))
     if options.time_limit is not None:
         left = options.time_limit - (time.perf_counter() - began)
         options = replace(options, time_limit=max(left, 0.0))
-    if found.problem.size:
-        solution = solve_with(found.problem, options, log)
-    else:
-        solution = _by_presolve(Status.OPTIMAL, "every variable is fixed", found.problem, options)
-        if log:
-            log.end(solution)
-    solution, point = _carry_back(reading, found, solution)
-    if solution.status == Status.OPTIMAL:
-        reading.memory.solution = solution
-    cost, bound = reading.sense * solution.cost, reading.sense * solution.bound
-    return Answer(model, reading, replace(solution, cost=cost, bound=bound), point)
+    return solve_with(problem, options, log)
 
 
 def _values(reading: Reading, found: Recognized) -> Any:
@@ -67,17 +80,17 @@ def _values(reading: Reading, found: Recognized) -> Any:
 def _carry_back(
     reading: Reading, found: Recognized, solution: Solution
 ) -> tuple[Solution, Point | None]:
-    if solution.status == Status.UNBOUNDED and found.presolve.relaxed:
+    if solution.status == Status.UNBOUNDED and (found.presolve.relaxed or found.presolve.hoped):
         reason = (
             "only a limit on a variable that stands for a nonlinear cost could bound it, which "
             f"is a nonlinear constraint. Without such limits, {solution.message}"
         )
-        raise Refusal.of([Obstacle(reading.objective.name, reason)])
+        raise LimitBinds.of([Obstacle(reading.objective.name, reason)])
     if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED) or np.isnan(solution.x).any():
         return solution, None
     try:
         point = found.point(solution)
-    except Refusal:
+    except LimitBinds:
         if solution.status == Status.OPTIMAL:
             raise
         return solution, None
@@ -110,28 +123,30 @@ def _check(form: Form, point: Point, solution: Solution, tol: float) -> tuple[fl
 
 
 def _by_presolve(
-    status: Status, message: str, problem: DispatchProblem | None, options: Options
+    status: Status, message: str, options: Options, log: Log | None, cost: float = np.nan
 ) -> Solution:
-    """An outcome that took no method. Without a problem, there is an empty one in its place."""
+    """An outcome that took no method, and so has an empty problem."""
     none = np.zeros(0)
-    cost = problem.costs.constant if problem else np.nan
-    problem = problem or DispatchProblem(
-        Costs(none, none), none, none, Rows(sparse.csr_array((0, 0)), none, none)
-    )
-    effort = {"iterations": 0, "rounds": 0, "messages": 0, "numbers": 0}
-    return Solution(
-        status,
-        message,
-        none,
-        none,
-        cost,
-        0 * cost,
-        cost,
-        **effort,
+    rows = Rows(sparse.csr_array((0, 0)), none, none)
+    solution = Solution(
+        status=status,
+        message=message,
+        x=none,
+        prices=none,
+        cost=cost,
+        gap=0 * cost,
+        bound=cost,
+        iterations=0,
+        rounds=0,
+        messages=0,
+        numbers=0,
         method=options.method,
         weights="none",
         seconds=0.0,
         history=(),
-        problem=problem,
+        problem=DispatchProblem(Costs(none, none), none, none, rows),
         local_duals=none,
     )
+    if log:
+        log.end(solution)
+    return solution

@@ -46,7 +46,7 @@ class Recognized:
         return point
 
 
-def recognize(model: Any, reading: Reading, options: Options) -> Recognized:
+def recognize(model: Any, reading: Reading, options: Options, hopeful: bool = True) -> Recognized:
     """Raises `Refusal` with every obstacle, or `Infeasible`."""
     form = reading.form
     if options.coupling is not None:
@@ -61,7 +61,7 @@ def recognize(model: Any, reading: Reading, options: Options) -> Recognized:
     presolve.limits()
     obstacles += _free_integers(reading, presolve.form)
     try:
-        presolve.costs()
+        presolve.costs(hopeful)
     except Infeasible:
         if not obstacles:
             raise

@@ -24,5 +24,9 @@ class Refusal(InputError):
         return cls("\n".join(["dana cannot take this model:", *lines]))
 
 
+class LimitBinds(Refusal):
+    """A limit that presolve set aside turns out to matter."""
+
+
 class Infeasible(Exception):
     """Presolve has proved that no point satisfies the model."""

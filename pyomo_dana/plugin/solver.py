@@ -4,6 +4,8 @@ import io
 import math
 import sys
 import time
+from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
@@ -37,6 +39,73 @@ class DanaConfig(SolverConfig):
         self.declare("warmstart", ConfigValue(False, Bool, meaning))
 
 
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One solve, with nothing loaded yet: what both interfaces build their results from."""
+
+    answer: "Answer"
+    log: str
+    timing: dict[str, Any]
+
+    @classmethod
+    def of(cls, model: Any, options: dict[str, Any], settings: Mapping[str, Any]) -> "Run":
+        """`settings` has the keys of `DanaConfig`."""
+        from pyomo_dana.options import Options
+        from pyomo_dana.plugin.pipeline import run
+
+        stamp, began = datetime.now(UTC), time.perf_counter()
+        if settings["time_limit"] is not None:
+            options = options | {"time_limit": settings["time_limit"]}
+        checked, log = Options.of(options), io.StringIO()
+        streams = [log, *(settings["tee"] or ([sys.stdout] if checked.tee else []))]
+        timer = settings["timer"] or HierarchicalTimer()
+        timer.start("dana")
+        try:
+            answer = run(model, checked, streams, settings["warmstart"])
+        finally:
+            timer.stop("dana")
+        StaleFlagManager.mark_all_as_stale()
+        timing = {"start_timestamp": stamp, "wall_time": time.perf_counter() - began}
+        return cls(
+            answer,
+            log.getvalue(),
+            timing | {"method_time": answer.solution.seconds, "timer": timer},
+        )
+
+    @property
+    def termination_condition(self) -> TerminationCondition:
+        return _TERMINATION.get(self.answer.solution.status, TerminationCondition.error)
+
+    @property
+    def solution_status(self) -> SolutionStatus:
+        if self.answer.point is None:
+            return SolutionStatus.noSolution
+        return SolutionStatus.optimal if self.is_optimal else SolutionStatus.unknown
+
+    @property
+    def is_optimal(self) -> bool:
+        return self.answer.solution.status == "optimal"
+
+    @property
+    def objectives(self) -> tuple[float | None, float | None]:
+        """The incumbent objective, which only a feasible point has, and the bound on it."""
+        solution, reading = self.answer.solution, self.answer.reading
+        if reading.objective is None or math.isnan(solution.bound):
+            return None, None
+        if not self.is_optimal:
+            return None, solution.bound
+        # A point that misses a balance within tol can cost a little less than the bound.
+        return solution.cost, (min if reading.sense > 0 else max)(solution.bound, solution.cost)
+
+    def require_optimal(self) -> None:
+        solution = self.answer.solution
+        if not self.is_optimal:
+            raise NoOptimalSolutionError(
+                f"dana: {solution.status}: {solution.message.rstrip('.')}. Pass "
+                "raise_exception_on_nonoptimal_result=False and load_solutions=False for results."
+            )
+
+
 class Dana(SolverBase):
     """Economic dispatch by the Distributed Approximate Newton Algorithm."""
 
@@ -49,66 +118,25 @@ class Dana(SolverBase):
         return tuple(int(part) for part in __version__.split(".") if part.isdigit())
 
     def solve(self, model: Any, **keywords: Any) -> Results:
+        # One call's options stay out of the config, which would copy a graph or a design.
         options = self.stored_options() | dict(keywords.pop("solver_options", None) or {})
         config = self.config(value=keywords, preserve_implicit=True)
-        results = self.results_of(model, config, options)
-        answer = results.solution_loader
+        run = Run.of(model, options, config)
         if config.raise_exception_on_nonoptimal_result:
-            require_optimal(answer)
+            run.require_optimal()
         if config.load_solutions:
-            answer.load_solution()
+            run.answer.load_solution()
+        results = Results()
+        results.solution_loader, results.solution_status = run.answer, run.solution_status
+        results.termination_condition = run.termination_condition
+        results.incumbent_objective, results.objective_bound = run.objectives
+        results.solver_name, results.solver_version = self.name, self.version()
+        results.solver_config, results.solver_log = config, run.log
+        for name, value in run.timing.items():
+            results.timing_info[name] = value
+        for name in (*FIGURES, "message"):
+            results.extra_info[name] = getattr(run.answer.solution, name)
         return results
 
     def stored_options(self) -> dict[str, Any]:
         return dict(self.config.solver_options.value())
-
-    def results_of(self, model: Any, config: DanaConfig, options: dict[str, Any]) -> Results:
-        """Solve, without loading. Options stay out of `config`, which would copy or alter them."""
-        from pyomo_dana.options import Options
-        from pyomo_dana.plugin.pipeline import run
-
-        stamp, began = datetime.now(UTC), time.perf_counter()
-        if config.time_limit is not None:
-            options = options | {"time_limit": config.time_limit}
-        checked, log = Options.of(options), io.StringIO()
-        streams = [log, *(config.tee or ([sys.stdout] if checked.tee else []))]
-        timer = config.timer or HierarchicalTimer()
-        timer.start("dana")
-        try:
-            answer = run(model, checked, streams, config.warmstart)
-        finally:
-            timer.stop("dana")
-        StaleFlagManager.mark_all_as_stale()
-        results = _results(answer)
-        results.solver_name, results.solver_version = self.name, self.version()
-        results.solver_config, results.solver_log = config, log.getvalue()
-        results.timing_info.start_timestamp, results.timing_info.timer = stamp, timer
-        results.timing_info.method_time = answer.solution.seconds
-        results.timing_info.wall_time = time.perf_counter() - began
-        return results
-
-
-def require_optimal(answer: "Answer") -> None:
-    if answer.solution.status != "optimal":
-        raise NoOptimalSolutionError(
-            f"dana: {answer.solution.status}: {answer.solution.message.rstrip('.')}. Pass "
-            "raise_exception_on_nonoptimal_result=False and load_solutions=False to get results."
-        )
-
-
-def _results(answer: "Answer") -> Results:
-    solution, results = answer.solution, Results()
-    results.solution_loader = answer
-    results.termination_condition = _TERMINATION.get(solution.status, TerminationCondition.error)
-    if answer.point is not None:
-        is_optimal = solution.status == "optimal"
-        results.solution_status = SolutionStatus.optimal if is_optimal else SolutionStatus.unknown
-        if answer.reading.objective is not None:
-            results.incumbent_objective = solution.cost if is_optimal else None
-            # A point that misses a balance within tol can cost a little less than the bound.
-            pick = min if answer.reading.sense > 0 else max
-            bound = pick(solution.bound, solution.cost) if is_optimal else solution.bound
-            results.objective_bound = None if math.isnan(bound) else bound
-    for name in (*FIGURES, "message"):
-        results.extra_info[name] = getattr(solution, name)
-    return results

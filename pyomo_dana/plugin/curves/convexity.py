@@ -41,9 +41,8 @@ def _search(
         unproved = ~(pairs.least_curvature(low, high) >= 0)
         middle = _middle(low, high)
         samples = [(x, *pairs.sample(x)) for x in (middle, low, high)]
-        for x, slope, slope_size, curvature, size in samples:
-            # Far out, an overflow also gives NaN, so only an infinite term excuses one.
-            undefined = np.isnan(slope) & ~np.isinf(slope_size)
+        for x, _, slope_size, curvature, size in samples:
+            undefined = np.isnan(slope_size)
             for kind, found in (("undefined", undefined), ("concave", curvature < -_NOISE * size)):
                 for k in np.flatnonzero(found & unproved):
                     flaws.setdefault(int(column[k]), (kind, float(x[k])))
@@ -52,6 +51,7 @@ def _search(
         for k in np.flatnonzero(unproved & (left - right > _NOISE * (left_size + right_size))):
             flaws.setdefault(int(column[k]), ("concave", float(middle[k])))
         unproved &= ~np.isin(column, list(flaws)) & (low < middle) & (middle < high)
+        unproved &= np.isfinite(left_size) | np.isfinite(right_size)  # else beyond floating point
         unproved &= add_up(column, unproved, len(c2))[column] <= _CELLS / 2
         if not unproved.any():
             return
@@ -91,8 +91,9 @@ class _Pairs:
         sums = np.array([self.square * x, abs(self.square * x), self.square, abs(self.square)])
         for cell, curves, weight in self.groups:
             value, slope, curvature = (weight * part for part in curves.at(x[cell]))
-            slope = np.where(np.isnan(value), np.nan, slope)
-            parts = slope, abs(slope), curvature, abs(curvature)
+            # An overflow, far out, has an infinite size; what is undefined has none.
+            size = np.where(np.isfinite(value), abs(slope), abs(value))
+            parts = slope, size, curvature, abs(curvature)
             sums += [add_up(cell, part, len(x)) for part in parts]
         return sums
 

@@ -44,7 +44,7 @@ class Interval:
         ends = _hull([function(self.low), function(self.high)])
         if function in (np.exp, np.log):
             return ends
-        crest = {np.sin: np.pi / 2, np.cos: 0.0}[function]
+        crest = {"sin": np.pi / 2, "cos": 0.0}[function.__name__]
         return Interval(
             np.where(self._passes(crest + np.pi), -1.0, ends.low),
             np.where(self._passes(crest), 1.0, ends.high),

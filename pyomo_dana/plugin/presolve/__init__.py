@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pyomo_dana.plugin.form import Form, Point
+from pyomo_dana.plugin.form import Form, Point, marked
 from pyomo_dana.plugin.presolve.combinations import convex_combinations
 from pyomo_dana.plugin.presolve.definitions import (
+    hopeful_definitions,
     nonlinear_definitions,
     total_definitions,
     unit_definitions,
@@ -17,14 +18,16 @@ from pyomo_dana.plugin.presolve.limits import (
     Reduction,
     Undo,
     fixed_variables,
+    forcing_rows,
     idle_rows,
     limit_rows,
 )
 from pyomo_dana.plugin.presolve.segments import segment_sums
+from pyomo_dana.problem.arrays import Mask
 
 Step = Callable[[Form], Reduction]
 
-LIMITS = (fixed_variables, limit_rows, idle_rows)
+LIMITS = (fixed_variables, limit_rows, idle_rows, forcing_rows)
 COSTS = (
     nonlinear_definitions,
     epigraphs,
@@ -39,15 +42,17 @@ COSTS = (
 class Presolve:
     form: Form
     undos: list[Undo] = field(default_factory=list)
-    relaxed: bool = False  # were any limits set aside, to be checked by an undo?
+    hoped: bool = False  # were limits set aside that a second attempt could keep?
+    relaxed: bool = False  # were limits set aside that might be all that bounds the cost?
 
     def limits(self) -> None:
         while any(map(self._take, LIMITS)):
             pass
 
-    def costs(self) -> None:
+    def costs(self, hopeful: bool) -> None:
         """After each step that finds something, start again with the simplest."""
-        while self._is_shared() and any(map(self._take, COSTS)):
+        steps = (*COSTS, hopeful_definitions) if hopeful else COSTS
+        while self._is_shared() and any(map(self._take, steps)):
             self.limits()
 
     def undo(self, point: Point) -> None:
@@ -66,7 +71,17 @@ class Presolve:
             return False
         self.form, undo = reduction
         self.undos.append(undo)
+        self.hoped |= step is hopeful_definitions
         if step is nonlinear_definitions:
-            limited = np.isfinite(before.lower) | np.isfinite(before.upper)
-            self.relaxed |= bool((limited & before.open & ~self.form.open).any())
+            self.relaxed |= _could_bound(before, before.open & ~self.form.open)
         return True
+
+
+def _could_bound(form: Form, closed: Mask) -> bool:
+    """Had a closed variable a limit, and in its row a variable that can run off?"""
+    row, column, _ = form.entries
+    limited = closed & (np.isfinite(form.lower) | np.isfinite(form.upper))
+    endless = ~closed & np.isinf(form.upper - form.lower)
+    rows = marked(row[limited[column]], len(form.low) + 1)
+    terms = form.terms
+    return bool(endless[column[rows[row]]].any() or endless[terms.column[rows[terms.row]]].any())

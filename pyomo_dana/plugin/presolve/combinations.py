@@ -67,7 +67,7 @@ def _find(form: Form) -> tuple[Index, Index] | None:
     total = form.low[row] / a
     is_weight = (form.linear_column & (form.lower == 0) & (form.height <= 2))[column]
     is_weight &= (total > 0) & (form.upper[column] >= total) & (a == form.by_row.max(a)[row])
-    is_sum = equal & (form.width > 1) & (form.by_row.sum(1.0 * is_weight) == form.width)
+    is_sum = equal & (form.width > 1) & (form.count(is_weight) == form.width)
     if not is_sum.any():
         return None
     home = np.full(form.size, -1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyomo_dana.plugin.form import OBJECTIVE, Form, Point, add_up, marked, net
 from pyomo_dana.plugin.presolve.limits import SLACK, Reduction, entry_ranges
-from pyomo_dana.plugin.refusal import Obstacle, Refusal
+from pyomo_dana.plugin.refusal import LimitBinds, Obstacle
 from pyomo_dana.problem.arrays import Array, Index, Mask
 
 
@@ -18,6 +18,24 @@ def unit_definitions(form: Form) -> Reduction:
 def total_definitions(form: Form) -> Reduction:
     """`total == sum(...)`. It comes late, when balances are easier to tell from definitions."""
     return _implied(form, form.width > 2)
+
+
+def hopeful_definitions(form: Form) -> Reduction:
+    """`total == sum(costs)`, where a limit such as `total >= 0` is unlikely to bind.
+
+    The limit is set aside and checked at the end.
+    """
+    row, column, a = form.entries
+    rows = form.count(form.costed[column]) == 1
+    rows &= form.by_row.max(1.0 * form.height[column]) > 1
+    rows &= abs(form.by_row.sum(np.sign(a))) < form.width
+    entry, side = _candidates(form)
+    chosen = (
+        rows[row[entry]]
+        & form.costed[column[entry]]
+        & np.isinf(np.where(form.cost > 0, form.upper, form.lower)[column[entry]])
+    )
+    return _substitute(form, entry[chosen], side[chosen], True) if chosen.any() else None
 
 
 def nonlinear_definitions(form: Form) -> Reduction:
@@ -37,7 +55,7 @@ def nonlinear_definitions(form: Form) -> Reduction:
             return None
         near = wider
     chosen = near[row[entry]]
-    return _substitute(form, entry[chosen], side[chosen])
+    return _substitute(form, entry[chosen], side[chosen], True)
 
 
 def _candidates(form: Form) -> tuple[Index, Array]:
@@ -65,7 +83,7 @@ def _implied(form: Form, rows: Mask) -> Reduction:
     entry, side = entry[rows[row[entry]]], side[rows[row[entry]]]
     r, j = row[entry], column[entry]
     # A balance with a slack unit looks the same, but has a demand and other units with costs.
-    others_cost = form.by_row.sum(1.0 * form.costed[column])[r] > form.costed[j]
+    others_cost = form.count(form.costed[column])[r] > form.costed[j]
     opposed = (form.width[r] == 2) & (form.by_row.sum(np.sign(a))[r] == 0)
     least, most = (_of_others(form, ends, entry) for ends in entry_ranges(form))
     reach = (side - least) / a[entry], (side - most) / a[entry]
@@ -84,7 +102,7 @@ def _of_others(form: Form, ends: Array, entry: Index) -> Array:
     return np.where(left == 0, total, np.copysign(np.inf, left))
 
 
-def _substitute(form: Form, entry: Index, side: Array) -> Reduction:
+def _substitute(form: Form, entry: Index, side: Array, relaxed: bool = False) -> Reduction:
     """Add to the objective the multiple of each row that cancels its variable's cost."""
     row, column, a = form.entries
     limited = 1 * np.isfinite(form.lower[column[entry]]) + np.isfinite(form.upper[column[entry]])
@@ -108,16 +126,16 @@ def _substitute(form: Form, entry: Index, side: Array) -> Reduction:
         x = (side - rest) / a[entry]
         inside = np.clip(x, form.lower[columns], form.upper[columns])
         beyond = abs((x - inside) * a[entry]) > SLACK * size
-        if beyond.any() and not form.linear_row.all():
+        if relaxed and beyond.any():
             reason = (
                 "it stands for a nonlinear cost, and its own limit would bind, which is a "
                 "nonlinear constraint. Remove that limit, or limit the units instead."
             )
-            raise Refusal.of(Obstacle(form.name(j), reason) for j in columns[beyond])
+            raise LimitBinds.of(Obstacle(form.name(j), reason) for j in columns[beyond])
         point.x[columns], point.duals[rows] = inside, dual[rows]
 
     return replace(
         replace(form, cost=cost).without(rows, columns),
-        constant=form.constant + dual[rows] @ side,
+        constant=form.constant + float(dual[rows] @ side),
         terms=replace(terms, row=np.where(moved, OBJECTIVE, terms.row), weight=weight),
     ), undo

@@ -7,7 +7,7 @@ import numpy as np
 from pyomo_dana.plugin.form import Form, Point, add_up, marked, net
 from pyomo_dana.plugin.presolve.groups import firsts, lasts, lower_hull
 from pyomo_dana.plugin.presolve.limits import Reduction
-from pyomo_dana.problem.arrays import Array, Index, Labels
+from pyomo_dana.problem.arrays import Index, Labels
 
 _OWN_LIMIT = -1  # in place of a row, for the flat line that the variable's limit makes
 
@@ -38,12 +38,12 @@ def epigraphs(form: Form) -> Reduction:
 
     return replace(
         replace(form, cost=cost).without(dropped, y[first]),
-        constant=form.constant + price[first] @ height[first],
+        constant=form.constant + float(price[first] @ height[first]),
         terms=form.terms.with_hinges(p[~last], knots, jumps),
     ), undo
 
 
-def _lines(form: Form) -> tuple[Index, Index, Index, Array, Array, Array] | None:
+def _lines(form: Form) -> tuple[Index, ...] | None:
     """For each line: the variable above it, the output, the row, y's coefficient, and the line."""
     pairs = (form.width == 2) & form.linear_row & ~form.named
     rows = np.flatnonzero(pairs & (np.isinf(form.low) != np.isinf(form.high)))

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_dana.plugin.form import Form, Point, add_up, net
+from pyomo_dana.plugin.form import Form, Point, marked, net
 from pyomo_dana.plugin.refusal import Infeasible, Obstacle, Refusal
-from pyomo_dana.problem.arrays import Array, Index, Mask
+from pyomo_dana.problem.arrays import Array, Index, Labels, Mask
 
 Undo = Callable[[Point], None]
 Reduction = tuple[Form, Undo] | None  # None: the step found nothing to do
@@ -120,15 +120,43 @@ def idle_rows(form: Form) -> Reduction:
         raise Infeasible(f"{form.row_name(row)} cannot hold: its lower end is above its upper end")
     if (form.low == form.high).all():
         return None
-    rows, column, _ = form.entries
     least, most = (form.by_row.sum(ends) for ends in entry_ranges(form))
-    shared = add_up(rows, form.height[column] > 1, len(empty)) > 0
+    shared = form.count(form.height[form.matrix.indices] > 1) > 0
     idle = form.linear_row & shared & ~form.named & (least >= form.low) & (most <= form.high)
     idle |= np.isinf(form.low) & np.isinf(form.high) & ((form.width > 0) | ~form.linear_row)
     if not idle.any():
         return None
     terms = replace(form.terms, weight=form.terms.weight * ~np.append(idle, False)[form.terms.row])
     return replace(form.without(np.flatnonzero(idle), NOTHING), terms=terms), lambda point: None
+
+
+def forcing_rows(form: Form) -> Reduction:
+    """A row that holds only with every variable at a limit, as those of a unit that is off."""
+    row, column, a = form.entries
+    rows = form.linear_row & ~form.named & (form.count(form.height[column] > 1) > 0)
+    if not rows.any():
+        return None
+    least, most = (form.by_row.sum(ends) for ends in entry_ranges(form))
+    side = rows * np.select([least == form.high, most == form.low], [-1.0, 1.0])
+    # Rows that share a variable take turns, as each one's dual depends on the other's.
+    forced = side[row] != 0
+    side[row[forced][~_first(column[forced], forced[forced])]] = 0
+    entry, rows = np.flatnonzero(side[row]), np.flatnonzero(side)
+    if not len(entry):
+        return None
+    push, j = side[row[entry]], column[entry]
+    lower, upper = form.lower.copy(), form.upper.copy()
+    lower[j] = upper[j] = np.where(push * a[entry] > 0, upper[j], lower[j])
+
+    def undo(point: Point) -> None:
+        # The hinges must turn as they do just inside the limits.
+        terms, own = form.terms, marked(j, form.size)[form.terms.column]
+        turned = (terms.datum < point.x[terms.column]) | (terms.datum <= form.lower[terms.column])
+        point.turned[: len(terms)][own] = turned[own]
+        needed = push * form.reduced_costs(point)[j] / a[entry]
+        point.duals[rows] = (side * Labels(row[entry], len(side)).max(needed, 0.0))[rows]
+
+    return replace(form, lower=lower, upper=upper).without(rows, NOTHING), undo
 
 
 def entry_ranges(form: Form) -> tuple[Array, Array]:

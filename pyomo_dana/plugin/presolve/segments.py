@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_dana.plugin.form import Form, Point, add_up, marked, net
+from pyomo_dana.plugin.form import Form, Point, add_up, net
 from pyomo_dana.plugin.presolve.groups import firsts, lasts, sum_before
 from pyomo_dana.plugin.presolve.limits import Reduction, tighten
 from pyomo_dana.problem.arrays import Index, Mask
@@ -67,10 +67,10 @@ def _ports(form: Form, is_segment: Mask) -> Index:
     """
     row, column, a = form.entries
     rows = (form.low == form.high) & form.linear_row & ~form.named
-    rows &= form.by_row.sum(1.0 * ~is_segment) == 1
+    rows &= form.count(~is_segment) == 1
     rows &= abs(form.by_row.sum(np.sign(a))) < form.width
     port = np.flatnonzero(rows[row] & ~is_segment)
     port = port[form.low[row[port]] / a[port] >= 0]
-    elsewhere = marked(column[~marked(row[port], len(rows))[row]], form.size)
-    port = port[elsewhere[column[port]]]
+    port = port[form.height[column[port]] > 1]
+    port = port[np.argsort(form.width[row[port]], kind="stable")]  # leave the wider row
     return np.sort(port[np.unique(column[port], return_index=True)[1]])

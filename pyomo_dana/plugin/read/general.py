@@ -9,6 +9,7 @@ from typing import Any
 
 from pyomo.common.errors import InvalidValueError
 from pyomo.core.expr import numeric_expr as nodes
+from pyomo.core.expr.numvalue import is_fixed, value
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn.quadratic import QuadraticRepnVisitor
 from pyomo.repn.util import OrderedVarRecorder
@@ -68,7 +69,11 @@ class Expansion:
         if weight == 0:
             return
         try:
-            found = self.visitor.walk_expression(node)
+            is_function = isinstance(node, nodes.UnaryFunctionExpression)
+            found = None if is_function else self.visitor.walk_expression(node)
+            if found is None or found.nonlinear is not None:
+                # From the node as written: the visitor multiplies out squares, and loses digits.
+                return self._nonlinear(row, weight, node)
             weight *= float(found.multiplier)
             self.constants.append((row, weight * float(found.constant)))
             for key, factor in found.linear.items():
@@ -79,8 +84,6 @@ class Expansion:
                     self.terms.append((row, i, weight * float(factor), SQUARE, 0.0))
                 else:
                     self.joint[row, i, j] = self.joint.get((row, i, j), 0) + weight * float(factor)
-            if found.nonlinear is not None:
-                self._nonlinear(row, weight, found.nonlinear)
         except (InvalidValueError, ArithmeticError, TypeError, ValueError):
             self.constants.append((row, math.nan))
 
@@ -103,17 +106,17 @@ class Expansion:
 
     def _nonlinear(self, row: int, weight: float, node: Any) -> None:
         """Take sums and constant factors apart, down to terms of one variable."""
-        if is_data(node):
-            self.constants.append((row, weight * number(node)))
+        if (inner := _unwrapped(node)) is not node:
+            self.add(row, weight, inner)
         elif isinstance(node, nodes.SumExpression):
             for term in node.args:
                 self.add(row, weight, term)
         elif isinstance(node, nodes.NegationExpression):
             self.add(row, -weight, node.args[0])
-        elif isinstance(node, nodes.ProductExpression) and any(map(is_data, node.args)):
-            factor, rest = node.args if is_data(node.args[0]) else node.args[::-1]
+        elif isinstance(node, nodes.ProductExpression) and any(map(is_fixed, node.args)):
+            factor, rest = node.args if is_fixed(node.args[0]) else node.args[::-1]
             self.add(row, weight * number(factor), rest)
-        elif isinstance(node, nodes.DivisionExpression) and is_data(node.args[1]):
+        elif isinstance(node, nodes.DivisionExpression) and is_fixed(node.args[1]):
             self.add(row, weight / number(node.args[1]), node.args[0])
         else:
             self._term(row, weight, node)
@@ -156,18 +159,31 @@ class Expansion:
             self.constants.append((row, size * knot))
 
 
+def _unwrapped(node: Any) -> Any:
+    """Look into named Expressions, and into the branch that a fixed condition picks."""
+    while not is_data(node):
+        if node.is_named_expression_type():
+            node = node.expr
+        elif isinstance(node, nodes.Expr_ifExpression) and is_fixed(node.args[0]):
+            node = node.args[1 if value(node.args[0]) else 2]
+        else:
+            break
+    return node
+
+
 def _shape(node: Any, data: list[float], met: dict[int, Any]) -> Shape:
     """An expression's tree with its numbers moved to `data`, so that like terms share it."""
+    node = _unwrapped(node)
     if is_data(node) or (node.is_variable_type() and node.fixed):
         data.append(number(node))
         return ("number", len(data) - 1)
     if node.is_variable_type():
         met[id(node)] = node
         return ("x",)
-    if node.is_named_expression_type():
-        return _shape(node.expr, data, met)
     name = next((sign for kind, sign in _OPERATORS if isinstance(node, kind)), None)
     if name is None:
+        if is_fixed(node):
+            return _shape(number(node), data, met)
         name = node.getname()
         if not isinstance(node, nodes.UnaryFunctionExpression) or name not in FUNCTIONS:
             known = ", ".join(FUNCTIONS)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_dana.plugin.curves.shapes import Curves
-from pyomo_dana.plugin.form import OBJECTIVE, SQUARE, Form, Terms, add_up, marked, net
+from pyomo_dana.plugin.form import OBJECTIVE, SQUARE, Form, Terms, add_up, net
 from pyomo_dana.plugin.read.components import Limits, active_components, read_limits
 from pyomo_dana.plugin.read.general import Expansion
 from pyomo_dana.plugin.read.numbers import number
@@ -56,8 +56,8 @@ def read(model: Any) -> Reading:
     sense = -1.0 if objective is not None and not objective.is_minimizing() else 1.0
     count = len(constraints)
 
-    def row_name(row: int) -> str:
-        return str((constraints[row] if 0 <= row < count else objective).name)
+    def row_name(row: Any) -> str:
+        return str((constraints[row] if 0 <= row < count else active.objectives[0]).name)
 
     variables, obstacles = outline.variables, active.obstacles
     rows, columns, a = outline.rows, outline.columns, outline.coefficients.now()
@@ -108,7 +108,7 @@ def read(model: Any) -> Reading:
         ),
         open=np.ones(len(variables), dtype=bool),
         settled=np.zeros(count),
-        named=marked(np.arange(0), count),
+        named=np.zeros(count, dtype=bool),
         name=_namer(variables),
         row_name=row_name,
     )
