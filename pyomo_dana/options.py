@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from pyomo_dana.errors import InputError, suggest
+from pyomo_dana.network.faults import Faults, read_faults
 from pyomo_dana.network.graph import SHAPES
 
 METHODS = ("dana", "dana-d", "dana-c", "dana-robust", "dgd", "admm")
@@ -104,6 +105,14 @@ class Options:
     time_limit: float | None = _option(
         None, _number(float, lambda t: t >= 0, "seconds, from 0"), "most seconds"
     )
+    ranks: int | None = _option(
+        None,
+        _number(int, lambda n: n >= 1, "a whole number from 1"),
+        "MPI processes to run on (default: in this process)",
+    )
+    faults: Faults | None = _option(
+        None, read_faults, "simulate faulty links, as in loss=0.1,delay=2,seed=3"
+    )
     coupling: Any = _option(
         None, None, "a Pyomo model's constraints that couple agents, or their names", flag=False
     )
@@ -122,6 +131,8 @@ class Options:
             if self.weights not in ("auto", "sdp"):
                 raise InputError("sdp_solver implies weights='sdp'. Leave one of the two out.")
             object.__setattr__(self, "weights", "sdp")
+        if self.ranks and self.faults:
+            raise InputError("faults are simulated in one process. Leave ranks or faults out.")
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":
