@@ -60,7 +60,7 @@ def lay_out(
         epsilon=first.epsilon,
     )
     names = sorted({design.name for design, _ in designs}) or [first.name]
-    return seating.node, Topology(setup, laplacian, ", ".join(names))
+    return seating.node, Topology(setup, laplacian, ", ".join(names), seating.agent)
 
 
 def _chosen_graph(problem: DispatchProblem, options: Options) -> Graph | str:

@@ -17,6 +17,7 @@ class Topology:
     setup: Setup
     laplacian: sparse.csr_array | None  # None: each group is complete, and λ2 = λn
     weights: str  # the rule that gave the weights
+    agent: np.ndarray | None = None  # of each node; None: node i is agent i
 
     @property
     def group(self) -> np.ndarray:
