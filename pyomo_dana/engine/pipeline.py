@@ -15,7 +15,8 @@ from pyomo_dana.errors import InputError
 from pyomo_dana.methods.assumptions import agent_curvature
 from pyomo_dana.methods.base import method_named
 from pyomo_dana.options import Options
-from pyomo_dana.problem.certificate import certify
+from pyomo_dana.problem.arrays import Array
+from pyomo_dana.problem.certificate import Certificate, certify
 from pyomo_dana.problem.dispatch import DispatchProblem
 from pyomo_dana.problem.parts import Parts, find_parts
 from pyomo_dana.problem.screen import screen
@@ -45,7 +46,7 @@ def solve_with(
     node, topology = lay_out(problem, parts, options, curvature)
     if log:
         log.begin(problem, options, topology)
-    solution = _blank(problem, options, topology.weights)
+    solution = blank_solution(problem, options, topology.weights)
     if verdict := screen(problem, parts, options.tol):
         solution = replace(solution, status=verdict.status, message=verdict.message)
     else:
@@ -74,12 +75,12 @@ def _diagnosed(failed: Solution, options: Options, deadline: float) -> Solution:
     spent: dict[str, Any] = {name: sum(getattr(r, name) for r in runs) for name in counts}
     if verdict is None:
         return replace(failed, **spent)
-    blank = _blank(failed.problem, options, failed.weights)
+    blank = blank_solution(failed.problem, options, failed.weights)
     said = {"status": verdict.status, "message": verdict.message, "history": failed.history}
     return replace(blank, **spent, **said)
 
 
-def _blank(problem: DispatchProblem, options: Options, weights: str) -> Solution:
+def blank_solution(problem: DispatchProblem, options: Options, weights: str) -> Solution:
     balances = len(problem.balances)
     return Solution(
         status=Status.INACCURATE,
@@ -103,9 +104,21 @@ def _blank(problem: DispatchProblem, options: Options, weights: str) -> Solution
 
 
 def _judge(blank: Solution, parts: Parts, outcome: Outcome, options: Options) -> Solution:
-    """Only the certificate says "optimal", whatever the method believed."""
-    problem, last = blank.problem, outcome.last
-    solution = replace(
+    problem, last, solution = blank.problem, outcome.last, recorded(blank, outcome)
+    if last is None:
+        return solution
+    x = np.clip(last.x[: problem.size], problem.lower, problem.upper)
+    by_part = last.prices.reshape(parts.count, -1)
+    prices = by_part[parts.rows.of[: len(parts.slot)], parts.slot]
+    local = np.zeros(0) if last.local_duals is None else last.local_duals
+    with np.errstate(all="ignore"):
+        certificate = certify(problem, parts, x, np.append(prices, local), options.tol)
+    solution = replace(solution, x=x, prices=prices, local_duals=local)
+    return certified(solution, certificate, last.x, options)
+
+
+def recorded(blank: Solution, outcome: Outcome) -> Solution:
+    return replace(
         blank,
         status=outcome.stopped or Status.INACCURATE,
         message=outcome.reason,
@@ -115,29 +128,18 @@ def _judge(blank: Solution, parts: Parts, outcome: Outcome, options: Options) ->
         numbers=outcome.numbers,
         history=outcome.history,
     )
-    if last is None:
-        return solution
-    x = np.clip(last.x[: problem.size], problem.lower, problem.upper)
-    by_part = last.prices.reshape(parts.count, -1)
-    prices = by_part[parts.rows.of[: len(parts.slot)], parts.slot]
-    local = np.zeros(0) if last.local_duals is None else last.local_duals
-    with np.errstate(all="ignore"):
-        certificate = certify(problem, parts, x, np.append(prices, local), options.tol)
+
+
+def certified(
+    solution: Solution, certificate: Certificate, unclipped: Array, options: Options
+) -> Solution:
+    """Only the certificate says "optimal", whatever the method believed."""
     if certificate.holds(options.tol):
         status, message = Status.OPTIMAL, f"optimal: {certificate}"
     else:
         excuse = method_named(options.method).excuse
-        why = excuse(problem, last.x) if excuse else ""
-        said = outcome.reason or f"{options.method} stopped short of tol={options.tol:g}"
+        why = excuse(solution.problem, unclipped) if excuse else ""
+        said = solution.message or f"{options.method} stopped short of tol={options.tol:g}"
         status, message = solution.status, f"{said} ({certificate}). {why}".strip()
-    return replace(
-        solution,
-        status=status,
-        message=message,
-        x=x,
-        prices=prices,
-        local_duals=local,
-        cost=certificate.cost,
-        gap=certificate.gap,
-        bound=certificate.bound,
-    )
+    cost, gap, bound = certificate.cost, certificate.gap, certificate.bound
+    return replace(solution, status=status, message=message, cost=cost, gap=gap, bound=bound)
