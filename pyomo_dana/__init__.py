@@ -28,6 +28,7 @@ _HOMES = {
     "plot_weights": "report.plots",
     "run_dispatch": "grid",
     "solve": "engine",
+    "solve_private": "distributed",
     "weight_lower_bound": "weights.api",
 }
 __all__ = list(_HOMES)

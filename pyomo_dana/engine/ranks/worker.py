@@ -1,0 +1,35 @@
+"""The program of a rank that `launch` started."""
+
+import os
+import sys
+import threading
+from pathlib import Path
+
+from pyomo_dana.engine.ranks.folder import Folder
+from pyomo_dana.engine.ranks.job import world
+
+
+def main(folder: Folder) -> None:
+    folder.sign_in(os.getpid())
+    rank = 0
+    try:
+        comm = world()
+        if (rank := comm.rank) == 0:
+            threading.Thread(target=_quit_with_caller, daemon=True).start()
+        piece, deadline, watched = folder.take(rank)
+        watch = folder.tell if watched and rank == 0 else None
+        folder.finish(rank, piece.run(comm, deadline, watch))
+    except BaseException as error:  # noqa: BLE001 (the caller raises it)
+        folder.fail(rank, error)
+        os._exit(1)  # without MPI_Finalize, so that mpiexec ends the other ranks
+
+
+def _quit_with_caller() -> None:
+    """mpiexec passes its input on to rank 0, and it ends when the caller does."""
+    while os.read(0, 1):
+        pass
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    main(Folder(Path(sys.argv[1])))
