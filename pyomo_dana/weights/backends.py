@@ -16,7 +16,10 @@ SPECTRAL = "Use weights='spectral', which needs no SDP."
 _CLARABEL_ORDER = 60
 # Each of SCS's thousands of steps is an eigendecomposition, so beyond this it takes hours.
 _GREATEST_ORDER = 600
-_SETTINGS: dict[str, dict[str, float]] = {"scs": {"eps_abs": 1e-5, "eps_rel": 1e-5}}
+# The data come scaled, and SCS's own equilibration costs it half as many steps again.
+_SETTINGS: dict[str, dict[str, float]] = {
+    "scs": {"eps_abs": 1e-4, "eps_rel": 1e-4, "normalize": False}
+}
 _TIME_LIMITS = {"clarabel": "time_limit", "scs": "time_limit_secs"}
 
 
