@@ -51,6 +51,7 @@ def run(
     solution = replace(solution, **spent)
     if solution.status == Status.OPTIMAL:
         reading.memory.solution = solution
+        reading.memory.solved = reading.variables, found.pieces.origin
     cost, bound = reading.sense * solution.cost, reading.sense * solution.bound
     return Answer(model, reading, replace(solution, cost=cost, bound=bound), point)
 
@@ -64,15 +65,25 @@ def _solve(
             Status.OPTIMAL, "every variable is fixed", options, log, problem.costs.constant
         )
     if warmstart and options.start is None:
-        options = replace(options, start=reading.memory.solution or _values(reading, found))
+        options = replace(options, start=_start(reading, found))
     if options.time_limit is not None:
         left = options.time_limit - (time.perf_counter() - began)
         options = replace(options, time_limit=max(left, 0.0))
     return solve_with(problem, options, log)
 
 
-def _values(reading: Reading, found: Recognized) -> Any:
-    pieces = found.pieces
+def _start(reading: Reading, found: Recognized) -> Any:
+    """The model's last solution, or else its variables' values."""
+    pieces, last = found.pieces, reading.memory.solution
+    if last is not None:
+        variables, origin = reading.memory.solved
+        same = variables is reading.variables and np.array_equal(origin, pieces.origin)
+        # As a solution of the same problem, it is matched by position, and needs no names.
+        return (
+            replace(last, problem=found.problem)
+            if same and len(last.x) == found.problem.size
+            else last
+        )
     x = pieces.spread(Numbers([variable.value for variable in reading.variables]).now())
     return np.append(x, found.problem.lower[len(x) :])
 

@@ -133,11 +133,11 @@ def idle_rows(form: Form) -> Reduction:
 def forcing_rows(form: Form) -> Reduction:
     """A row that holds only with every variable at a limit, as those of a unit that is off."""
     row, column, a = form.entries
-    rows = form.linear_row & ~form.named & (form.count(form.height[column] > 1) > 0)
-    if not rows.any():
+    shared = form.linear_row & ~form.named & (form.count(form.height[column] > 1) > 0)
+    if not shared.any():
         return None
     least, most = (form.by_row.sum(ends) for ends in entry_ranges(form))
-    side = rows * np.select([least == form.high, most == form.low], [-1.0, 1.0])
+    side = shared * np.select([least == form.high, most == form.low], [-1.0, 1.0])
     # Rows that share a variable take turns, as each one's dual depends on the other's.
     forced = side[row] != 0
     side[row[forced][~_first(column[forced], forced[forced])]] = 0

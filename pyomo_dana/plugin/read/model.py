@@ -27,6 +27,7 @@ class Memory:
 
     outline: Outline | None = None
     solution: Any = None
+    solved: Any = None  # that solution's variables, and the column of each of its pieces
 
     def __reduce__(self) -> tuple[Any, ...]:
         return tuple, ()

@@ -1,5 +1,6 @@
 """Splits a presolved model into agents, their own rows, and the rows that couple them."""
 
+import re
 from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
@@ -27,16 +28,18 @@ class Split:
 
 def named_rows(model: Any, coupling: Any, constraints: list[Any]) -> Mask:
     """The rows that the option `coupling` names."""
-    if isinstance(coupling, str) and model.find_component(coupling) is None:
-        coupling = [name.strip() for name in coupling.split(",")]
+    by_name = {component.name: component for component in model.component_objects(Constraint)}
+    if isinstance(coupling, str):
+        coupling = re.split(r"\s*,\s*(?![^\[]*\])", coupling)  # at commas outside brackets
     chosen: set[int] = set()
     for item in coupling if isinstance(coupling, list | tuple | set) else [coupling]:
-        found = model.find_component(item) if isinstance(item, str) else item
+        if isinstance(item, str) and item not in by_name:
+            by_name |= {constraint.name: constraint for constraint in constraints}
+        found: Any = by_name.get(item) if isinstance(item, str) else item
         if getattr(found, "ctype", None) is not Constraint or found.model() is not model.model():
-            names = [component.name for component in model.component_objects(Constraint)]
             raise InputError(
                 f"coupling= holds {item!s}, which is no constraint of this model."
-                f"{suggest(item, names)} Give constraints, or their names."
+                f"{suggest(item, list(by_name)[:1000])} Give constraints, or their names."
             )
         chosen.update(map(id, found.values() if found.is_indexed() else [found]))
     return np.array([id(constraint) in chosen for constraint in constraints], dtype=bool)

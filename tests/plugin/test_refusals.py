@@ -1,0 +1,133 @@
+"""What dana cannot take is refused by name, and the model stays as it was."""
+
+import math
+import re
+from dataclasses import replace
+
+import pyomo.environ as pyo
+import pytest
+from pyomo import gdp
+
+import pyomo_dana as dana
+from pyomo_dana.plugin import pipeline, solve_model
+from tests.plugin.models import state, three_units
+
+
+def costing(term):
+    return lambda m: m.cost.set_value(m.cost.expr + term(m.p["oil"], m))
+
+
+def adding(make):
+    return lambda m: m.add_component("extra", make(m))
+
+
+def piecewise(m):
+    shape = {"pw_pts": [150, 200, 350], "f_rule": [0, 100, 900], "pw_constr_type": "EQ"}
+    return pyo.Piecewise(m.y, m.p["oil"], **shape)
+
+
+def disjunction(m):
+    return gdp.Disjunction(expr=[[m.p["oil"] <= 200], [m.p["oil"] >= 300]])
+
+
+def capped_cost(m):
+    m.y.setub(1e4)
+    m.cost.expr += 1e-6 * m.y
+    return pyo.Constraint(expr=m.y == m.p["oil"] ** 2)
+
+
+def floored_cost(m):
+    m.y.setlb(-5)
+    m.z = pyo.Var(bounds=(None, 0))
+    m.cost.expr += m.y
+    return pyo.Constraint(expr=m.y == m.p["oil"] ** 2 + m.z)
+
+
+CASES = {
+    "free binary": (costing(lambda p, m: m.on), "on: a binary or integer variable is free"),
+    "product": (costing(lambda p, m: p * m.p["gas"]), r"cost \(p\[oil\], p\[gas\]\): .* joins"),
+    "joint curve": (costing(lambda p, m: pyo.exp(p - m.p["gas"])), "joins several"),
+    "joint abs": (costing(lambda p, m: abs(p - m.p["gas"])), "joins several"),
+    "concave": (costing(lambda p, m: -(p**2)), r"p\[oil\]: its cost is a concave quadratic"),
+    "maximised": (lambda m: m.cost.set_sense(pyo.maximize), r"p\[coal\], p\[oil\], p\[gas\]: "),
+    "concave kink": (costing(lambda p, m: -abs(p - 200)), r"p\[oil\]: .* concave kink"),
+    "valve point": (costing(lambda p, m: abs(300 * pyo.sin(0.03 * p))), "valve-point"),
+    "sine": (costing(lambda p, m: pyo.sin(p)), r"p\[oil\] near .* not convex"),
+    "cubic": (costing(lambda p, m: -6e-6 * p**3), r"p\[oil\] near .* not convex"),
+    "narrow dent": (costing(lambda p, m: -pyo.exp(-1e8 * (p - 222.2) ** 2)), "near 222.2"),
+    "pole": (costing(lambda p, m: (p - 222.2) ** -2), "near .* not (convex|defined)"),
+    "hidden kink": (costing(lambda p, m: -pyo.sqrt((p - 222.2) ** 2)), "not (convex|defined)"),
+    "far off": (costing(lambda p, m: m.y**2 - 1e-6 * m.y**3), "y near .* not convex"),
+    "domain": (costing(lambda p, m: -pyo.log(p - 200)), "not defined"),
+    "function": (costing(lambda p, m: pyo.floor(p)), r"floor\(\)"),
+    "two objectives": (adding(lambda m: pyo.Objective(expr=m.y)), "cost, extra: more than one"),
+    "losses": (
+        lambda m: m.balance.set_value(sum(m.p.values()) - 1e-5 * m.p["oil"] ** 2 == 900),
+        "balance: a nonlinear constraint",
+    ),
+    "piecewise": (adding(piecewise), "extra: .*pw_constr_type='LB'"),
+    "sos": (adding(lambda m: pyo.SOSConstraint(var=m.p, sos=1)), "extra: an SOS"),
+    "disjunction": (adding(disjunction), "extra: .*Disjunction"),
+    "variable range": (adding(lambda m: pyo.Constraint(expr=(m.y, m.p["oil"], 300))), "extra: "),
+    "nan demand": (lambda m: m.demand.set_value(math.nan), "balance: .* NaN"),
+    "endless demand": (lambda m: m.demand.set_value(math.inf), "balance: .* infinite"),
+    "nan cost": (costing(lambda p, m: math.nan * p), "cost: .* NaN"),
+    "nan in a curve": (costing(lambda p, m: pyo.exp(math.nan * p)), "cost: .* NaN"),
+    "no value": (costing(lambda p, m: m.unset * p), "cost: .* Param"),
+    "no value in a curve": (costing(lambda p, m: (p - m.unset) ** 2), "cost: .* Param"),
+    "division by zero": (costing(lambda p, m: p / (m.demand - 975)), "cost: .* evaluated"),
+    "crossed limits": (lambda m: m.p["oil"].setlb(400), r"p\[oil\]: its lower limit 400 is above"),
+    "nan limit": (lambda m: m.p["oil"].setub(math.nan), r"p\[oil\]: a limit is NaN"),
+    "fixed at nothing": (lambda m: m.p["oil"].fix(None), r"p\[oil\]: fixed, but not"),
+}
+# These come to light only with the answer.
+LATE = {
+    "capped cost": (adding(capped_cost), "y: it stands for a nonlinear cost"),
+    "floored cost": (adding(floored_cost), "only a limit on a variable"),
+}
+
+
+@pytest.mark.parametrize("case", CASES | LATE)
+def test_refusal(case):
+    change, words = (CASES | LATE)[case]
+    m = three_units()
+    m.y, m.on, m.unset = pyo.Var(), pyo.Var(domain=pyo.Binary), pyo.Param(mutable=True)
+    m.p["coal"].value = 321
+    change(m)
+    before = state(m)
+    with pytest.raises(dana.InputError, match=words) as refusal:
+        pyo.SolverFactory("dana").solve(m)
+    assert case in LATE or dana.explain(m) == str(refusal.value)
+    assert state(m) == before
+
+
+def test_all_obstacles_come_at_once():
+    m = three_units()
+    m.on = pyo.Var(domain=pyo.Binary)
+    m.cost.expr += m.on * m.p["gas"] + m.on - m.p["oil"] ** 2
+    m.other = pyo.Objective(expr=m.on)
+    assert len(dana.explain(m).splitlines()) == 5
+
+
+def test_what_is_no_concrete_model():
+    with pytest.raises(dana.InputError, match="create_instance"):
+        solve_model(pyo.AbstractModel())
+    with pytest.raises(dana.InputError, match="not a str"):
+        solve_model("case14")
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        (lambda s: replace(s, x=s.x * [1, 0.999, 1]), "balance is off"),
+        (lambda s: replace(s, x=s.x + 1), r"p\[coal\] is beyond"),
+        (lambda s: replace(s, cost=s.cost - 1), "objective is off"),
+    ],
+)
+def test_optimal_is_earned_against_the_model_itself(monkeypatch, fault, words):
+    sound = pipeline.solve_with
+    monkeypatch.setattr(pipeline, "solve_with", lambda *given: fault(sound(*given)))
+    m = three_units()
+    solution = solve_model(m)
+    assert solution.status == "inaccurate" and re.search(words, solution.message)
+    assert m.p["oil"].value is None
