@@ -59,9 +59,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _plot(result: Dispatch, path: Path) -> None:
     if result.study.horizon.periods is None:
+        from pyomo_dana.grid.dispatch import by_unit
         from pyomo_dana.report.plots import plot_dispatch
 
-        plot_dispatch(result.raw, path)
+        plot_dispatch(by_unit(result), path)
     else:
         from pyomo_dana.report.horizon_plots import plot_horizon
 

@@ -31,6 +31,17 @@ class Cost:
         higher = sum(c * power**degree for degree, c in enumerate(self.higher, 3))
         return (self.c2 * power + self.c1) * power + self.c0 + curve + higher
 
+    def slope(self, power: float, price: float) -> float:
+        """The marginal cost at ``power``; at a corner, the value that is nearest to ``price``."""
+        smooth = enumerate((self.c1, self.c2, *self.higher), 1)
+        slope = sum(degree * c * power ** (degree - 1) for degree, c in smooth)
+        reach = 1e-6 * (abs(power) + 1)
+        below, above = (
+            max(self.lines, key=lambda line: line[0] * p + line[1], default=(0.0, 0.0))[0]
+            for p in (power - reach, power + reach)
+        )
+        return min(max(price, slope + below), slope + above)
+
     def mirrored(self) -> Cost:
         """The same cost as a function of ``-p``."""
         lines = tuple((-slope, intercept) for slope, intercept in reversed(self.lines))

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+from scipy import sparse
 
 from pyomo_dana.errors import listed
 from pyomo_dana.grid.case import Floats
@@ -16,6 +17,8 @@ from pyomo_dana.grid.flow import Flow, FlowError, Overload, dc_flow, overloads
 from pyomo_dana.grid.model import build_model, by_period
 from pyomo_dana.grid.study import Study
 from pyomo_dana.plugin import solve_model
+from pyomo_dana.problem.costs import Costs
+from pyomo_dana.problem.dispatch import DispatchProblem, Rows
 from pyomo_dana.problem.solution import Solution
 
 
@@ -33,6 +36,7 @@ class Dispatch(Solution):
     flow: Flow | None = field(repr=False)
     stored: Floats = field(repr=False)
     raw: Solution = field(repr=False)  # in the order of the model's variables
+    model: pyo.ConcreteModel = field(repr=False)  # its variables lose their names without it
 
     @property
     def dispatch(self) -> pd.Series | pd.DataFrame:
@@ -61,6 +65,8 @@ def solve_study(study: Study, **options: Any) -> Dispatch:
     """Dispatch ``study`` with DANA. The numbers are NaN unless the status is optimal."""
     model = build_model(study)
     model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    if isinstance(start := options.get("start"), Dispatch):
+        options["start"] = start.raw
     raw = solve_model(model, **options)
     output = _values(study, model.p)
     duals = by_period(study, [model.dual.get(row, math.nan) for row in model.balance.values()])
@@ -82,7 +88,28 @@ def solve_study(study: Study, **options: Any) -> Dispatch:
         flow=flow,
         stored=_values(study, model.component("energy")),
         raw=raw,
+        model=model,
     )
+
+
+def by_unit(result: Dispatch) -> Solution:
+    """One period's optimum for drawing: a variable a unit, and each cost as its tangent."""
+    study, units = result.study, result.study.case.units
+    taps = [(g, study.island[bus], j) for j, unit in enumerate(units) for bus, g in unit.taps]
+    gains, *place = zip(*taps, strict=True)
+    matrix = sparse.csr_array((gains, place), shape=(study.islands, len(units)))
+    paid = zip(units, result.x, result.prices @ matrix, strict=True)
+    slopes = np.array([unit.cost.slope(power, price) for unit, power, price in paid])
+    lower, upper = np.array([(unit.lower, unit.upper) for unit in units]).T
+    demand = study.island_demand()[0]
+    problem = DispatchProblem(
+        Costs(0 * slopes, slopes),
+        lower,
+        upper,
+        Rows(matrix, demand, demand),
+        namer=lambda j: units[j].key,
+    )
+    return replace(result.raw, x=result.x, prices=result.prices, problem=problem)
 
 
 def _values(study: Study, variable: pyo.Var | None) -> Floats:

@@ -54,6 +54,7 @@ def compare_with_ipopt(study: Study, **options: Any) -> Comparison:
     model = build_model(study)
     model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     peer = solve_with_ipopt(model)  # first, so that it does not start from DANA's answer
+    solve_model(build_model(study), max_iter=0)  # imports are no part of either time
     start = time.perf_counter()
     solution = solve_model(model, **options)
     seconds = time.perf_counter() - start

@@ -89,7 +89,8 @@ def _summary(result: Dispatch) -> list[tuple[str, str]]:
             where = f" in island {island}" if study.islands > 1 else ""
             price = f"{result.prices[island]:z.4f} a MWh, at a demand of {demand:z.9g} MW{where}"
             lines.append(("price", price))
-    work = f"in {result.iterations:,} iterations of {result.method}, {result.seconds:.3f} s"
+    steps = f"{result.iterations:,} iteration{'' if result.iterations == 1 else 's'}"
+    work = f"in {steps} of {result.method}, {result.seconds:.3f} s"
     lines.append(("rounds", f"{result.rounds:,} {work}"))
     if result.flow and study.case.has_network:
         count = len(result.overloads)

@@ -83,7 +83,7 @@ def test_names_stay_text(command):
     cells = openpyxl.load_workbook("out.xlsx").active["A"][1:4]
     assert [(cell.value, cell.data_type) for cell in cells] == [(n, "s") for n in NAMES[:3]]
     assert command("solve", "u.csv", "--demand", 10, "--plot", "a.svg").status == 0
-    assert "<svg" in Path("a.svg").read_text()
+    assert all(f"<!-- {name} -->" in Path("a.svg").read_text("utf-8") for name in NAMES[:3])
 
 
 def test_a_horizon(command):

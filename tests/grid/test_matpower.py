@@ -1,8 +1,11 @@
+import gc
+
 import numpy as np
 import pytest
 from scipy.io import savemat
 
 import pyomo_dana as dana
+from pyomo_dana.grid.dispatch import by_unit
 from pyomo_dana.grid.matpower.script import read_script
 from pyomo_dana.grid.sources import read_case
 from tests.grid.matpower_cases import FOLDER, check
@@ -153,10 +156,26 @@ def test_a_dc_line_feeds_another_island(write):
     assert result.prices == pytest.approx([33, 33 / 0.8], rel=1e-5)
 
 
-def test_a_cubic_cost_reaches_the_model(write):
-    model = dana.load_case(write(CASE + "mpc.gencost = [2 0 0 4 2 3 4 5; 2 0 0 1 0];"))
-    model.p["gen 1"], model.p["gen 2"] = 10, 95
-    assert model.cost() == pytest.approx(2345)
+def test_the_drawn_units_have_their_marginal_costs(write):
+    curves = "mpc.gencost = [1 0 0 3 0 0 50 500 60 1500; 2 0 0 3 0.1 20 0];"
+    drawn = by_unit(dana.run_dispatch(write(CASE + curves)))
+    assert [drawn.problem.name(j) for j in range(2)] == ["gen 1", "gen 2"]
+    assert drawn.x == pytest.approx([50, 55], abs=1e-4)
+    assert drawn.problem.costs.slope(drawn.x) == pytest.approx([31, 31], abs=1e-4)
+
+
+def test_a_result_outlives_its_model_and_starts_the_next_run():
+    first = dana.run_dispatch(FOLDER / "case30pwl.m")
+    gc.collect()
+    assert first.problem.name(0) == "p[gen 1]"
+    again = dana.run_dispatch(FOLDER / "case30pwl.m", start=first)
+    assert again.cost == pytest.approx(first.cost) and again.rounds < first.rounds
+
+
+def test_a_cubic_cost(write):
+    # 2p³ + 3p² + 4p + 5 has the slope 664 at p = 10.
+    result = dana.run_dispatch(write(CASE + "mpc.gencost = [2 0 0 4 2 3 4 5; 2 0 0 2 664 0];"))
+    assert result.cost == pytest.approx(2345 + 95 * 664)
 
 
 @pytest.mark.parametrize("as_struct", [True, False])

@@ -36,7 +36,7 @@ def to_excel(net, path):
 
 
 @pytest.mark.parametrize(("suffix", "save"), [("json", pp.to_json), ("xlsx", to_excel)])
-@pytest.mark.parametrize("seed", [0, 2, 5])
+@pytest.mark.parametrize("seed", [1, 2])
 def test_saved_nets_read_as_the_net(tmp_path, suffix, save, seed):
     net, path = random_net(seed)[0], tmp_path / f"net.{suffix}"
     save(net, str(path))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -11,6 +12,8 @@ import numpy as np
 from pyomo_dana.errors import InputError, listed
 from pyomo_dana.grid.cost import Cost, Point, piecewise
 from pyomo_dana.grid.net.tables import Net, Table
+
+_NUMPY_SCALAR = re.compile(r"np\.[a-z0-9]{1,12}\(([^()]{1,40})\)")
 
 
 @dataclass(frozen=True)
@@ -86,7 +89,8 @@ def _points(key: str, segments: object) -> list[Point]:
     """``[from, to, slope]`` segments as points; the curve starts at ``from * slope``."""
     try:
         if isinstance(segments, str):  # as Excel files hold them
-            segments = json.loads(segments.replace("(", "[").replace(")", "]"))
+            text = _NUMPY_SCALAR.sub(r"\1", segments).replace("inf", "Infinity")
+            segments = json.loads(text.replace("(", "[").replace(")", "]"))
         start, end, slope = np.array(segments, dtype=float, ndmin=2).T
         points = [(float(start[0]), float(start[0] * slope[0]))]
     except (TypeError, ValueError, RecursionError):
