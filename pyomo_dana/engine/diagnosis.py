@@ -84,8 +84,8 @@ def _cone(problem: DispatchProblem) -> DispatchProblem:
         return replace(rows, lower=low, upper=high)
 
     linear = problem.costs.is_linear
-    lower = -1.0 * (linear & np.isinf(problem.lower))
-    upper = 1.0 * (linear & np.isinf(problem.upper))
+    lower = np.where(linear & np.isinf(problem.lower), -1.0, 0.0)
+    upper = np.where(linear & np.isinf(problem.upper), 1.0, 0.0)
     return replace(
         problem,
         costs=Costs(np.zeros(problem.size), np.where(lower < upper, problem.costs.c1, 0.0)),

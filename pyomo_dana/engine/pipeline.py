@@ -76,8 +76,8 @@ def _diagnosed(failed: Solution, options: Options, deadline: float) -> Solution:
     if verdict is None:
         return replace(failed, **spent)
     blank = blank_solution(failed.problem, options, failed.weights)
-    said = {"status": verdict.status, "message": verdict.message, "history": failed.history}
-    return replace(blank, **spent, **said)
+    spent["history"] = failed.history
+    return replace(blank, status=verdict.status, message=verdict.message, **spent)
 
 
 def blank_solution(problem: DispatchProblem, options: Options, weights: str) -> Solution:

@@ -19,6 +19,8 @@ FLOW_SHARE = 1e-2
 FLOOR_SHARE = 1e-3
 # What cancellation leaves of a sum that should be zero, relative to its terms.
 ROUNDING = 1e-14
+# A limit this many times a part's largest output away, such as 1e20, is no limit.
+FAR = 1e6
 
 
 @dataclass(frozen=True)
@@ -61,10 +63,10 @@ def certify(
     paid, paid_size = duals @ rows.matrix, abs(duals) @ magnitudes
     regrets = regret(costs, (problem.lower, problem.upper), x, paid, paid_size)
     money = parts.variables.sum(abs(values))
-    endless = np.isinf(regrets)
-    if endless.any():
-        regrets[endless] = _endless_regret(problem, parts, x, paid, tol)[endless]
     lost = parts.variables.sum(regrets)
+    if (lost > tol * money).any():
+        regrets = np.minimum(regrets, _endless_regret(problem, parts, x, paid, tol))
+        lost = parts.variables.sum(regrets)
     gap = lost + parts.rows.sum(abs(slackness))
 
     if (violation > tol * power).any() or (gap > tol * money).any():
@@ -118,7 +120,9 @@ def _endless_regret(
     least = part.spread(_least_cost(problem.costs, part, size, x) / size)
     terms = np.maximum(abs(slope) + abs(paid), least)
     reduced = abs(slope - paid)
-    return np.where(reduced <= tol * terms, reduced * abs(x), np.inf)
+    room = abs(np.where(slope > paid, problem.lower, problem.upper) - x)
+    passes = (room > FAR * part.spread(size)) & (reduced <= tol * terms)
+    return np.where(passes, reduced * abs(x), np.inf)
 
 
 def _typical_size(problem: DispatchProblem, parts: Parts, x: Array) -> Array:

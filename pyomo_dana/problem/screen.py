@@ -41,7 +41,7 @@ def _unreachable_row(problem: DispatchProblem, tol: float) -> Verdict | None:
         (short, rows.lower, most, "above the units' total maximum"),
         (over, rows.upper, least, "below the units' total minimum"),
     ):
-        for i in np.flatnonzero(miss > 0.1 * tol * abs(demand)):
+        for i in np.flatnonzero(miss > 0.1 * tol * abs(demand)).tolist():
             entries = slice(rows.matrix.indptr[i], rows.matrix.indptr[i + 1])
             j = rows.matrix.indices[entries]
             at_upper = (a[entries] > 0) == (miss is short)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from pyomo_dana.errors import InputError
 from pyomo_dana.methods.base import Iterate, Method
-from pyomo_dana.methods.dana.many_rows import run_blocks
+from pyomo_dana.methods.dana.many_rows import run_vectors
 from pyomo_dana.methods.dana.mixing import Mixer
 from pyomo_dana.methods.dana.one_balance import run_scalar
 from pyomo_dana.network.base import Network
@@ -19,7 +19,7 @@ def run(
     mixer = Mixer(network, options.q)
     if agents.blocks is None:
         return run_scalar(agents, mixer, options.tol, start)
-    return run_blocks(agents, mixer, options.tol)
+    return run_vectors(agents, mixer, options.tol)
 
 
 def check(problem: DispatchProblem, options: Options) -> None:

@@ -24,9 +24,9 @@ class _Band:
     assembly: sparse.csr_array  # from D to LAPACK's storage
     factor: tuple[Array, ...] = ()
 
-    def factorise(self, softness: Array, damping: float) -> None:
+    def factorise(self, softness: Array, floor: Array, damping: float) -> None:
         band = (self.assembly @ softness).reshape(-1, self.width).T
-        diagonal = np.where(band[0] > 0, band[0], np.inf)  # a row of fixed variables gets dual 0
+        diagonal = band[0] + floor[self.rows]
         while True:
             band[0] = diagonal * (1 + damping)
             if self.width == 1:
@@ -75,10 +75,10 @@ class NormalMatrix:
             self._bands.append(_Band(own, width, _assembly(rows[self.order[own]], width)))
             start += size
 
-    def factorise(self, softness: Array, damping: float) -> None:
-        """`damping` raises the diagonal by that share, which makes dependent rows harmless."""
+    def factorise(self, softness: Array, floor: Array, damping: float) -> None:
+        """Raise the diagonal by `floor`, and by the share `damping`, against dependent rows."""
         for band in self._bands:
-            band.factorise(softness, damping)
+            band.factorise(softness, floor, damping)
 
     def solve(self, rhs: Array) -> Array:
         columns = rhs[:, None] if rhs.ndim == 1 else rhs

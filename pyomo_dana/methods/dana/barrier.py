@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_dana.problem.agents import Agents
-from pyomo_dana.problem.arrays import Array
+from pyomo_dana.problem.arrays import Array, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +26,13 @@ class Barrier:
     is simply 1/s = 0.
     """
 
-    def __init__(self, agents: Agents, x: Array, product: Array, spring: Array | None) -> None:
-        self.agents, self.x, self.product, self.spring = agents, x, product, spring
+    def __init__(self, agents: Agents, x: Array, mean: Array, span: Array, roomy: Mask) -> None:
+        """Start every s·z at `mean`. `span` is how far a variable may be expected to move."""
+        self.agents, self.x, self._stride = agents, x, span
+        self.product = np.empty((2, len(x)))
+        self.product[:] = mean
+        # With no limit near, a linear variable needs a spring to keep it in reach. It fades with μ.
+        self.spring = np.where(roomy, 1e-6 / span**2, 0.0) if roomy.any() else None
         self.moves = agents.lower < agents.upper
         self._all_move = bool(self.moves.all())
         self.inverse = 1 / (x - np.array([agents.lower, agents.upper]))
@@ -39,13 +44,26 @@ class Barrier:
         stiff = self.inverse * self.inverse
         stiff *= self.product
         total = stiff[0] + stiff[1]
-        total += self.agents.costs.curvature(self.x)
+        total += self._curvature()
         if self.spring is not None:
             total += self.spring * np.minimum(self.product[0], self.product[1])
         np.reciprocal(total, out=total)
         if not self._all_move:
             total[~self.moves] = 0
         return total
+
+    def _curvature(self) -> Array:
+        """A smooth cost may be flat here and steep a step away, so its secants count too."""
+        costs, x = self.agents.costs, self.x
+        curvature = costs.curvature(x)
+        if costs.smooth:
+            slope = costs.slope(x)
+            for sign, inverse in zip((-1, 1), self.inverse, strict=True):
+                probe = sign * np.minimum(self._stride, 0.5 / abs(inverse))
+                rise = costs.slope(x + probe) - slope
+                clear = costs.is_smooth & (abs(rise) > 1e-10 * abs(slope)) & np.isfinite(rise)
+                curvature = np.where(clear, np.fmax(curvature, rise / probe), curvature)
+        return curvature
 
     def slope(self) -> Array:
         slope = self.agents.costs.slope(self.x)
@@ -80,6 +98,8 @@ class Barrier:
         """Step by each variable's lengths. This uses up `direction`."""
         slack, multiplier = direction.slack, direction.multiplier
         self.x = self.x + primal * direction.dx
+        if self.agents.costs.smooth:
+            self._stride = np.maximum(abs(primal * direction.dx), 0.1 * self._stride)
         slack *= primal
         slack += 1
         multiplier *= dual

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyomo_dana.methods.dana.start import T
 from pyomo_dana.network.base import Network
 from pyomo_dana.problem.arrays import Array
 
@@ -71,7 +70,7 @@ class Mixer:
         """Estimate the columns' sums, all with the same positive weights, and even out `shares`."""
         if self.exact:
             return self.network.agree(total=columns), shares
-        reduction = T.get("red", 30) * self.population.max()
+        reduction = 30 * self.population.max()  # which keeps every weight within 3% of 1/n
         means, shares = self.network.consult(
             lambda values: self.sweep([values], reduction).values, columns, shares
         )

@@ -7,19 +7,18 @@ import numpy as np
 
 from pyomo_dana.methods.dana.barrier import Barrier, Direction
 from pyomo_dana.methods.dana.mixing import Mixer
-from pyomo_dana.methods.dana.start import T
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array, Mask
 
 
 def target(mean: Array, strain: Array) -> Array:
     """The next μ, by Mehrotra's rule: the farther the predictor can go, the lower."""
-    return mean * np.maximum((1 - 1 / np.maximum(strain, 1)) ** T.get("k", 3), 1e-4)
+    return mean * np.maximum((1 - 1 / np.maximum(strain, 1)) ** 3, 1e-4)
 
 
 def trust(strain: Array) -> Array:
     """The second-order term's weight: a predictor that is cut short would blow it up."""
-    return np.minimum(1, T.get("trust", 4) / np.maximum(strain, 1)) ** 2
+    return np.minimum(1, 4 / np.maximum(strain, 1)) ** 2
 
 
 class Newton(ABC):
@@ -56,19 +55,16 @@ class Newton(ABC):
     def step(self, direction: Direction, riders: Sequence[Array]) -> tuple[Array, list[Array]]:
         """Step in the active groups. Return the lengths, and the maxima of `riders`."""
         agents, barrier = self.agents, self.barrier
-        slack = np.minimum(*direction.slack)
+        lowest = [np.minimum(*direction.slack), np.minimum(*direction.multiplier)]
         if agents.costs.smooth:
-            slack = np.minimum(slack, -barrier.smooth_strain(direction.dx, self.softness))
-        lowest = [agents.node_min(slack), agents.node_min(np.minimum(*direction.multiplier))]
+            strain = barrier.smooth_strain(direction.dx, self.softness)
+            lowest = [np.minimum(change, -strain) for change in lowest]
+        lowest = [agents.node_min(change) for change in lowest]
         primal, dual, *agreed = self.network.agree(least=lowest, most=riders)
         active = self.active & np.isfinite(primal + dual)
         # How much of the way to the boundary: nearly all, once the target falls fast.
-        most = np.clip(
-            1 - direction.target / direction.mean, T.get("tau", 0.97), T.get("tau2", 0.999)
-        )
+        most = np.clip(1 - direction.target / direction.mean, 0.97, 0.999)
         primal, dual = (np.where(active, most / np.maximum(-k, most), 0) for k in (primal, dual))
-        if T.get("same"):
-            primal = dual = np.minimum(primal, dual)
         if not active.all():  # what a resting group has worked out may be NaN
             resting = np.broadcast_to(agents.part.spread(~active), direction.dx.shape)
             for array in (direction.dx, direction.slack, direction.multiplier):

@@ -7,7 +7,6 @@ import numpy as np
 from pyomo_dana.methods.dana.barrier import Barrier, Direction
 from pyomo_dana.methods.dana.mixing import MOST_REDUCTION, Mixer
 from pyomo_dana.methods.dana.newton import Newton, target, trust
-from pyomo_dana.methods.dana.start import T
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array
 
@@ -100,11 +99,8 @@ class SweptNewton(ScalarNewton):
 
         # What the full step leaves of each share is a sum of the columns, so it is swept too.
         factors = [-dprice, np.ones_like(goal), -goal, *(-weight * predicted**k for k in range(3))]
-        each = [self.network.spread(factor) for factor in factors]
-        self._left = Shares(
-            sum(f * column for f, column in zip(each, mixed.T, strict=False)),
-            sum(abs(f * column) for f, column in zip(each, columns, strict=False)),
-        )
+        each = np.array([self.network.spread(factor) for factor in factors])
+        self._left = Shares((each * mixed.T[:6]).sum(axis=0), abs(each * columns[:6]).sum(axis=0))
         self.shares = Shares(mixed[:, 7], self.shares.largest)
         return barrier.direction(dx, dprice, aim, mean, goal)
 
@@ -133,7 +129,7 @@ class SweptNewton(ScalarNewton):
             )
             middle, apart = (high + low).T / 2, (high - low).T / 2
             # An error in Δλ must be small beside Δλ, or else move no unit far across its slack.
-            scale = np.maximum(abs(middle[1]), np.sqrt(T.get("nn", 2) * middle[-1] / middle[0]))
+            scale = np.maximum(abs(middle[1]), np.sqrt(20 * middle[-1] / middle[0]))
             blurs = _ratio(apart[[0, 1, -1]], abs(np.array([middle[0], scale, 2 * middle[-1]])))
             blur = float(np.fmax.reduce(blurs[:, self.active], axis=None, initial=0.0))
             if blur <= MOST_BLUR or sweep.reduction >= MOST_REDUCTION:

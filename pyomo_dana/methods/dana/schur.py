@@ -15,7 +15,7 @@ from pyomo_dana.errors import InputError
 from pyomo_dana.methods.dana.banded import NormalMatrix
 from pyomo_dana.methods.dana.mixing import Mixer
 from pyomo_dana.problem.agents import Agents
-from pyomo_dana.problem.arrays import Array
+from pyomo_dana.problem.arrays import Array, Mask
 
 MOST_BALANCES = 2_000  # in one group
 MOST_ENTRIES = 200_000_000  # in all the S, and in what it takes to form them
@@ -42,6 +42,7 @@ class SchurSystem:
         self._place = np.argsort(self.normal.order)
         self.own, self.rhs = blocks.local[self.normal.order], blocks.rhs[self.normal.order]
         self.coupling, self._group = blocks.coupling, blocks.group
+        self._row_group = blocks.group[blocks.node]
         self._own_t, self._coupling_t = self.own.T.tocsr(), self.coupling.T.tocsr()
         terms = self._coupling_t
         self._by_slot = sparse.csr_array(
@@ -61,15 +62,25 @@ class SchurSystem:
     def paid(self, point: Point) -> Array:
         return self._priced(point.prices) + self._own_t @ point.duals[self.normal.order]
 
+    def cushion(self, softness: Array) -> None:
+        """Let every row yield as if its variables were at least this soft.
+
+        Without it, a row that holds a variable exactly at a limit drives its dual to infinity.
+        """
+        self._own_floor = self.own.power(2) @ softness
+        self._floor = (self.coupling.power(2) @ softness).reshape(self.shares.shape)
+
     def factorise(self, softness: Array, dampings: tuple[float, Array]) -> None:
         """Form each S; the next solve sends it. `dampings` are for own rows and for balances."""
         self.softness, self._damping = softness, dampings[1]
         nodes, width = self.shares.shape
         soft = sparse.diags_array(softness) @ self._by_slot
         response = (self.coupling @ soft).toarray()
-        gross = response.reshape(nodes, width, width).diagonal(axis1=1, axis2=2).copy()
+        diagonal = response.reshape(nodes, -1)[:, :: width + 1]
+        diagonal += self._floor
+        gross = diagonal.copy()
         if len(self.rhs):
-            self.normal.factorise(softness, dampings[0])
+            self.normal.factorise(softness, self._own_floor, dampings[0])
             link = self.coupling @ sparse.diags_array(softness) @ self._own_t
             response -= link @ self.normal.solve((self.own @ soft).toarray(order="F"))
         packed = self._upper[0] * width + self._upper[1]
@@ -92,6 +103,26 @@ class SchurSystem:
         dx += self.softness * self._priced(dprice)
         dx, dy = self._meet_own_rows(*self._meet_own_rows(dx, dy, missing), missing)
         return Point(dx, dprice, dy[self._place]), [rider[:, 0] for rider in sums[: len(riders)]]
+
+    def move(self, point: Point, step: Point, length: Array) -> Point:
+        """Step by each group's length, and charge the shares for it."""
+        part = self.agents.part
+        dx, dprice = part.spread(length) * step.x, length[:, None] * step.prices
+        duals = point.duals + length[self._row_group] * step.duals
+        # What a resting group has worked out may be NaN.
+        reached = self.choose(length > 0, Point(point.x + dx, point.prices + dprice, duals), point)
+        self.shares = self.shares - self.agents.supply(reached.x - point.x)
+        return reached
+
+    def choose(self, groups: Mask, one: Point, other: Point) -> Point:
+        """`one` in `groups`, and `other` in the rest."""
+        if groups.all() or not groups.any():
+            return one if groups.all() else other
+        return Point(
+            np.where(self.agents.part.spread(groups), one.x, other.x),
+            np.where(groups[:, None], one.prices, other.prices),
+            np.where(groups[self._row_group], one.duals, other.duals),
+        )
 
     def _meet_own_rows(self, dx: Array, dy: Array, missing: Array) -> tuple[Array, Array]:
         change = self.normal.solve(missing - self.own @ dx)

@@ -23,7 +23,7 @@ class Start:
 
 def typical_power(agents: Agents, network: Network, gain: Array | float, needs: Array) -> Array:
     """One agent's power in each group. `gain` turns a variable into power; `needs` are a node's."""
-    width = (agents.upper - agents.lower) * abs(gain)
+    width = (agents.upper - agents.lower) * np.abs(gain)
     forced = abs(np.clip(0.0, agents.lower, agents.upper) * gain)
     narrowest, power = network.agree(
         least=[agents.node_min(np.where(width > 0, width, np.inf))],
@@ -33,7 +33,7 @@ def typical_power(agents: Agents, network: Network, gain: Array | float, needs: 
 
 
 def centred_start(agents: Agents, network: Network, gain: Array | float, power: Array) -> Start:
-    lower, upper, part, weight = agents.lower, agents.upper, agents.part, abs(gain)
+    lower, upper, part, weight = agents.lower, agents.upper, agents.part, np.abs(gain)
     span = (upper - lower) / 2
     x, moves = lower + span, span > 0
     typical = part.spread(power) / weight
@@ -51,14 +51,13 @@ def centred_start(agents: Agents, network: Network, gain: Array | float, power: 
         ],
     )
     middle, widest = np.nan_to_num((cheapest + dearest) / 2), np.where(widest > 0, widest, power)
-    prices = np.maximum((dearest - cheapest) / 2, abs(middle) * (1e-3 if agents.blocks is None else 1))
+    # One balance's price takes up a slope that all units share; several rows may not.
+    prices = np.maximum(
+        (dearest - cheapest) / 2, abs(middle) * (1e-3 if agents.blocks is None else 1)
+    )
     prices = np.where(prices > 0, prices, 1.0)
-    mean = T.get("mu0", 0.1) * prices * widest
-    product = np.empty((2, len(x)))
-    product[:] = part.spread(mean)
-    # With no limit near, a linear variable needs a spring to keep it in reach. It fades with μ.
-    spring = np.where(roomy, 1e-6 / span**2, 0.0) if roomy.any() else None
-    return Start(Barrier(agents, x, product, spring), middle, mean, prices / widest)
+    mean = 0.1 * prices * widest
+    return Start(Barrier(agents, x, part.spread(mean), span, roomy), middle, mean, prices / widest)
 
 
 def reach(barrier: Barrier, gain: Array | float) -> Array:
@@ -71,6 +70,3 @@ def reach(barrier: Barrier, gain: Array | float) -> Array:
 def outgrown(power: Array, reached: Array, network: Network) -> Array:
     """The power to start again with. A barrier crawls once it has left its start far behind."""
     return np.where(reached > ROOMY * network.setup.population * power, 10 * reached, power)
-
-
-T: dict = {}

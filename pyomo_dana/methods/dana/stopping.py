@@ -25,7 +25,7 @@ def audit(
     # With no limit near, a reduced cost has to vanish beside its terms.
     least_price = agents.part.spread(least_money / least_power)
     pull = abs(slope - paid)
-    far = lost > 1e4 * pull * (abs(x) + agents.part.spread(least_power) / tol)
+    far = lost > 1e16 * pull * agents.part.spread(least_power)
     unsettled = np.where(far, pull / (abs(slope) + abs(paid) + least_price), 0.0)
     gaps = agents.node_sum(np.where(far, pull * abs(x), lost))
     worst = agents.node_max(unsettled)

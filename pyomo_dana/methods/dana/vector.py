@@ -1,0 +1,67 @@
+"""The barrier's Newton step for agents that hold vectors, and its polish."""
+
+import numpy as np
+
+from pyomo_dana.methods.dana.barrier import Direction
+from pyomo_dana.methods.dana.newton import Newton
+from pyomo_dana.methods.dana.schur import Point, SchurSystem
+from pyomo_dana.methods.dana.start import Start
+from pyomo_dana.problem.arrays import Array
+
+# Proximal terms, which slow a step but do not move its limit. The first two are relative to the
+# start's stiffness: they bound D from above, and each row's response from below. The damping
+# of each diagonal has only to outweigh its rounding.
+STIFFNESS, CUSHION, DAMPING = 1e-10, 1e-11, 1e-14
+POLISH_STIFFNESS, POLISH_DAMPING, POLISH_STEPS = 1e-5, 1e-10, 3
+
+
+class VectorNewton(Newton):
+    def __init__(self, system: SchurSystem, start: Start, gain: Array) -> None:
+        self.system, self.start = system, start
+        self.point = system.origin(start.barrier.x)
+        super().__init__(system.agents, system.mixer, start.barrier, self.point.prices)
+        self._stiffness = self.agents.part.spread(start.stiffness) * gain**2
+        system.reset_shares(self.point.x)
+        system.cushion(CUSHION / self._stiffness)
+        self.gap = self.money = self._mean = start.mean  # Σ s·z, Σ|cost| and μ of each group
+
+    def predict(self, products: Array) -> tuple[Array, Array]:
+        agents, barrier, system = self.agents, self.barrier, self.system
+        self.softness = 1 / (1 / barrier.softness() + STIFFNESS * self._stiffness)
+        damping = np.full(len(self.price), DAMPING)
+        if not self.mixer.exact:  # dependent balances would amplify the sweep's error
+            damping = np.maximum(damping, 1e-8 * np.fmin(self._mean / self.start.mean, 1))
+        system.factorise(self.softness, (DAMPING, damping))
+        self._gradient = barrier.slope() - system.paid(self.point)
+        money = agents.node_sum(abs(agents.costs.value(barrier.x)))
+        step, (self.gap, limits, self.money) = system.solve(
+            barrier.x, self._gradient, [products, self.limits, money]
+        )
+        self._mean = self.gap / limits
+        return step.x, self._mean
+
+    def correct(self, force: Array) -> tuple[Array, Array]:
+        self._step, _ = self.system.solve(self.barrier.x, self._gradient - force)
+        return self._step.x, self._step.prices
+
+    def follow(self, direction: Direction, length: Array) -> None:
+        self.point = self.system.move(self.point, self._step, length)
+        # A slack that falls faster than its multiplier belongs to a limit that binds (Tapia).
+        self._binds = (direction.slack < direction.multiplier) & (self.barrier.inverse != 0)
+
+    def polish(self) -> Point:
+        """Put the variables that near a limit on it, and solve for the rest with no barrier."""
+        agents, system, barrier, binds = self.agents, self.system, self.barrier, self._binds
+        x = np.where(binds[0], agents.lower, np.where(binds[1], agents.upper, barrier.x))
+        held = binds.any(axis=0) | ~barrier.moves
+        kept = system.shares
+        system.shares = kept - agents.supply(x - barrier.x)
+        point, whole = Point(x, self.point.prices, self.point.duals), np.ones(len(self.price))
+        stiffness = agents.costs.curvature(x) + POLISH_STIFFNESS * self._stiffness
+        dampings = POLISH_DAMPING, POLISH_DAMPING * whole
+        system.factorise(np.where(held, 0.0, 1 / stiffness), dampings)
+        for _ in range(POLISH_STEPS):
+            gradient = np.where(held, 0.0, agents.costs.slope(point.x) - system.paid(point))
+            point = system.move(point, system.solve(point.x, gradient)[0], whole)
+        system.shares = kept
+        return Point(np.clip(point.x, agents.lower, agents.upper), point.prices, point.duals)

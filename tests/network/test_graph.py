@@ -1,0 +1,69 @@
+import networkx as nx
+import numpy as np
+import pytest
+
+from pyomo_dana.methods.dana.mixing import Mixer
+from pyomo_dana.network.base import Network, Setup
+from pyomo_dana.network.graph import Graph
+from pyomo_dana.network.local import LocalNetwork, Topology
+from pyomo_dana.network.spectrum import spectrum
+
+GRAPHS = {
+    "path": nx.path_graph(400),
+    "ring": nx.cycle_graph(41),
+    "star": nx.star_graph(350),
+    "tree": nx.random_labeled_tree(500, seed=1),
+    "small world": nx.connected_watts_strogatz_graph(450, 4, 0.1, seed=2),
+    "lollipop": nx.lollipop_graph(20, 30),
+}
+
+
+def ours(name):
+    return Graph.from_pairs(len(GRAPHS[name]), np.array(GRAPHS[name].edges))
+
+
+def network_on(graph):
+    setup = Setup(
+        np.array([graph.size], dtype=float),
+        *spectrum(graph.laplacian),
+        *graph.extent,
+        graph.links,
+        graph.links,
+    )
+    return LocalNetwork(Topology(setup, graph.laplacian, "uniform"))
+
+
+@pytest.mark.parametrize("name", GRAPHS)
+def test_a_flood_is_never_charged_less_than_the_diameter(name):
+    diameter, radius = ours(name).extent
+    hops = nx.eccentricity(GRAPHS[name]).values()
+    assert max(hops) <= diameter <= 2 * max(hops)
+    assert min(hops) <= radius <= max(hops)
+
+
+@pytest.mark.parametrize("name", GRAPHS)
+def test_spectrum(name):
+    exact = nx.laplacian_spectrum(GRAPHS[name])
+    assert spectrum(ours(name).laplacian) == pytest.approx((exact[1], exact[-1]), rel=0.04)
+
+
+@pytest.mark.parametrize("name", GRAPHS)
+def test_a_sweep_keeps_sums_and_reaches_its_reduction(name):
+    graph = ours(name)
+    values = np.random.default_rng(0).normal(size=graph.size)
+    mixed = Mixer(network_on(graph), "auto").sweep([values], 1e4).values[:, 0]
+    assert mixed.sum() == pytest.approx(values.sum(), abs=1e-8)
+    assert mixed.std() <= 1.1e-4 * values.std()
+
+
+def test_the_shortcut_in_consult_changes_neither_values_nor_counts():
+    heard, kept = np.random.default_rng(0).normal(size=(2, 50, 3))
+    results = []
+    for consult in (Network.consult, LocalNetwork.consult):
+        network = network_on(ours("lollipop"))
+        mixer = Mixer(network, "auto")
+        said, own = consult(network, lambda v, m=mixer: m.sweep([v], 9).values, [heard] * 2, kept)
+        results.append(
+            [*np.ravel(said), *own.ravel(), network.rounds, network.messages, network.numbers]
+        )
+    assert results[0] == pytest.approx(results[1], rel=1e-9)

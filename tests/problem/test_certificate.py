@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+
+import pyomo_dana as dana
+from pyomo_dana.methods import dana as method
+from pyomo_dana.methods.base import Iterate, Method
+from pyomo_dana.problem.certificate import certify
+from pyomo_dana.problem.parts import find_parts
+from tests.oracle import optimum, random_case
+
+UNITS = {"c2": [1, 0, 0], "c1": [0, 4, 9], "lower": 0, "upper": [10, 5, 10], "demand": 6}
+
+
+def holds(x, price, **changes):
+    problem = dana.DispatchProblem.quadratic(**UNITS | changes)
+    x, duals = np.array(x, dtype=float), np.array([price], dtype=float)
+    return certify(problem, find_parts(problem), x, duals, 1e-8).holds(1e-8)
+
+
+def test_the_optimum_passes():
+    assert holds([2, 4, 0], 4)
+
+
+@pytest.mark.parametrize(
+    ("x", "price", "changes"),
+    [
+        ([2, 4 + 1e-6, 0], 4, {}),
+        ([2.01, 3.99, 0], 4, {}),
+        ([2, 4, 0], 4.001, {}),
+        ([2, 4 + 1e-12, -1e-12], 4, {}),
+        ([2, 4, np.nan], 4, {}),
+        ([2, 4, 0], np.inf, {}),
+        ([2.01, 3.99, 0], 4, {"c0": 1e12}),  # a constant must not hide the gap
+        ([2, 4, 0], 4, {"lower": [0, 0, None]}),
+        ([2, 4, 0], 4, {"c1": [0, 4, 3.9999], "upper": [10, 5, 1e20]}),
+    ],
+)
+def test_anything_else_fails(x, price, changes):
+    assert not holds(x, price, **changes)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_bound_is_a_bound(seed):
+    case, _ = random_case(seed)
+    status, cost = optimum(**case)
+    problem, rng = dana.DispatchProblem.quadratic(**case), np.random.default_rng(seed)
+    x = np.clip(rng.normal(size=problem.size) * case["demand"], case["lower"], case["upper"])
+    price = rng.choice(case["c1"], 1) * rng.uniform(0.5, 2)
+    with np.errstate(all="ignore"):
+        certificate = certify(problem, find_parts(problem), x, price, 1e-8)
+    if status == "optimal":
+        assert certificate.bound <= cost + 1e-9 * (abs(cost) + abs(certificate.cost))
+    else:
+        assert not certificate.holds(1e-8)
+
+
+def test_a_method_cannot_claim_optimality(monkeypatch):
+    def boast(agents, network, options, start):
+        yield Iterate(np.array([1.0, 5, 0]), np.array([4.0]))
+
+    monkeypatch.setattr(method, "METHOD", Method(boast, method.check, 10))
+    assert dana.solve(dana.DispatchProblem.quadratic(**UNITS)).status == "inaccurate"
