@@ -8,7 +8,7 @@ from pyomo_dana.methods.base import Iterate
 from pyomo_dana.methods.dana.barrier import Direction
 from pyomo_dana.methods.dana.finish import Finish
 from pyomo_dana.methods.dana.mixing import Mixer
-from pyomo_dana.methods.dana.response import Response
+from pyomo_dana.methods.dana.response import Response, only
 from pyomo_dana.methods.dana.scalar import ScalarNewton, Shares, SweptNewton
 from pyomo_dana.methods.dana.start import centred_start, outgrown, reach, typical_power
 from pyomo_dana.methods.dana.stopping import audit
@@ -97,5 +97,5 @@ def _ties(response: Response, direction: Direction) -> list[Array]:
     agents = response.agents
     if not response.any_flat:
         return [np.full(len(agents.shares), -np.inf)] * 2
-    free = response.flat & (np.minimum(*direction.slack) > -0.5)
-    return [agents.node_max(np.where(free, tie, -np.inf)) for tie in (response.tie, -response.tie)]
+    free = only(~response.flat | (np.minimum(*direction.slack) <= -0.5))
+    return [agents.node_max(np.fmin(free, tie)) for tie in (response.tie, -response.tie)]

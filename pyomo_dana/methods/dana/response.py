@@ -1,11 +1,23 @@
 """Each variable's best response to a price, with no barrier. All of it is local."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array, Mask
 
 _FAR = 1e30
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    x: Array
+    slope: Array  # ∂x/∂price
+    rooms: tuple[Array, Array]  # the moves that take a tied unit to its most and its least supply
+    # The next prices at which a variable starts to move, jumps, and stops; ±inf for none.
+    above: tuple[Array, Array, Array]
+    below: tuple[Array, Array, Array]
 
 
 class Response:
@@ -19,27 +31,28 @@ class Response:
         self.least, self.most = lower, upper  # the values of x at which it supplies so
         if a is not None:
             self.least, self.most = np.where(a < 0, upper, lower), np.where(a < 0, lower, upper)
-        self.enter, self.leave = (
-            costs.slope(np.clip(end, -_FAR, _FAR)) / self.gain for end in (self.least, self.most)
-        )
-        moves = lower < upper
-        self.flat: Mask = moves & (self.leave - self.enter <= 1e-14 * abs(self.enter))
-        self.flat &= np.isfinite(self.enter)
-        self.curved: Mask = moves & ~self.flat
-        self.any_flat = bool(self.flat.any())
-        self.tie = np.where(self.flat, self.enter, np.nan)
-
-        bottomless, topless = np.isinf(self.least), np.isinf(self.most)
-        floor = np.where(bottomless, self.enter, -np.inf)
-        ceiling = np.where(topless, self.leave, np.inf)
-        self.enter[bottomless | np.isnan(self.enter)] = -np.inf
-        self.leave[topless | np.isnan(self.leave)] = np.inf
-        first, last = np.where(moves, self.enter, np.inf), np.where(moves, self.leave, -np.inf)
-        self.enter[~moves] = self.leave[~moves] = -np.inf
+        enter, leave = (costs.slope(end.clip(-_FAR, _FAR)) for end in (self.least, self.most))
         if a is not None:
-            floor[a == 0] = ceiling[a == 0] = 0
+            enter, leave = enter / self.gain, leave / self.gain
+        fixed = lower == upper
+        self.flat: Mask = (leave - enter <= 1e-14 * abs(enter)) & np.isfinite(enter) & ~fixed
+        self.any_flat = bool(self.flat.any())
+        self.tie = enter.copy() if self.any_flat else enter  # the price of a flat variable
+        self._flat_only = only(self.flat) if self.any_flat else np.inf
+
+        floor = ceiling = self._none = np.broadcast_to(-np.inf, lower.shape)
+        bottomless, topless = np.isinf(self.least), np.isinf(self.most)
+        if a is not None or bottomless.any() or topless.any():
+            floor, ceiling = np.where(bottomless, enter, floor), np.where(topless, -leave, ceiling)
+            if a is not None:
+                floor[a == 0] = ceiling[a == 0] = 0
+        enter[bottomless | np.isnan(enter)] = -np.inf
+        leave[topless | np.isnan(leave)] = np.inf
+        first = -enter
+        first[fixed] = enter[fixed] = leave[fixed] = -np.inf
+        self.enter, self.leave = enter, leave
         # Each node's part in `sensible`, in a form whose maxima can be flooded.
-        self.extremes = [agents.node_max(v) for v in (floor, -ceiling, -first, last)]
+        self.extremes = [agents.node_max(values) for values in (floor, ceiling, first, leave)]
 
     @staticmethod
     def sensible(price: Array, extremes: list[Array]) -> Array:
@@ -48,19 +61,38 @@ class Response:
         price = np.where(-first <= last, np.clip(price, -first, last), 0.0)
         return np.clip(price, floor, -ceiling)
 
-    def to(self, price: Array, x: Array) -> tuple[Array, Mask, Mask]:
-        """Return the responses, and who is below `enter` and above `leave`. Ties keep `x`."""
+    def to(self, price: Array, x: Array) -> Answer:
+        """Units that are tied with the price keep their `x`."""
         agents, costs = self.agents, self.agents.costs
-        below, above = price < self.enter, price > self.leave
+        entered, left = price >= self.enter, price > self.leave
+        free = entered & ~left
         paid = price * self.gain
         best = (paid - costs.c1) / (2 * costs.c2)
         if costs.smooth:
-            searching = costs.is_smooth & self.curved & ~below & ~above
+            searching = costs.is_smooth & free & ~self.flat
             best = np.where(costs.is_smooth, self._search(paid, x, searching), best)
         if self.any_flat or costs.smooth:
             best = np.where(self.flat, x, best)
-            best = np.where(below, self.least, np.where(above, self.most, best))
-        return np.fmin(np.fmax(best, agents.lower), agents.upper), below, above
+            best = np.where(left, self.most, np.where(entered, best, self.least))
+        x = np.fmin(np.fmax(best, agents.lower), agents.upper)
+
+        curved, curvature = free & ~self.flat, costs.curvature(x)
+        slope = np.divide(self.gain, curvature, out=np.zeros(len(x)), where=curvature > 0)
+        slope *= curved
+        still = np.zeros(len(x))
+        rooms = still, still
+        rise, fall = np.maximum(self.enter, only(~entered)), np.minimum(self.leave, only(~left))
+        jumps = -self._none, self._none
+        if self.any_flat:
+            tied = free & self.flat
+            up, down = ((end - x).clip(-1e50, 1e50) * tied for end in (self.most, self.least))
+            rooms = up, down
+            jumps = np.maximum(rise, self._flat_only), np.minimum(fall, -self._flat_only)
+        moving = only(curved)
+        top, bottom = np.maximum(self.leave, moving), np.minimum(self.enter, -moving)
+        if costs.smooth:  # which bends at every price
+            top[curved & costs.is_smooth], bottom[curved & costs.is_smooth] = -np.inf, np.inf
+        return Answer(x, slope, rooms, (rise, jumps[0], top), (fall, jumps[1], bottom))
 
     def _search(self, paid: Array, x: Array, searching: Mask) -> Array:
         """Solve each f'(x) = paid by Newton's method, kept inside a bracket."""
@@ -83,3 +115,8 @@ class Response:
                 break
             x = np.where(searching, trial, x)
         return x
+
+
+def only(mask: Mask) -> Array:
+    """-inf in `mask` and +inf outside: a maximum with it is several times faster than `where`."""
+    return (0.5 - mask) * np.inf
