@@ -16,7 +16,10 @@ from pyomo_dana.problem.solution import Solution
 
 
 class Answer(SolutionLoader):
-    """`point` is None where there is nothing to load. Duals are in the user's sense."""
+    """`point` is None where there is nothing to load. Duals are in the user's sense.
+
+    Adding 0.0 turns -0.0 into the 0.0 that a user expects to read.
+    """
 
     def __init__(self, model: Any, reading: Reading, solution: Solution, point: Point | None):
         self._pyomo_model = model
@@ -36,6 +39,16 @@ class Answer(SolutionLoader):
             variable._value, variable._stale = value, fresh
         StaleFlagManager.mark_all_as_stale(delayed=True)
 
+    def load_import_suffixes(self) -> None:
+        """As Pyomo's own, without a map in between."""
+        suffixes = self._collect_and_clear_import_suffixes()
+        for name, members, values in (
+            ("dual", self.reading.constraints, self._duals),
+            ("rc", self._free, self._reduced_costs),
+        ):
+            if name in suffixes:
+                suffixes[name].update(zip(members, values(), strict=True))
+
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> ComponentMap:
         values = ComponentMap(zip(self._free, self._values(), strict=True))
         if vars_to_load is None:
@@ -43,17 +56,11 @@ class Answer(SolutionLoader):
         return ComponentMap((v, values.get(v, v.value)) for v in vars_to_load)
 
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
-        signed = self.reading.sense * self._point(NoDualsError).duals + 0.0
-        duals = dict(zip(self.reading.constraints, signed.tolist(), strict=True))
+        duals = dict(zip(self.reading.constraints, self._duals(), strict=True))
         return duals if cons_to_load is None else {row: duals[row] for row in cons_to_load}
 
     def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> ComponentMap:
-        form, point = self.reading.form, self._point(NoReducedCostsError)
-        with np.errstate(all="ignore"):
-            signed = self.reading.sense * form.reduced_costs(point) + 0.0
-        costs = ComponentMap(
-            zip(self._free, signed[~self.reading.limits.fixed].tolist(), strict=True)
-        )
+        costs = ComponentMap(zip(self._free, self._reduced_costs(), strict=True))
         if vars_to_load is None:
             return costs
         return ComponentMap((v, costs.get(v, 0.0)) for v in vars_to_load)
@@ -65,6 +72,15 @@ class Answer(SolutionLoader):
 
     def _values(self) -> list[float]:
         return (self._point(NoSolutionError).x[~self.reading.limits.fixed] + 0.0).tolist()
+
+    def _duals(self) -> list[float]:
+        return (self.reading.sense * self._point(NoDualsError).duals + 0.0).tolist()
+
+    def _reduced_costs(self) -> list[float]:
+        reading = self.reading
+        with np.errstate(all="ignore"):
+            costs = reading.form.reduced_costs(self._point(NoReducedCostsError))
+        return (reading.sense * costs[~reading.limits.fixed] + 0.0).tolist()
 
     def _point(self, error: type[Exception]) -> Point:
         if self.point is None:

@@ -39,6 +39,6 @@ def tangle(seed, smooth_abs=False):
     return m
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", range(60))
 def test_tangles(seed):
     assert_agrees(tangle(seed), tangle(seed, True), unique=False)

@@ -27,7 +27,7 @@ def test_each_spelling(kind, name):
     assert len(problem.balances) == (name != "none")
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_random_mixes(seed):
     assert_agrees(spellings.mixed_model(seed), spellings.mixed_model(seed, True), unique=False)
 

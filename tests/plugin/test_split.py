@@ -56,6 +56,24 @@ def test_scalar_variables_in_one_list_of_constraints():
     assert (problem.agents, len(problem.balances), len(problem.local)) == (2, 3, 4)
 
 
+def test_a_budget_couples_where_there_is_no_demand():
+    model = KINDS["emissions"](KINDS["ramps"](day(periods=12)))
+    model.meet.deactivate()
+    model.cost.expr -= 60 * sum(model.p.values())
+    assert split(model) == (6, {"cap"})
+    assert_agrees(model, unique=False)
+
+
+def test_a_second_solve_splits_anew_where_the_structure_changed():
+    model = KINDS["reserve"](day(periods=2))
+    for _ in range(2):
+        assert split(model) == (6, {"meet", "spare"})
+    for t in model.T:
+        model.p[5, t].fix(0), model.r[5, t].fix(0)
+    assert split(model)[0] == 5
+    assert split(on_a_path(model))[0] == 6
+
+
 def test_named_coupling_rows():
     model = KINDS["hydro"](day(periods=4))
     for coupling in ([model.meet, model.water], ["meet", "water"], "meet, water"):

@@ -26,6 +26,7 @@ class Memory:
     """What a model remembers of its last solve. A clone or a pickle of it starts with none."""
 
     outline: Outline | None = None
+    split: Any = None  # what the agents were found from, and then the split itself
     solution: Any = None
     solved: Any = None  # that solution's variables, and the column of each of its pieces
 

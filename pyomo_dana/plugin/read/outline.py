@@ -48,8 +48,8 @@ class Outline:
 
     def holds(self, active: Active) -> bool:
         return (
-            _same(active.constraints, self.constraints)
-            and _same(active.objectives, self.objectives)
+            identical(active.constraints, self.constraints)
+            and identical(active.objectives, self.objectives)
             and all(map(is_, map(_expression, self.holders), self.held))
         )
 
@@ -69,7 +69,7 @@ class Outline:
                 walk.row(0.0)
             else:
                 left, right = relation.args
-                if is_data(right):
+                if type(right) is float or is_data(right):
                     low, high = None, right
                     walk.row(left)
                 elif is_data(left):
@@ -85,8 +85,8 @@ class Outline:
         return lows, highs
 
 
-def _same(ours: list[Any], theirs: list[Any]) -> bool:
-    return len(ours) == len(theirs) and all(map(is_, ours, theirs))
+def identical(ours: list[Any], theirs: list[Any]) -> bool:
+    return ours is theirs or (len(ours) == len(theirs) and all(map(is_, ours, theirs)))
 
 
 def _rows(ends: list[int]) -> Index:

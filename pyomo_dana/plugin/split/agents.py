@@ -10,7 +10,9 @@ from pyomo.core.base import Constraint
 
 from pyomo_dana.errors import InputError, listed, suggest
 from pyomo_dana.plugin.form import Form, marked
+from pyomo_dana.plugin.read.components import distinct
 from pyomo_dana.plugin.read.model import Reading
+from pyomo_dana.plugin.read.outline import identical
 from pyomo_dana.plugin.split.balances import find_balances, find_units
 from pyomo_dana.plugin.split.labels import Names
 from pyomo_dana.plugin.split.merge import merge_along, merge_units, spanning
@@ -46,6 +48,22 @@ def named_rows(model: Any, coupling: Any, constraints: list[Any]) -> Mask:
 
 
 def split(model: Any, reading: Reading, form: Form, nodes: Nodes | None) -> Split:
+    """The last solve's split serves again where all that it was made from is the same."""
+    memory, matrix = reading.memory, form.matrix
+    pattern = [matrix.indptr, matrix.indices, matrix.data > 0, form.open, form.named, form.costed]
+    pattern += [form.low == form.high, np.sign(form.low), np.sign(form.high), form.settled > 0]
+    names = nodes and nodes.names
+    if memory.split is not None:
+        outline, variables, old_pattern, old_names, chosen = memory.split
+        same = outline is memory.outline and identical(variables, reading.variables)
+        if same and names == old_names and all(map(np.array_equal, pattern, old_pattern)):
+            return chosen
+    chosen = _split(model, reading, form, nodes)
+    memory.split = memory.outline, reading.variables, list(map(np.copy, pattern)), names, chosen
+    return chosen
+
+
+def _split(model: Any, reading: Reading, form: Form, nodes: Nodes | None) -> Split:
     rows, columns = np.flatnonzero(form.width), np.flatnonzero(form.open)
     variables = list(map(reading.variables.__getitem__, columns.tolist()))
     label = np.arange(form.size)
@@ -89,10 +107,8 @@ def _is_flat(variables: list[Any]) -> bool:
     """Has each variable at most one index, so that each is a unit of its own?"""
     if tuple in set(map(type, map(attrgetter("_index"), variables))):
         return False
-    owners = list(map(attrgetter("_component"), variables))
-    blocks = (
-        owner().parent_block() for owner in dict(zip(map(id, owners), owners, strict=True)).values()
-    )
+    owners = distinct(list(map(attrgetter("_component"), variables)))
+    blocks = (owner().parent_block() for owner in owners if owner() is not None)
     return all(block is None or block.parent_block() is None for block in blocks)
 
 

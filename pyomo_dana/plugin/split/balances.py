@@ -31,6 +31,9 @@ def find_balances(form: Form, rows: Index, constraints: Names) -> Mask:
     difference = (form.width == 2) & (form.by_row.sum(a) == 0)
     weights = equal & (form.by_row.min(a) == 1) & (form.by_row.max(a) == 1) & (form.low == 1)
     eligible = np.isfinite(demand) & (equal | ~difference)
+    only_caps = not eligible[rows].any()  # as where profit is maximised within a budget
+    if only_caps:
+        eligible = ~difference
     family = np.full(len(equal), -1)
     family[rows] = 2 * constraints.family + equal[rows]
     family[~eligible] = -1
@@ -41,7 +44,8 @@ def find_balances(form: Form, rows: Index, constraints: Names) -> Mask:
         own, columns = families[k], np.unique(column[entries[k]])
         hinted = bool(_HINT.search(constraints.titles[k // 2]))
         has_demand = (demand[own] != 0).mean() >= 0.5 and not weights[own].all()
-        return has_demand, form.costed[columns].sum(), k % 2, hinted, len(own), len(columns)
+        count = -len(own) if only_caps else len(own)
+        return has_demand, form.costed[columns].sum(), k % 2, hinted, count, len(columns)
 
     balances, covered = np.zeros(len(equal), dtype=bool), np.zeros(form.size, dtype=bool)
     for rank, k in enumerate(sorted(families, key=merit, reverse=True)):

@@ -1,7 +1,7 @@
 """What the names of variables and constraints tell about the structure."""
 
 from dataclasses import dataclass
-from operator import attrgetter
+from operator import attrgetter, call, itemgetter
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ class Names:
 
     @classmethod
     def of(cls, members: list[Any]) -> "Names":
-        owners = [member.parent_component() for member in members]
+        owners = list(map(call, map(attrgetter("_component"), members)))
         ids = np.fromiter(map(id, owners), np.int64, len(owners))
         _, first, which = np.unique(ids, return_index=True, return_inverse=True)
         titles: dict[str, int] = {}
@@ -36,10 +36,11 @@ class Names:
 
     def codes(self, members: Index, position: int) -> Index:
         """Number the values that some keys have at one position."""
-        seen: dict[Any, int] = {}
-        keys = map(self.keys.__getitem__, members.tolist())
-        end = position + 1
-        return np.array([seen.setdefault(key[position:end], len(seen)) for key in keys], dtype=int)
+        keys = list(map(self.keys.__getitem__, members.tolist()))
+        ragged = min(map(len, keys)) <= position
+        parts = list(map(itemgetter(slice(position, position + 1) if ragged else position), keys))
+        number = {part: k for k, part in enumerate(dict.fromkeys(parts))}
+        return np.fromiter(map(number.__getitem__, parts), int, len(parts))
 
 
 def as_key(index: Any) -> Key:
@@ -47,7 +48,10 @@ def as_key(index: Any) -> Key:
 
 
 def _path(component: Any) -> tuple[str, Key]:
-    title, prefix = component.local_name, ()
+    if component is None:  # deleted, though an expression still holds its members
+        return "", ()
+    prefix: Key = ()
+    title = component.local_name
     block = component.parent_block()
     while block is not None and block.parent_block() is not None:
         title, prefix = (
