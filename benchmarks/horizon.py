@@ -34,7 +34,7 @@ def run(quick: bool) -> Iterator[Measurement]:
         fleet = Fleet.random(size, "quadratic")
         rows = np.column_stack([fleet.lower, fleet.upper, fleet.c2, fleet.c1]).tolist()
         units = [Unit(f"g{i}", 0, low, high, Cost(*c)) for i, (low, high, *c) in enumerate(rows)]
-        scenario = Scenario(demand=fleet.demand, profile=day, ramp=DAY["ramp"])
+        scenario = Scenario(demand=fleet.demand, profile=day, ramp="15%")
         study = prepare(Case("fleet", units, Loads.join([])), scenario)
         yield from _measure("24 hours", f"{size:,} units", size, study)
 

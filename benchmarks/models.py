@@ -44,7 +44,8 @@ def time_dana(build: Builder, **options: Any) -> tuple[float, pyo.ConcreteModel,
 
     def solve(model: pyo.ConcreteModel) -> Any:
         solver = pyo.SolverFactory("dana")
-        pyo.assert_optimal_termination(solver.solve(model, options=options))
+        if not pyo.check_optimal_termination(solver.solve(model, options=options)):
+            model.p[:].set_value(None)  # it counts as no answer
         return solver
 
     return fastest(solve, build)

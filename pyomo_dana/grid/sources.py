@@ -46,7 +46,7 @@ def _read_file(path: Path) -> Case:
             return read_tables(read_mat(data), path.stem)
         if workbook.is_workbook(data):
             sheets = workbook.read_workbook(data)
-            if nets.is_net(sheets):
+            if workbook.is_net(sheets):
                 return read_net(nets.net_from_sheets(sheets), path.stem).case
             table = sheet.from_workbook(sheets, units.unit_column, units.WANTED)
         elif suffix == ".m":

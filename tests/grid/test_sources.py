@@ -3,6 +3,7 @@
 import json
 import sys
 
+import openpyxl
 import pandapower as pp
 import pandas as pd
 import pytest
@@ -48,6 +49,19 @@ def test_saved_nets_read_as_the_net(tmp_path, suffix, save, seed):
         return flat | dict(loads) | {"closed": case.branches.closed.sum()}
 
     assert figures(read_case(path)) == pytest.approx(figures(read_net(net).case))
+
+
+def test_a_net_edited_in_excel(tmp_path):
+    to_excel(network("case5"), path := tmp_path / "net.xlsx")
+    book = openpyxl.load_workbook(path)
+    book["load"].sheet_state = "hidden"
+    for cell in book["gen"][1][1:]:
+        cell.value = f" {cell.value.upper()} "
+    book["gen"].move_range("A1:A9", cols=30)
+    book["gen"].delete_cols(1)
+    book["gen"].insert_cols(1)
+    book.save(path)
+    assert dana.run_dispatch(path).cost == pytest.approx(14810)
 
 
 def test_json_imports_nothing_that_it_names(tmp_path):

@@ -31,22 +31,18 @@ def net_from_json(text: str) -> Net:
         raise InputError(f"A table in it is damaged ({error!s:.100}).") from None
 
 
-def is_net(sheets: Mapping[str, Rows]) -> bool:
-    """Whether ``pandapower.to_excel`` wrote these sheets."""
-    return "bus" in sheets and "parameters" in sheets
-
-
 def net_from_sheets(sheets: Mapping[str, Rows]) -> Net:
-    """The tables of a net, whose first column is the index."""
+    """The tables of a net, whose index is the first column with no header."""
     net = {}
     for name, rows in sheets.items():
         filled = [row for row in rows if any(cell is not None for cell in row)]
         if len(filled) > 1 and not name.startswith("res_"):
-            header, *body = filled
-            used = [i for i, cell in enumerate(header) if i and cell is not None]
-            cells = [[row[i] if i < len(row) else None for i in used] for row in body]
-            index = [row[0] for row in body]
-            net[name] = pd.DataFrame(cells, index, [header[i] for i in used], dtype=object)
+            frame = pd.DataFrame(filled, dtype=object)
+            header = ["" if pd.isna(cell) else str(cell).strip().lower() for cell in frame.iloc[0]]
+            unnamed = (i for i, text in enumerate(header) if not text and frame[i].count())
+            index = frame.iloc[1:, next(unnamed, 0)].tolist()
+            frame = frame.iloc[1:].set_axis(header, axis=1).set_axis(index)
+            net[name] = frame.drop(columns="", errors="ignore")
     return net
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing
 from typing import Any
 
@@ -24,8 +24,13 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04")
 
 
+def is_net(titles: Collection[str]) -> bool:
+    """Whether ``pandapower.to_excel`` wrote the sheets with these titles."""
+    return "bus" in titles and "parameters" in titles
+
+
 def read_workbook(data: bytes) -> dict[str, Rows]:
-    """The rows of each visible sheet. A formula gives the value that was saved with it."""
+    """The rows of each sheet in use. A formula gives the value that was saved with it."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             check_size(sum(item.file_size for item in archive.infolist()), "It unpacks to")
@@ -68,7 +73,7 @@ def _rows(data: bytes, data_only: bool) -> Iterator[tuple[str, Any]]:
     book = load_workbook(io.BytesIO(data), read_only=True, data_only=data_only, keep_links=False)
     with closing(book):
         for sheet in book.worksheets:
-            if sheet.sheet_state != "visible":
+            if sheet.sheet_state != "visible" and not is_net(book.sheetnames):
                 continue
             sheet.reset_dimensions()  # some programs state a wrong size
             for cells in sheet.iter_rows():
