@@ -17,12 +17,11 @@ from pyomo_dana.weights import rules
 from pyomo_dana.weights.backends import NoTimeLeft
 from pyomo_dana.weights.flow import flow_weights
 from pyomo_dana.weights.sdp import sdp_weights
-from pyomo_dana.weights.spectral import spectral_weights
+from pyomo_dana.weights.spectral import DENSE_UNEVEN, spectral_weights
 from pyomo_dana.weights.target import Target
 
 # The most nodes on which `auto` spends a search for the paper's methods, and a flow step.
 _AUTO_SEARCH, _AUTO_FLOW = 120, 20_000
-_MOST_LINKS = 200_000  # of a complete graph whose links are built in order to weigh them
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +129,7 @@ def _quick(graph: Graph) -> WeightDesign:
 
 
 def _searched(graph: Graph, target: Target, deadline: float, thorough: bool) -> WeightDesign:
-    if graph.edges is None and graph.links > _MOST_LINKS:
+    if graph.edges is None and graph.size > DENSE_UNEVEN:  # the search would ignore curvature
         return WeightDesign(graph, 1.0, 1.0, "uniform")
     start = _quick(graph)
     weights = spectral_weights(start.graph, target, deadline, thorough)

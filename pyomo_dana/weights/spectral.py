@@ -16,14 +16,14 @@ from pyomo_dana.weights.target import Target
 
 # Full eigendecompositions up to these sizes. Beyond them only the ends of L's spectrum are
 # followed, which leaves the curvatures out.
-_DENSE_EVEN, _DENSE_UNEVEN = 120, 400
+_DENSE_EVEN, DENSE_UNEVEN = 120, 400
 _STAGES = ((20, 20), (100, 50), (500, 150), (3000, 200))  # sharpness, and most iterations
 _STEPS = 100
 
 
 def spectral_weights(graph: Graph, target: Target, deadline: float, thorough: bool) -> Array:
     """Improve the weights of a weighted graph. Being `thorough` gains the third digit."""
-    if graph.size > (_DENSE_EVEN if target.is_even else _DENSE_UNEVEN):
+    if graph.size > (_DENSE_EVEN if target.is_even else DENSE_UNEVEN):
         return _follow_the_ends(graph, deadline)
     from scipy.optimize import minimize
 
