@@ -67,6 +67,8 @@ class Pieces:
 
     def limits(self) -> tuple[Array, Array]:
         form, kinked, knots = self.form, self.kinked, self.knots
+        if not len(kinked):
+            return form.lower[self.columns], form.upper[self.columns]
         upper = form.upper.copy()
         upper[kinked[firsts(kinked)]] = knots[firsts(kinked)]
         ends = np.where(lasts(kinked), form.upper[kinked], np.roll(knots, -1))
@@ -75,6 +77,8 @@ class Pieces:
 
     def costs(self) -> Costs:
         form, terms, kinked = self.form, self.form.terms, self.kinked
+        if not len(kinked) and not terms.curves:
+            return Costs(self.c2[self.columns], self.c1[self.columns], float(self.constant))
         steps = [self.c1[kinked], sum_before(kinked, self.jumps), self.jumps]
         steps.append(2 * self.c2[kinked] * self.knots)
         later = net(np.sum(steps, axis=0), np.abs(steps).sum(axis=0))

@@ -121,9 +121,10 @@ def _check(form: Form, point: Point, solution: Solution, tol: float) -> tuple[fl
     for j in np.flatnonzero(~((form.lower <= x) & (x <= form.upper))):
         return cost, f"{form.name(j)} is beyond its limits"
     reach = abs(x) + FLOOR_SHARE * abs(solution.x).max(initial=1.0)
-    activity = form.matrix @ x + nonlinear[:-1]
+    _, column, a = form.entries
+    activity = form.by_row.sum(a * x[column]) + nonlinear[:-1]
     miss = np.maximum(form.low - activity, activity - form.high)
-    scale = abs(form.matrix) @ reach + size[:-1] + abs(activity)
+    scale = form.by_row.sum(abs(a) * reach[column]) + size[:-1] + abs(activity)
     for row in np.flatnonzero(~(miss <= 10 * tol * scale)):
         return cost, f"{form.row_name(row)} is off by {miss[row]:.3g}"
     money = abs(form.cost) @ reach + size[-1] + abs(form.constant)

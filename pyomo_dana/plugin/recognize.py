@@ -56,7 +56,8 @@ def recognize(model: Any, reading: Reading, options: Options, hopeful: bool = Tr
         # Terms are missing, so the rows would mislead presolve.
         obstacles += _free_integers(reading, form)
         if not form.terms.in_rows.any():
-            obstacles += Pieces(replace(form, open=form.lower < form.upper)).obstacles()
+            weight = form.terms.weight * (form.lower < form.upper)[form.terms.column]
+            obstacles += Pieces(replace(form, terms=replace(form.terms, weight=weight))).obstacles()
         raise Refusal.of(obstacles)
     presolve.limits()
     obstacles += _free_integers(reading, presolve.form)

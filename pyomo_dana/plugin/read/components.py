@@ -105,6 +105,8 @@ def read_limits(variables: list[Any]) -> Limits:
     lower = Numbers(list(map(attrgetter("_lb"), variables)), -math.inf).now()
     upper = Numbers(list(map(attrgetter("_ub"), variables)), math.inf).now()
     domains = np.fromiter(map(id, map(attrgetter("_domain"), variables)), np.int64, len(lower))
+    if (domains == domains[:1]).all():
+        domains = domains[:1]
     _, first, which = np.unique(domains, return_index=True, return_inverse=True)
     samples = [variables[j] for j in first]
     ends = [sample.domain.bounds() for sample in samples]

@@ -130,11 +130,12 @@ def _joined(arrays: tuple[Any, ...], more: list[Any]) -> Any:
 
 
 def _matrix(rows: Index, columns: Index, a: Array, shape: tuple[int, int]) -> sparse.csr_array:
-    matrix = sparse.csr_array((a, (rows, columns)), shape=shape)
-    if matrix.nnz < len(a):
-        matrix.data = net(matrix.data, sparse.csr_array((abs(a), (rows, columns)), shape).data)
-    matrix.eliminate_zeros()
-    return matrix
+    """Repeated entries are added up, and those that cancel are left out."""
+    places, which = np.unique(rows * shape[1] + columns, return_inverse=True)
+    sums = net(add_up(which, a, len(places)), add_up(which, abs(a), len(places)))
+    rows, columns = np.divmod(places[sums != 0], max(shape[1], 1))
+    ends = np.searchsorted(rows, np.arange(shape[0] + 1))
+    return sparse.csr_array((sums[sums != 0], columns, ends), shape=shape)
 
 
 def _bad_limits(limits: Limits, variables: list[Any]) -> list[Obstacle]:
