@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 
 from pyomo_dana.network.local import Topology
 
-# Links visited in improving one bisection. Set-up is serial, so a huge graph gets little of it.
+# Links visited at each level of bisection. Set-up is serial, so a huge graph gets little of it.
 _EFFORT = 5_000_000
 
 
@@ -45,27 +45,27 @@ def partition(topology: Topology, ranks: int) -> NDArray[Any]:
         seated, agent = np.unique(agent, return_inverse=True)
         links = links[seated][:, seated]
     pattern = sparse.csr_array((np.ones(links.nnz), links.indices, links.indptr), shape=links.shape)
-    rank = _split(pattern, min(ranks, links.shape[0]))
+    rank = _split(pattern, min(ranks, links.shape[0]), _EFFORT // max(links.nnz, 1000))
     return rank if agent is None else rank[agent]
 
 
-def _split(links: sparse.csr_array, ranks: int) -> NDArray[Any]:
+def _split(links: sparse.csr_array, ranks: int, passes: int) -> NDArray[Any]:
     """Recursive bisection."""
     size, half = links.shape[0], ranks // 2
     if ranks in (1, size) or not links.nnz:
         return (np.arange(size) * ranks // size).astype(np.int32)
     rank = np.zeros(size, dtype=np.int32)
-    first = _bisect(links, size * half // ranks)
+    first = _bisect(links, size * half // ranks, passes)
     rank[~first] = half
     for side, count in ((first, half), (~first, ranks - half)):
         if count > 1:
-            rank[side] += _split(links[side][:, side], count)
+            rank[side] += _split(links[side][:, side], count, passes)
     return rank
 
 
-def _bisect(links: sparse.csr_array, count: int) -> NDArray[np.bool_]:
+def _bisect(links: sparse.csr_array, count: int, passes: int) -> NDArray[np.bool_]:
     """Choose `count` agents: grow a side breadth first from the rim, then trade across its edge."""
-    size, passes = links.shape[0], _EFFORT // links.nnz
+    size = links.shape[0]
     sides = [np.where(np.arange(size) < count, 1.0, -1.0)]  # users often number agents by region
     source = 0
     for _ in range(min(1 + passes, 4)):

@@ -72,7 +72,7 @@ def _await(job: subprocess.Popen, folder: Folder, whole: Whole, watch: Watcher |
 
 @contextmanager
 def _started(folder: Folder, ranks: int) -> Iterator[subprocess.Popen]:
-    mpiexec = _mpiexec()
+    mpiexec = find_mpiexec()
     environment = dict.fromkeys(_THREADS, "1") | {
         name: value
         for name, value in os.environ.items()
@@ -104,8 +104,6 @@ def _started(folder: Folder, ranks: int) -> Iterator[subprocess.Popen]:
 
 
 def _stop(job: subprocess.Popen, folder: Folder) -> None:
-    assert job.stdin is not None
-    job.stdin.close()
     job.terminate()
     try:
         job.wait(_GRACE / 2)
@@ -115,9 +113,11 @@ def _stop(job: subprocess.Popen, folder: Folder) -> None:
                 os.kill(process, getattr(signal, "SIGKILL", signal.SIGTERM))
         job.kill()
         job.wait()
+    assert job.stdin is not None
+    job.stdin.close()
 
 
-def _mpiexec() -> str:
+def find_mpiexec() -> str:
     """The one that was installed with this Python comes first: it matches mpi4py's library."""
     user = sysconfig.get_path("scripts", sysconfig.get_preferred_scheme("user"))
     places = [sysconfig.get_path("scripts"), str(Path(sys.executable).parent), user]

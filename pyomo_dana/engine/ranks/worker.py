@@ -1,6 +1,7 @@
 """The program of a rank that `launch` started."""
 
 import os
+import shutil
 import sys
 import threading
 from pathlib import Path
@@ -15,7 +16,7 @@ def main(folder: Folder) -> None:
     try:
         comm = world()
         if (rank := comm.rank) == 0:
-            threading.Thread(target=_quit_with_caller, daemon=True).start()
+            threading.Thread(target=_quit_with_caller, args=[folder], daemon=True).start()
         piece, deadline, watched = folder.take(rank)
         watch = folder.tell if watched and rank == 0 else None
         folder.finish(rank, piece.run(comm, deadline, watch))
@@ -24,10 +25,11 @@ def main(folder: Folder) -> None:
         os._exit(1)  # without MPI_Finalize, so that mpiexec ends the other ranks
 
 
-def _quit_with_caller() -> None:
+def _quit_with_caller(folder: Folder) -> None:
     """mpiexec passes its input on to rank 0, and it ends when the caller does."""
     while os.read(0, 1):
         pass
+    shutil.rmtree(folder.path, ignore_errors=True)
     os._exit(1)
 
 
