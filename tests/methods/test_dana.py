@@ -201,3 +201,20 @@ def test_units_may_leave_and_join():
 @pytest.mark.parametrize("start", [np.zeros(6), np.full(6, 1e9), np.full(6, np.nan), [99] * 6])
 def test_any_dispatch_is_a_start(start):
     assert fault(MIXED, dana.solve(quadratic(**MIXED), graph=nx.path_graph(6), start=start)) is None
+
+
+def test_a_warm_price_that_an_unlimited_unit_undercuts():
+    before = {"c2": np.array([1.0, 0]), "c1": np.array([0.0, 9]), "demand": 3.0}
+    before |= {"lower": np.zeros(2), "upper": np.full(2, inf)}
+    after = before | {"c1": np.array([0.0, 2])}
+    warm = dana.solve(quadratic(**after), start=dana.solve(quadratic(**before)))
+    assert fault(after, warm) is None
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_random_warm_starts(seed):
+    case, graph = random_case(seed)
+    first, rng = dana.solve(quadratic(**case), graph=graph), np.random.default_rng(seed)
+    name = rng.choice(["demand", "c1", "c2"])
+    case[name] = case[name] * rng.uniform(0.9, 1.1, np.shape(case[name]))
+    assert fault(case, dana.solve(quadratic(**case), graph=graph, start=first)) is None

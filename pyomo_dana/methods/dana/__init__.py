@@ -19,7 +19,7 @@ def run(
     mixer = Mixer(network, options.q)
     if agents.blocks is None:
         return run_scalar(agents, mixer, options.tol, start)
-    return run_vectors(agents, mixer, options.tol)
+    return run_vectors(agents, mixer, options.tol, start)
 
 
 def check(problem: DispatchProblem, options: Options) -> None:

@@ -31,6 +31,8 @@ class Barrier:
         self.agents, self.x, self._stride = agents, x, span
         self.product = np.empty((2, len(x)))
         self.product[:] = mean
+        # Where a flat stretch defeats the exact finish, D must not drown the shares in rounding.
+        self._least_curvature = 1e-9 * mean / span**2 if agents.costs.smooth else 0.0
         # With no limit near, a linear variable needs a spring to keep it in reach. It fades with μ.
         self.spring = np.where(roomy, 1e-6 / span**2, 0.0) if roomy.any() else None
         self.moves = agents.lower < agents.upper
@@ -38,6 +40,15 @@ class Barrier:
         self.inverse = 1 / (x - np.array([agents.lower, agents.upper]))
         if not self._all_move:
             self.inverse[:, ~self.moves] = 0
+
+    def approach(self, x: Array, reduced: Array, rest: float) -> None:
+        """Go all but `rest` of the way to an earlier solution (Skajaa, Andersen and Ye, 2013)."""
+        z = self.product * self.inverse
+        z = rest * z + (1 - rest) * np.array([reduced.clip(min=0), reduced.clip(max=0)])
+        slack = 1 + (1 - rest) * (x - self.x) * self.inverse  # over what it was
+        self.x = self.x + (1 - rest) * (x - self.x)
+        self.inverse /= slack
+        self.product = np.where(self.inverse != 0, z / self.inverse, rest * self.product)
 
     def softness(self) -> Array:
         """D = 1 / (f'' + Σ z/s), and 0 for a fixed variable."""
@@ -58,6 +69,7 @@ class Barrier:
         curvature = costs.curvature(x)
         if costs.smooth:
             slope = costs.slope(x)
+            curvature = np.maximum(curvature, self._least_curvature)
             for sign, inverse in zip((-1, 1), self.inverse, strict=True):
                 probe = sign * np.minimum(self._stride, 0.5 / abs(inverse))
                 rise = costs.slope(x + probe) - slope

@@ -25,6 +25,7 @@ class Finish:
         groups = len(mixer.population)
         self.done = np.zeros(groups, dtype=bool)
         self.x, self.price = np.zeros(len(agents.lower)), np.zeros(groups)
+        self.extremes: list[Array] = []  # those of `response`, once a flood has carried them
         # Prices that were seen to be too low and too high. A step beyond them has failed.
         self._low, self._high = np.full(groups, -np.inf), np.full(groups, np.inf)
 
@@ -58,7 +59,13 @@ class Finish:
             else:
                 moved = agents.supply(answer.x - x)
                 shares = Shares(shares.values - moved, np.maximum(shares.largest, abs(moved)))
-            survey = Survey(agents, self.mixer, answer, shares, reduction)
+            riders = [] if self.extremes else response.extremes
+            survey = Survey(agents, self.mixer, answer, shares, reduction, riders)
+            if riders:
+                self.extremes = survey.riders
+                valid = (price >= self.extremes[0]) & (price <= -self.extremes[1])
+                if not (trying := trying & valid).any():
+                    return
             x, sums, plan = answer.x, survey.sums, survey.plan(price, self.tol)
             while (worst := plan.shortfall[trying].max()) > 1 and sums.refine(min(3 * worst, 1e9)):
                 plan = survey.plan(price, self.tol)

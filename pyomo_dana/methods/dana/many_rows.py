@@ -45,24 +45,32 @@ class _Results:
         return Iterate(point.x, point.prices, point.duals, phase)
 
 
-def run_vectors(agents: Agents, mixer: Mixer, tol: float) -> Iterator[Iterate]:
+def run_vectors(
+    agents: Agents, mixer: Mixer, tol: float, start: Iterate | None
+) -> Iterator[Iterate]:
     system = SchurSystem(agents, mixer)
     gain, needs = in_power(agents, mixer.network)
     power = typical_power(agents, mixer.network, gain, needs)
     results = _Results(system, tol, power)
-    for _ in range(1 + RESTARTS):
-        larger = yield from _cold(results, gain, power)
+    if start is not None:
+        yield from _descend(results, gain, power, start)
+    for _ in range(0 if results.done.all() else 1 + RESTARTS):
+        larger = yield from _descend(results, gain, power, None)
         if larger is None:
             return
         power = larger
 
 
-def _cold(results: _Results, gain: Array, power: Array) -> Generator[Iterate, None, Array | None]:
+def _descend(
+    results: _Results, gain: Array, power: Array, earlier: Iterate | None
+) -> Generator[Iterate, None, Array | None]:
     """Return a larger power to start again with, if the iterates outgrow this one."""
     system, network = results.system, results.system.mixer.network
     start = centred_start(system.agents, network, gain, power)
     newton = VectorNewton(system, start, gain)
     newton.active = ~results.done
+    if earlier is not None:
+        newton.resume(earlier)
     yield results.iterate(newton, "start")
     left = np.ones(len(power))  # of the start's infeasibility
     progress, due = [], np.full(len(power), np.inf)

@@ -38,18 +38,20 @@ def run_scalar(
 
 def _warm(agents: Agents, finish: Finish, start: Iterate) -> Iterator[Iterate]:
     """Near the last solution the finish needs no barrier."""
-    response = finish.response
+    response, price = finish.response, start.prices
     x = np.where(np.isnan(start.x), np.clip(0.0, agents.lower, agents.upper), start.x)
-    inside = (x > agents.lower) & (x < agents.upper)
-    own = np.where(inside, agents.costs.slope(x) / response.gain, np.nan)
-    riders = [agents.node_max(np.fmax(sign * own, -np.inf)) for sign in (1, -1)]
-    high, low, *extremes = finish.mixer.network.agree(most=[*riders, *response.extremes])
-    price = np.where(np.isnan(start.prices), (high - low) / 2, start.prices)
-    if np.isfinite(price[~finish.done]).any():
-        price = response.sensible(np.nan_to_num(price), extremes)
-        yield Iterate(x, price, phase="start")
-        shares = None if start.shares is None else Shares(start.shares, 0 * start.shares)
-        yield from finish.attempt(x, price, shares, patience=4)
+    if np.isnan(price).any():  # take the marginal cost of the units within their limits
+        inside = (x > agents.lower) & (x < agents.upper)
+        own = np.where(inside, agents.costs.slope(x) / response.gain, np.nan)
+        riders = [agents.node_max(np.fmax(sign * own, -np.inf)) for sign in (1, -1)]
+        high, low, *finish.extremes = finish.mixer.network.agree(most=riders + response.extremes)
+        price = np.where(np.isnan(price), (high - low) / 2, price)
+        if np.isnan(price).all():
+            return
+        price = response.sensible(np.nan_to_num(price), finish.extremes)
+    yield Iterate(x, price, phase="start")
+    shares = None if start.shares is None else Shares(start.shares, 0 * start.shares)
+    yield from finish.attempt(x, price, shares, patience=4)
 
 
 def _cold(
@@ -62,21 +64,20 @@ def _cold(
     newton = (ScalarNewton if mixer.exact else SweptNewton)(agents, mixer, barrier, start.price)
     yield finish.merged(barrier.x, newton.price, "start")
     due = FIRST_TRY * start.mean
-    extremes: list[Array] = []
     while True:
         newton.active = ~finish.done
         direction = newton.direction()
         riders = [*_ties(response, direction), reach(barrier, response.gain)]
-        riders += [] if extremes else response.extremes
+        riders += [] if finish.extremes else response.extremes
         length, (high, low, reached, *news) = newton.step(direction, riders)
-        extremes = extremes or news
+        finish.extremes = finish.extremes or news
         yield finish.merged(barrier.x, newton.price, "barrier")
 
         mean = direction.mean * np.maximum(1 - length, 0.1)
         spent = ~(mean > 1e-30 * start.mean) | ~(length > 0)
         ready = (mean <= due) & (high <= -low)
         if (ready | spent | finish.done | (mean < OVERDUE * due)).all():
-            price = response.sensible(np.where(high == -low, high, newton.price), extremes)
+            price = response.sensible(np.where(high == -low, high, newton.price), finish.extremes)
             yield from finish.attempt(barrier.x, price, newton.shares, patience=2)
             due = NEXT_TRY * direction.mean
             late = mean < finish.tol * start.mean
@@ -85,6 +86,8 @@ def _cold(
                 floors = 1e-9 * power, 1e-15 * start.mean
                 finish.accept(at, spent | (audit(agents, mixer, finish.tol, at, floors) <= 1))
                 yield at
+                if not finish.done.all():
+                    newton.refresh(finish.tol)
             if (finish.done | spent).all():
                 return None
         larger = outgrown(power, reached, network)

@@ -48,6 +48,9 @@ class ScalarNewton(Newton):
     def follow(self, direction: Direction, length: Array) -> None:
         self.price = self.price + length * direction.dprice
 
+    def refresh(self, tol: float) -> None:
+        """Rid the shares of the rounding errors that they have gathered."""
+
     def _linearise(self, shares: Array) -> tuple[Array, Array]:
         """Each node's terms of Δλ's denominator and numerator."""
         agents = self.agents
@@ -111,6 +114,11 @@ class SweptNewton(ScalarNewton):
             np.where(length > 0, old.values + length * (new.values - old.values), old.values),
             np.fmax(old.largest, length * new.largest),
         )
+
+    def refresh(self, tol: float) -> None:
+        fresh = Shares.fresh(self.agents, self.barrier.x)
+        swept = self.mixer.sweep([fresh.values], self.mixer.population.max() / tol)
+        self.shares = Shares(swept.values[:, 0], abs(fresh.values))
 
     def _agree(
         self, columns: list[Array], gain: Array, offset: Array

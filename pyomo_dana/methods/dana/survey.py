@@ -1,5 +1,6 @@
 """What the agents tell each other at one price of the exact finish, and the step that follows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,14 +29,21 @@ class Plan:
 
 class Survey:
     def __init__(
-        self, agents: Agents, mixer: Mixer, answer: Answer, shares: Shares, reduction: float
+        self,
+        agents: Agents,
+        mixer: Mixer,
+        answer: Answer,
+        shares: Shares,
+        reduction: float,
+        riders: Sequence[Array],
     ) -> None:
         columns = [shares.values, agents.supply(answer.slope), *map(agents.supply, answer.rooms)]
         columns.append(agents.node_sum(abs(agents.costs.value(answer.x))))
         flow = agents.node_max(abs(agents.weighted(answer.x)))
         least = [*map(agents.node_min, answer.above), agents.shares]
         most = [*map(agents.node_max, answer.below), agents.shares, flow, shares.largest]
-        self.sums = Sums(mixer, columns, reduction, least, most)
+        self.sums = Sums(mixer, columns, reduction, least, [*most, *riders])
+        self.riders = self.sums.most[len(most) :]  # their maxima
 
     def plan(self, price: Array, tol: float) -> Plan:
         sums = self.sums
@@ -77,7 +85,7 @@ class Survey:
     def _margins(self, price: Array, tol: float) -> tuple[Array, Array]:
         """The mismatch that the certificate allows, and how far a final step could be off."""
         sums, mixer = self.sums, self.sums.mixer
-        least_share, (most_share, flow, largest) = sums.least[3], sums.most[3:]
+        least_share, (most_share, flow, largest) = sums.least[3], sums.most[3:6]
         demand = mixer.population * np.maximum(np.maximum(least_share, -most_share), 0)
         money = np.maximum(sums.value[4] - sums.error[4], sums.value[4] / 10)
         allowed = tol * np.fmin(np.maximum(demand, FLOW_SHARE * flow), money / abs(price))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pyomo_dana.methods.base import Iterate
 from pyomo_dana.methods.dana.barrier import Direction
 from pyomo_dana.methods.dana.newton import Newton
 from pyomo_dana.methods.dana.schur import Point, SchurSystem
@@ -13,6 +14,7 @@ from pyomo_dana.problem.arrays import Array
 # of each diagonal has only to outweigh its rounding.
 STIFFNESS, CUSHION, DAMPING = 1e-10, 1e-11, 1e-14
 POLISH_STIFFNESS, POLISH_DAMPING, POLISH_STEPS = 1e-5, 1e-10, 3
+WARM = 0.01  # the share of the cold start in a warm one
 
 
 class VectorNewton(Newton):
@@ -24,6 +26,17 @@ class VectorNewton(Newton):
         system.reset_shares(self.point.x)
         system.cushion(CUSHION / self._stiffness)
         self.gap = self.money = self._mean = start.mean  # Σ s·z, Σ|cost| and μ of each group
+
+    def resume(self, earlier: Iterate) -> None:
+        """Start near an earlier solution. What it lacks is NaN."""
+        agents, barrier, system = self.agents, self.barrier, self.system
+        assert earlier.local_duals is not None
+        x = np.where(np.isnan(earlier.x), barrier.x, earlier.x).clip(agents.lower, agents.upper)
+        known = Point(x, np.nan_to_num(earlier.prices), np.nan_to_num(earlier.local_duals))
+        reduced = agents.costs.slope(x) - system.paid(known)
+        barrier.approach(x, np.where(np.isfinite(reduced), reduced, 0.0), WARM)
+        self.point = Point(barrier.x, known.prices, known.duals)
+        system.reset_shares(barrier.x)
 
     def predict(self, products: Array) -> tuple[Array, Array]:
         agents, barrier, system = self.agents, self.barrier, self.system
