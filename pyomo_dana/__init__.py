@@ -4,7 +4,7 @@ import sys
 from importlib import import_module
 from typing import Any
 
-from pyomo_dana import _hook
+from pyomo_dana import _hook, _job
 
 __version__ = "0.1.0"
 
@@ -37,6 +37,7 @@ __all__ = list(_HOMES)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    _job.end_job_at_uncaught_exceptions()  # only under mpiexec, where other ranks would hang
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 

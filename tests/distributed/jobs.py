@@ -52,6 +52,11 @@ def troubled_ranks(folder):
     return [int(file.stem.split("-")[1]) for file in sorted(folder.glob("*.rank"))]
 
 
+def shared_memory(process):
+    maps = Path(f"/proc/{process}/maps")
+    return [word for word in maps.read_text().split() if "/shm/" in word] if maps.exists() else []
+
+
 def all_gone(processes):
     """An orphan that has ended stays listed, as a zombie, until the system collects it."""
     for process in processes:

@@ -16,7 +16,7 @@ import pyomo_dana as dana
 from pyomo_dana.cli import main
 from pyomo_dana.engine.ranks.folder import Folder
 from pyomo_dana.options import METHODS
-from tests.distributed.jobs import PROMPT, all_gone, started, troubled_ranks, until
+from tests.distributed.jobs import PROMPT, all_gone, shared_memory, started, troubled_ranks, until
 from tests.distributed.problems import convex, smooth, troubled
 from tests.distributed.same import assert_same, ramped
 
@@ -83,10 +83,12 @@ def test_an_exception_in_one_rank_is_raised_here(tmp_path):
 def test_a_killed_rank_is_a_network_failure(tmp_path):
     with started("trouble", tmp_path, "stall") as script:
         ranks = troubled_ranks(tmp_path)
+        memory = shared_memory(ranks[1])
         os.kill(ranks[1], signal.SIGKILL)
         output = script.communicate(timeout=PROMPT)[0]
-    assert "network_failure a rank was killed by signal 9" in output
+    assert "network_failure rank 1 was killed by signal 9" in output
     assert all_gone(ranks)
+    assert not any(map(os.path.exists, memory))
 
 
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL], ids=["Ctrl-C", "killed"])

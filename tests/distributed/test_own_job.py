@@ -50,20 +50,22 @@ def test_an_exception_in_one_rank_ends_the_job(tmp_path):
     until(lambda: all_gone(ranks), PROMPT)
 
 
-def test_an_exception_between_two_solves_ends_the_job(tmp_path):
-    with started("trouble", tmp_path, "between", ranks=2) as job:
+@pytest.mark.parametrize("when", ["before", "between"])
+def test_an_exception_outside_the_solves_ends_the_job(tmp_path, when):
+    with started("trouble", tmp_path, when, ranks=2) as job:
         output = job.communicate(timeout=120)[0]
     assert job.returncode != 0
     assert "a fault in the script" in output
 
 
-def test_a_killed_rank_ends_the_job(tmp_path):
+@pytest.mark.parametrize("sent", [signal.SIGKILL, signal.SIGINT], ids=["killed", "Ctrl-C"])
+def test_a_signal_ends_the_job(tmp_path, sent):
     with started("trouble", tmp_path, "stall", ranks=2) as job:
         ranks = troubled_ranks(tmp_path)
-        os.kill(ranks[1], signal.SIGKILL)
+        os.kill(ranks[1] if sent == signal.SIGKILL else job.pid, sent)
         output = job.communicate(timeout=PROMPT)[0]
     assert job.returncode != 0
-    assert "signal 9" in output
+    assert ("signal 9" if sent == signal.SIGKILL else "KeyboardInterrupt") in output
     until(lambda: all_gone(ranks), PROMPT)
 
 

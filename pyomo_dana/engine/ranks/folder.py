@@ -1,7 +1,10 @@
 """The private folder through which a caller and the ranks that it started pass their data."""
 
 import json
+import os
 import pickle
+import re
+import shutil
 import time
 import traceback
 from contextlib import suppress
@@ -73,11 +76,23 @@ class Folder:
             error.add_note(f"It was raised in rank {rank}:\n{text}")
         return error
 
-    def sign_in(self, process: int) -> None:
-        (self.path / f"{process}.pid").touch()
+    def sign_in(self, rank: int) -> None:
+        """Note this process, and the shared memory that MPICH leaves behind if it is killed."""
+        segments = []
+        with suppress(OSError):
+            maps = Path("/proc/self/maps").read_text(errors="replace")
+            segments = re.findall(r"(/dev/shm/mpich_shm_\w+)$", maps, re.MULTILINE)
+        self._write(f"{rank}.rank", (os.getpid(), segments))
 
-    def processes(self) -> list[int]:
-        return [int(file.stem) for file in self.path.glob("*.pid")]
+    def processes(self) -> dict[int, int]:
+        """The rank of each process."""
+        return {self._load(file.name)[0]: int(file.stem) for file in self.path.glob("*.rank")}
+
+    def remove(self) -> None:
+        for file in self.path.glob("*.rank"):
+            for segment in self._load(file.name)[1]:
+                Path(segment).unlink(missing_ok=True)
+        shutil.rmtree(self.path, ignore_errors=True)
 
     def output(self) -> str:
         return self.log.read_text(errors="replace")

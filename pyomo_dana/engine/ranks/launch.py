@@ -38,8 +38,8 @@ def run_launched(whole: Whole, ranks: int, watch: Watcher | None) -> Outcome:
         )
     if whole.seconds_left <= 0:
         return _out_of_time(whole)
-    with tempfile.TemporaryDirectory(prefix="dana-") as path:
-        folder = Folder(Path(path))
+    folder = Folder(Path(tempfile.mkdtemp(prefix="dana-")))
+    try:
         with _started(folder, ranks) as job:  # first, so that the ranks load while this one cuts
             cutting = Cutting(whole, partition(whole.topology, ranks))
             for rank in range(ranks):
@@ -55,6 +55,8 @@ def run_launched(whole: Whole, ranks: int, watch: Watcher | None) -> Outcome:
         if not in_time:
             return _out_of_time(whole)
         return Outcome(None, Status.NETWORK_FAILURE, _death(job.returncode, folder), (), 0, 0, 0)
+    finally:
+        folder.remove()
 
 
 def _await(job: subprocess.Popen, folder: Folder, whole: Whole, watch: Watcher | None) -> bool:
@@ -140,5 +142,8 @@ def _death(status: int, folder: Folder) -> str:
     if killed := re.search(r"\(signal (\d+)\)|on signal (\d+)", output):  # MPICH, Open MPI
         number = int(killed[1] or killed[2])
         hint = ". If nobody did that, the machine may be short of memory" * (number == 9)
-        return f"a rank was killed by signal {number} ({signal.strsignal(number)}){hint}"
+        named = re.search(r"PID (\d+)", output)
+        rank = folder.processes().get(int(named[1])) if named else None
+        who = "a rank" if rank is None else f"rank {rank}"
+        return f"{who} was killed by signal {number} ({signal.strsignal(number)}){hint}"
     return f"the MPI job ended with status {status}, and no result. {output[-1000:]}".strip()

@@ -1,7 +1,6 @@
 """The program of a rank that `launch` started."""
 
 import os
-import shutil
 import sys
 import threading
 from pathlib import Path
@@ -11,12 +10,12 @@ from pyomo_dana.engine.ranks.job import world
 
 
 def main(folder: Folder) -> None:
-    folder.sign_in(os.getpid())
     rank = 0
     try:
         comm = world()
         if (rank := comm.rank) == 0:
             threading.Thread(target=_quit_with_caller, args=[folder], daemon=True).start()
+        folder.sign_in(rank)
         piece, deadline, watched = folder.take(rank)
         watch = folder.tell if watched and rank == 0 else None
         folder.finish(rank, piece.run(comm, deadline, watch))
@@ -29,7 +28,7 @@ def _quit_with_caller(folder: Folder) -> None:
     """mpiexec passes its input on to rank 0, and it ends when the caller does."""
     while os.read(0, 1):
         pass
-    shutil.rmtree(folder.path, ignore_errors=True)
+    folder.remove()
     os._exit(1)
 
 
