@@ -48,15 +48,17 @@ def test_limits_that_bind_are_met_exactly():
     assert not ((room > 0) & (room < 1e-4)).any()
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_warm_start_saves_rounds(seed):
-    before, after = (
-        random_horizon(seed, ["ramps", "battery"], units=8, periods=12, load=load)[0]
-        for load in (0.5, 0.505)
-    )
-    warm = dana.solve(after, graph="ring", start=dana.solve(before, graph="ring"))
-    assert fault(after, warm) is None
-    assert warm.rounds < dana.solve(after, graph="ring").rounds
+def test_warm_starts_save_rounds():
+    warm = cold = 0
+    for seed in range(4):
+        before, after = (
+            random_horizon(seed, ["ramps", "battery"], units=8, periods=12, load=load)[0]
+            for load in (0.5, 0.505)
+        )
+        solution = dana.solve(after, graph="ring", start=dana.solve(before, graph="ring"))
+        assert fault(after, solution) is None
+        warm, cold = warm + solution.rounds, cold + dana.solve(after, graph="ring").rounds
+    assert warm < 0.9 * cold
 
 
 def ramp_limited(demand):

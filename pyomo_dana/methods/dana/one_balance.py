@@ -80,7 +80,7 @@ def _cold(
             price = response.sensible(np.where(high == -low, high, newton.price), finish.extremes)
             yield from finish.attempt(barrier.x, price, newton.shares, patience=2)
             due = NEXT_TRY * direction.mean
-            late = mean < finish.tol * start.mean
+            late = spent | (mean < finish.tol * start.mean)
             if (late & ~finish.done).any():  # a cost may be too flat for the finish
                 at = finish.merged(barrier.x, newton.price, "barrier")
                 floors = 1e-9 * power, 1e-15 * start.mean

@@ -74,6 +74,12 @@ class Survey:
         error = error + np.where(room > 0, fraction, 1) * np.where(rising, up_error, down_error)
         error += abs(dprice) * slope_error
         doubtful = doubt > allowed
+        # An optimum of all zeros has no scale to be close on, so it must be hit exactly.
+        blur = np.where(doubtful & final, 2 * (error + doubt), 0.0)
+        fraction = np.where(fraction * room <= blur, 0.0, fraction)
+        fraction = np.where((1 - fraction) * room <= blur, np.ceil(fraction), fraction)
+        for kink in (top, bottom):
+            onward = np.where((slope > 0) & (abs(onward - kink) * slope < blur), kink, onward)
         bearable = np.where(doubtful, 0.01 * np.maximum(abs(mismatch), doubt), 0.0)
         bearable = np.where(final, np.maximum(bearable, allowed / 2), 0.2 * abs(missing))
         shortfall = np.where(error > 0, error / bearable, 0.0)
