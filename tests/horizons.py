@@ -123,6 +123,26 @@ def random_programme(seed):
     return b.problem(), b.problem(rng.choice([0.01, 1, 1e3]))
 
 
+def in_mixed_units(problem, seed):
+    """The same problem, with each variable and each row in a unit of its own."""
+    rng = np.random.default_rng(seed)
+    unit = rng.choice([1, 1, 0.01, 1e3, 1e6], problem.size)
+
+    def rescaled(rows):
+        factor = rng.choice([1, 1e-3, 1e3], len(rows))
+        matrix = sparse.diags_array(factor) @ rows.matrix @ sparse.diags_array(1 / unit)
+        return Rows(matrix.tocsr(), factor * rows.lower, factor * rows.upper)
+
+    return DispatchProblem(
+        Costs(problem.costs.c2 / unit**2, problem.costs.c1 / unit),
+        problem.lower * unit,
+        problem.upper * unit,
+        rescaled(problem.balances),
+        problem.local and rescaled(problem.local),
+        problem.agent,
+    )
+
+
 def optimum(problem):
     """Return the status, the cost and the prices."""
     rows, size = problem.rows, problem.size

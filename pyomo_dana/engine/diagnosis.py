@@ -40,13 +40,14 @@ def diagnose(
     if not (cone.lower < cone.upper).any():
         return None
     ray = solve(cone)
-    gains = -problem.costs.c1 * ray.x
-    if ray.status != Status.OPTIMAL or gains.sum() <= 1e3 * tol * abs(cone.costs.c1).max():
+    gains, slopes = -cone.costs.c1 * ray.x, abs(cone.costs.c1)
+    least = max(abs(gains).sum(), slopes[slopes > 0].min(initial=np.inf))
+    if ray.status != Status.OPTIMAL or gains.sum() <= 1e-6 * least:
         return None
-    names = [problem.name(int(j)) for j in np.flatnonzero(abs(ray.x) > 1e-3 * abs(ray.x).max())]
+    names = [problem.name(int(j)) for j in np.flatnonzero(abs(gains) > 1e-3 * gains.max())]
     return Verdict(
         Status.UNBOUNDED,
-        f"The cost falls without end as {listed(names)} move together. Give one of them a limit.",
+        f"The cost falls without end along {listed(names)}. Give one of them a limit.",
     )
 
 

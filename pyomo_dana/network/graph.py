@@ -101,6 +101,8 @@ class Graph:
         """
         if self.links == self.size * (self.size - 1) // 2:
             return (min(self.size - 1, 1),) * 2
+        if (self.degrees == 2).all():  # a ring, whose searches all look alike
+            return (self.size // 2,) * 2
         low, high = np.zeros(self.size), np.full(self.size, np.inf)
         source = int(np.argmax(self.degrees))
         for search in range(_SEARCHES if self.size <= 50_000 else 2):

@@ -21,7 +21,7 @@ MIXED = {
     "demand": 520.0,
 }
 # Optima far beyond the data's scale, demand at the limits' sum, and sweeps' rounding errors.
-HARD = [287, 666, 705, 856, 1090, 1096, 1166, 1382, 1425, 1831]
+HARD = [287, 467, 666, 705, 856, 1090, 1096, 1166, 1382, 1425, 1831]
 
 
 @pytest.mark.parametrize("seed", [*range(150), *HARD])
@@ -218,3 +218,10 @@ def test_random_warm_starts(seed):
     name = rng.choice(["demand", "c1", "c2"])
     case[name] = case[name] * rng.uniform(0.9, 1.1, np.shape(case[name]))
     assert fault(case, dana.solve(quadratic(**case), graph=graph, start=first)) is None
+
+
+@pytest.mark.parametrize("seed", [*range(30), 35, 378])
+def test_an_optimum_of_all_zeros(seed):
+    case, graph = random_case(seed)
+    case |= {"lower": 0 * case["c1"], "upper": abs(case["upper"]), "demand": 0.0}
+    assert fault(case, dana.solve(quadratic(**case), graph=graph)) is None

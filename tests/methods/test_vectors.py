@@ -5,7 +5,15 @@ import pytest
 
 import pyomo_dana as dana
 from pyomo_dana.methods.dana import banded, schur
-from tests.horizons import FEATURES, Builder, fault, optimum, random_horizon, random_programme
+from tests.horizons import (
+    FEATURES,
+    Builder,
+    fault,
+    in_mixed_units,
+    optimum,
+    random_horizon,
+    random_programme,
+)
 
 SHAPES = ("complete", "ring", "complete", "path", "star")
 
@@ -14,6 +22,13 @@ SHAPES = ("complete", "ring", "complete", "path", "star")
 def test_random_horizons(seed):
     problem, rescaled = random_horizon(seed)
     assert fault(problem, dana.solve(rescaled, graph=SHAPES[seed % 5])) is None
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("make", [random_horizon, random_programme])
+def test_variables_and_rows_in_units_of_their_own(make, seed):
+    problem, _ = make(seed)
+    assert fault(problem, dana.solve(in_mixed_units(problem, seed))) is None
 
 
 # The last ones have a row that holds a variable at its limit, or a lone variable with one limit.

@@ -60,7 +60,7 @@ class Survey:
         reached = price + dprice
         inside = (reached <= np.minimum(enter, top)) & (reached >= np.maximum(leave, bottom))
         exact = (missing == 0) | (inside & (slope > 0))
-        final = exact | (abs(missing) <= allowed / 2)
+        final = exact | (abs(missing) <= np.maximum(allowed / 2, doubt))
         dprice = np.where(final & ~exact, 0.0, dprice)
 
         # With no slope to follow, go to the nearest unit that reacts.
@@ -79,7 +79,9 @@ class Survey:
         fraction = np.where(fraction * room <= blur, 0.0, fraction)
         fraction = np.where((1 - fraction) * room <= blur, np.ceil(fraction), fraction)
         for kink in (top, bottom):
-            onward = np.where((slope > 0) & (abs(onward - kink) * slope < blur), kink, onward)
+            near = (slope > 0) & (abs(onward - kink) * slope < blur)
+            near &= (up == down) & (kink >= jump_down) & (kink <= jump_up)  # and no tie is upset
+            onward = np.where(near, kink, onward)
         bearable = np.where(doubtful, 0.01 * np.maximum(abs(mismatch), doubt), 0.0)
         bearable = np.where(final, np.maximum(bearable, allowed / 2), 0.2 * abs(missing))
         shortfall = np.where(error > 0, error / bearable, 0.0)
