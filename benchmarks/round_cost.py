@@ -37,14 +37,14 @@ def topology(shape: str, size: int) -> Topology:
 
 
 def seconds(call: Callable[[], object], repeats: int) -> float:
-    """The slower rank's median."""
+    """The slower rank's best time."""
     times = []
     for _ in range(repeats):
         WORLD.Barrier()
         began = time.perf_counter()
         call()
         times.append(time.perf_counter() - began)
-    return WORLD.allreduce(float(np.median(times)), MPI.MAX)
+    return WORLD.allreduce(min(times), MPI.MAX)
 
 
 def measured(shape: str, size: int) -> tuple[float, float, float, float]:
@@ -52,7 +52,7 @@ def measured(shape: str, size: int) -> tuple[float, float, float, float]:
     whole = topology(shape, size)
     shard = shard_of(whole, partition(whole, WORLD.size), WORLD.rank)
     assert shard.laplacian is not None
-    network, repeats = MpiNetwork(shard, WORLD), int(np.clip(1e6 / size, 7, 1000))
+    network, repeats = MpiNetwork(shard, WORLD), int(np.clip(1e7 / size, 10, 1000))
     values, known = (np.ones((rows, WIDTH)) for rows in shard.laplacian.shape)
     return (
         WORLD.allreduce(8 * WIDTH * len(shard.sent), MPI.MAX),

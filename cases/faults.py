@@ -26,7 +26,7 @@ ACCURACY = 1e-6
 LEVELS = {
     "loss": {0.02: False, 0.1: True, 0.3: True, 0.5: False},
     "delay": {1: False, 3: False, 10: False},
-    "outage": {1e-4: False, 1e-3: False, 1e-2: False},
+    "outage": {1e-5: False, 1e-4: False, 1e-3: False},
     "noise": dict.fromkeys([1e-12, 1e-9, 1e-6, 1e-3], False),
 }
 LABELS = {

@@ -70,7 +70,8 @@ def _parsed(text: str) -> Any:
     try:
         if text.lstrip().startswith("{"):
             return json.loads(text)
-        return dict(map(str.strip, pair.split("=")) for pair in text.split(","))
+        pairs = (pair.split("=") for pair in text.split(","))
+        return {key.strip(): value.strip() for key, value in pairs}
     except ValueError:
         return None
 
