@@ -96,10 +96,10 @@ def _injections(study: Study, output: Floats) -> Floats:
 
 
 def _references(study: Study) -> tuple[Ints, Floats]:
-    """Each island's first slack bus and its angle, or else its first bus."""
-    labels, first = np.unique(study.island, return_index=True)
-    reference, angle = first[labels >= 0], np.zeros(study.islands)
-    for bus, slack_angle in reversed(list(study.case.slacks.items())):
+    """Each island's first slack bus and its angle, or else the bus of its first unit."""
+    reference, angle = np.zeros(study.islands, np.intp), np.zeros(study.islands)
+    fed = [(bus, 0.0) for unit in [*study.case.units, *study.idle] for bus, _ in unit.taps]
+    for bus, slack_angle in reversed([*study.case.slacks.items(), *fed]):
         if (island := study.island[bus]) >= 0:
             reference[island], angle[island] = bus, slack_angle
     return reference, angle

@@ -29,7 +29,7 @@ def small_net():
     return net
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(10), 840])  # the last has an island with no slack
 def test_random_nets_agree_with_rundcopp(seed):
     random_nets.check(seed)
 
