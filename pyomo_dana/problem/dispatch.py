@@ -1,8 +1,9 @@
 """The dispatch problem: minimise separable costs, within limits, subject to balances."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,14 @@ from pyomo_dana.problem.costs import Costs, Function, Smooth, sample_points, sam
 Namer = Callable[[int], str]
 
 
+def _state(holder: Any, count: int) -> dict[str, Any]:
+    """What is pickled: the fields, with a list of names in place of a closure over a model."""
+    state = {field.name: getattr(holder, field.name) for field in fields(holder)}
+    if holder.namer:
+        state["namer"] = tuple(map(holder.namer, range(count))).__getitem__
+    return state
+
+
 @dataclass(frozen=True, eq=False)
 class Rows:
     """Linear rows, `lower <= matrix @ x <= upper`."""
@@ -27,6 +36,9 @@ class Rows:
 
     def __len__(self) -> int:
         return len(self.lower)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return _state(self, len(self))
 
     @classmethod
     def total(cls, size: int, demand: float) -> "Rows":
@@ -87,6 +99,9 @@ class DispatchProblem:
             "correct the sign, or use a global solver.",
             costs.c2,
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return _state(self, self.size)
 
     @classmethod
     def quadratic(

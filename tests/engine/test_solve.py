@@ -1,3 +1,5 @@
+import pickle
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -67,3 +69,11 @@ def test_the_log(capsys):
     assert f"rounds {solution.rounds}, messages {solution.messages}" in capsys.readouterr().out
     dana.solve(PROBLEM)
     assert not capsys.readouterr().out
+
+
+def test_a_grids_solution_can_pass_between_processes():
+    solution = dana.run_dispatch("case9")
+    copy = pickle.loads(pickle.dumps(solution))
+    assert copy.dispatch.equals(solution.dispatch)
+    assert copy.problem.name(1) == solution.problem.name(1)
+    assert copy.problem.rows.name(0) == "balance[0]"

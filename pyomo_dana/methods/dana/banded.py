@@ -82,6 +82,8 @@ class NormalMatrix:
 
     def solve(self, rhs: Array) -> Array:
         columns = rhs[:, None] if rhs.ndim == 1 else rhs
+        if len(self._bands) == 1:
+            return self._bands[0].solve(columns).reshape(rhs.shape)
         result = np.empty(columns.shape)
         for band in self._bands:
             result[band.rows] = band.solve(columns[band.rows])

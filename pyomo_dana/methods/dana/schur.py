@@ -74,15 +74,15 @@ class SchurSystem:
         """Form each S; the next solve sends it. `dampings` are for own rows and for balances."""
         self.softness, self._damping = softness, dampings[1]
         nodes, width = self.shares.shape
-        soft = sparse.diags_array(softness) @ self._by_slot
-        response = (self.coupling @ soft).toarray()
+        soft = _times(self.coupling, softness)
+        response = (soft @ self._by_slot).toarray()
         diagonal = response.reshape(nodes, -1)[:, :: width + 1]
         diagonal += self._floor
         gross = diagonal.copy()
         if len(self.rhs):
             self.normal.factorise(softness, self._own_floor, dampings[0])
-            link = self.coupling @ sparse.diags_array(softness) @ self._own_t
-            response -= link @ self.normal.solve((self.own @ soft).toarray(order="F"))
+            pull = (_times(self.own, softness) @ self._by_slot).toarray(order="F")
+            response -= (soft @ self._own_t) @ self.normal.solve(pull)
         packed = self._upper[0] * width + self._upper[1]
         self._unsent = [response.reshape(nodes, -1).take(packed, axis=1), gross]
 
@@ -142,6 +142,11 @@ class SchurSystem:
         matrix *= self._scale[:, :, None] * self._scale[:, None, :]
         self._matrix = np.nan_to_num(matrix) + self._damping[:, None, None] * np.eye(width)
         self._unsent = []
+
+
+def _times(matrix: sparse.csr_array, diagonal: Array) -> sparse.csr_array:
+    entries = matrix.data * diagonal[matrix.indices]
+    return sparse.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
 def _check_size(nodes: int, width: int, rows: int) -> None:
