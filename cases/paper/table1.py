@@ -1,8 +1,9 @@
 """Table 1: ε of the weight design P4, and its lower bounds, on random graphs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+import networkx as nx
 import numpy as np
 
 import pyomo_dana as dana
@@ -24,10 +25,18 @@ PAPER = {
 }
 
 
-def trial(size: tuple[int, int], seed: Sequence[int], solver: str, check: bool) -> dict:
+def tree_with_links(nodes: int, links: int, rng: np.random.Generator) -> nx.Graph:
+    """The other usual way to draw a connected graph, which gives fewer nodes of degree one."""
+    graph = nx.random_labeled_tree(nodes, seed=int(rng.integers(2**31)))
+    absent = sorted(nx.non_edges(graph))
+    graph.add_edges_from(rng.permutation(absent)[: links - nodes + 1].tolist())
+    return graph
+
+
+def trial(size: tuple[int, int], seed: list[int], draw: Callable, solver: str, check: bool) -> dict:
     """One graph, under both spreads of costs: ε by P4, by search and by Clarabel; then ε_A."""
     rng = np.random.default_rng(seed)
-    graph = random_graph(*size, rng)
+    graph = draw(*size, rng)
     bounds = [dana.weight_lower_bound(graph, hops, sdp_solver=solver) for hops in (1, 2)]
     results = {}
     for spread, ends in SPREADS.items():
@@ -50,14 +59,17 @@ def row(size: tuple[int, int], spread: str, results: np.ndarray) -> list[object]
 def main(argv: Sequence[str] | None = None) -> None:
     flags = parser(__doc__, plot=False)
     flags.add_argument("--graphs", type=int, default=20, help="in each row; the paper has 100")
-    flags.add_argument("--nodes", type=int, default=50, help="leave out the rows with more")
+    sizes = [links for _, links in PAPER]
+    flags.add_argument("--links", type=int, choices=sizes, help="only the rows with so many")
+    flags.add_argument("--from-tree", action="store_true", help="add links to a random tree")
     flags.add_argument("--sdp-solver", default="scs")
     flags.add_argument("--check", type=int, default=0, help="graphs a row to redo with Clarabel")
     given = flags.parse_args(argv)
+    draw = tree_with_links if given.from_tree else random_graph
     results: dict = {}
-    for size in (size for size in PAPER if size[0] <= given.nodes):
+    for size in (size for size in PAPER if given.links in (None, size[1])):
         for k in range(given.graphs):
-            found = trial(size, [given.seed, *size, k], given.sdp_solver, k < given.check)
+            found = trial(size, [given.seed, *size, k], draw, given.sdp_solver, k < given.check)
             for spread, figures in found.items():
                 results.setdefault((size, spread), []).append(figures)
             said = ", ".join(f"{spread} {figures[0]:.4f}" for spread, figures in found.items())

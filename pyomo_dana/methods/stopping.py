@@ -8,7 +8,7 @@ import numpy as np
 from pyomo_dana.network.base import Network
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array
-from pyomo_dana.problem.certificate import FLOOR_SHARE, FLOW_SHARE, regret
+from pyomo_dana.problem.certificate import FLOOR_SHARE, FLOW_SHARE, regret, stakes
 
 _MARGIN = 0.9  # of `tol`, so that rounding cannot undo the certificate
 
@@ -43,7 +43,8 @@ class StoppingTest:
         agents, network, tol = self.agents, self.network, self.tol
         x = np.clip(free, agents.lower, agents.upper)
         supply, curvature = agents.supply(x), agents.costs.curvature(x)
-        money = agents.node_sum(abs(agents.costs.value(x)))
+        paid = agents.weighted(prices[agents.node_of])
+        money = agents.node_sum(stakes(agents.costs.value(x), x, paid))
         low, size, dearness, high, pull, sums = network.agree(
             least=[prices, *self._least_data(curvature)],
             most=[prices, agents.node_sum(curvature * abs(free - x))],

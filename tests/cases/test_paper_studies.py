@@ -1,5 +1,10 @@
 """The paper's experiments run, at small sizes, and print what the docs say."""
 
+import re
+from pathlib import Path
+
+import pytest
+
 from cases.paper import forty_nodes, hundred_nodes, printed, robust, table1, three_nodes
 
 
@@ -8,7 +13,7 @@ def rows(capsys):
 
 
 def test_table_1(capsys):
-    table1.main(["--graphs", "2", "--nodes", "10", "--check", "1"])
+    table1.main(["--graphs", "2", "--links", "30", "--check", "1", "--from-tree"])
     tight, wide = rows(capsys)
     for row in (tight, wide):
         assert abs(float(row[5])) < 3 and float(row[9]) < float(row[8]) < float(row[4])
@@ -42,3 +47,10 @@ def test_forty_nodes(capsys, monkeypatch):
 def test_robust(capsys):
     robust.main([])
     assert max(float(cell.rstrip(",")) for cell in rows(capsys)[-1][1:]) < 1e-4
+
+
+@pytest.mark.parametrize("page", ["paper.md", "weights.md"])
+def test_the_pages_example_runs(page):
+    text = (Path(__file__).parents[2] / "docs" / page).read_text(encoding="utf-8")
+    (example,) = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+    exec(example, {})
