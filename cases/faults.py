@@ -32,7 +32,7 @@ LEVELS = {
 LABELS = {
     "loss": "share of messages lost",
     "delay": "longest delay, rounds",
-    "outage": "chance a round that a link goes down",
+    "outage": "outages a link and round",
     "noise": "relative noise",
 }
 
@@ -74,18 +74,29 @@ def report(trials: Sequence[Trial]) -> str:
             f"{trial.optimal.sum()} of {len(trial.optimal)}",
             (trial.optimal & ~(trial.error <= ACCURACY)).sum(),
             f"{trial.error.max():.0e}",
+            f"{(trial.rounds / trial.slowdown)[0]:.0f}",
             f"{trial.rounds.mean():.0f}",
             trial.rounds.max(),
             f"{trial.slowdown.mean():.2f}",
         ]
         for trial in trials
     ]
-    header = ["case", "fault", "optimal", "wrongly", "worst error", "rounds", "most", "slowdown"]
+    header = [
+        "case",
+        "fault",
+        "optimal",
+        "wrongly",
+        "worst error",
+        "sound",
+        "rounds",
+        "most",
+        "slowdown",
+    ]
     return table(header, rows, text_columns=2)
 
 
 def draw(trials: Sequence[Trial]) -> Figure:
-    figure = Figure(figsize=(12, 3.3), layout="constrained")
+    figure = Figure(figsize=(12, 3.9), layout="constrained")
     for axes, fault in zip(figure.subplots(1, len(LEVELS)), LEVELS, strict=True):
         for k, case in enumerate(dict.fromkeys(trial.case for trial in trials)):
             own = [trial for trial in trials if (trial.case, trial.fault) == (case, fault)]
@@ -100,7 +111,12 @@ def draw(trials: Sequence[Trial]) -> Figure:
         else:
             axes.set(ylim=(1, None), ylabel="rounds / rounds on sound links")
         axes.grid(alpha=0.3)
-    figure.axes[0].legend(title="median and range of seeds")
+    figure.legend(
+        handles=figure.axes[0].lines,
+        title="median and range of the seeds",
+        loc="outside upper center",
+        ncols=4,
+    )
     return figure
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pyomo_dana.problem.arrays import Array
-from pyomo_dana.problem.certificate import FLOOR_SHARE, FLOW_SHARE, Certificate, regret
+from pyomo_dana.problem.certificate import FLOOR_SHARE, FLOW_SHARE, Certificate, regret, stakes
 from pyomo_dana.problem.dispatch import DispatchProblem
 from pyomo_dana.problem.parts import find_parts
 from pyomo_dana.problem.screen import Verdict, screen
@@ -60,7 +60,7 @@ def certify_together(
     # With no limit in its way, a unit passes once its reduced cost is within the tolerance.
     settled = np.isinf(regrets) & (reduced <= tol * np.maximum(abs(slope) + abs(paid), rate))
     regrets = np.where(settled, reduced * abs(x), regrets)
-    terms = [v.sum() for v in (share, x, abs(x), regrets, abs(values), values)]
+    terms = [v.sum() for v in (share, x, abs(x), regrets, stakes(values, x, paid), values)]
     sums = network.observe(np.array([*terms, costs.constant]))
     demand, supply, flow, lost, money, cost, constant = map(float, sums)
     excess = supply - demand

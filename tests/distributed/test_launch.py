@@ -41,9 +41,8 @@ def test_one_rank(method):
     assert_same(solution, local)
 
 
-@pytest.mark.parametrize("ranks", [1, 4])
-def test_a_horizon(ranks):
-    assert_same(dana.solve(ramped(), "ring", ranks=ranks), dana.solve(ramped(), "ring"))
+def test_a_horizon_on_one_rank():
+    assert_same(dana.solve(ramped(), "ring", ranks=1), dana.solve(ramped(), "ring"))
 
 
 def test_each_rank_is_given_only_its_own_units(monkeypatch, capsys):

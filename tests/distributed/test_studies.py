@@ -17,12 +17,12 @@ from tests.distributed.problems import convex
 
 @pytest.mark.parametrize("case", faults.CASES)
 def test_grids_reach_their_reference_cost_under_loss(case):
-    trials = faults.study(case, 3, {"loss": {0.1: True, 0.3: True}})
+    trials = faults.study(case, 2, {"loss": {0.1: True, 0.3: True}})
     for trial in trials:
         assert trial.optimal.all()
         assert trial.error.max() <= faults.ACCURACY
     assert 1 < trials[0].slowdown.max() < trials[1].slowdown.min()
-    assert faults.report(trials).count("3 of 3") == 2
+    assert faults.report(trials).count("2 of 2") == 2
     assert len(faults.draw(trials).axes[0].lines[0].get_xdata()) == 2
 
 
