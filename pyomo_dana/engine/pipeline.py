@@ -135,6 +135,9 @@ def certified(
 ) -> Solution:
     """Only the certificate says "optimal", whatever the method believed."""
     if certificate.holds(options.tol):
+        if certificate.duals is not None:
+            prices, local = np.split(certificate.duals, [len(solution.prices)])
+            solution = replace(solution, prices=prices, local_duals=local)
         status, message = Status.OPTIMAL, f"optimal: {certificate}"
     else:
         excuse = method_named(options.method).excuse

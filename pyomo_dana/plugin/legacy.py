@@ -99,8 +99,10 @@ class LegacyDana(LegacySolverWrapper, Dana):
 
 def _as_dict(options: Any) -> dict[str, Any]:
     """Options come as a mapping, a ConfigDict, or text such as "graph=ring tol=1e-6"."""
-    if not isinstance(options, str):
+    if options is None or hasattr(options, "items"):
         return {name: value for name, value in (options or {}).items() if value is not None}
+    if not isinstance(options, str):
+        raise InputError(f"options={options!r} is not valid. Give a dict, such as {{'tol': 1e-6}}.")
     pairs = [word.partition("=") for word in shlex.split(options)]
     for name, equals, _ in pairs:
         if not equals:

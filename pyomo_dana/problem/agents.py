@@ -123,6 +123,6 @@ def distribute(
 
 def equalities(rows: Rows) -> tuple[Array, Index, Array, Array]:
     """Write each row as `a·x - slack = rhs`: the rhs, the rows with slacks, and their limits."""
-    rhs = np.where(abs(rows.lower) <= abs(rows.upper), rows.lower, rows.upper)
+    rhs = np.clip(0.0, rows.lower, rows.upper)  # so that a side such as 1e9 stays a mere limit
     loose = np.flatnonzero(rows.lower < rows.upper)
     return rhs, loose, (rows.lower - rhs)[loose], (rows.upper - rhs)[loose]

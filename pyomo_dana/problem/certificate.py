@@ -23,13 +23,14 @@ ROUNDING = 1e-14
 FAR = 1e6
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Certificate:
     cost: float
     bound: float
     gap: float
     balance: float  # the worst row's relative violation
     limits: float  # the farthest that a variable lies beyond a limit
+    duals: Array | None = None  # those that prove the bound
 
     def holds(self, tol: float) -> bool:
         return self.limits == 0 and self.balance <= tol and self.gap <= tol
@@ -62,10 +63,10 @@ def certify(
     values = costs.value(x)
     paid, paid_size = duals @ rows.matrix, abs(duals) @ magnitudes
     regrets = regret(costs, (problem.lower, problem.upper), x, paid, paid_size)
-    money = parts.variables.sum(abs(values))
+    money = parts.variables.sum(stakes(values, x, paid))
     lost = parts.variables.sum(regrets)
     if (lost > tol * money).any():
-        regrets = np.minimum(regrets, _endless_regret(problem, parts, x, paid, tol))
+        regrets = np.minimum(regrets, _endless_regret(problem, parts, x, paid, paid_size, tol))
         lost = parts.variables.sum(regrets)
     gap = lost + parts.rows.sum(abs(slackness))
 
@@ -81,7 +82,16 @@ def certify(
         gap=_worst(gap, money),
         balance=_worst(violation, power),
         limits=float(limits),
+        duals=duals,
     )
+
+
+def stakes(values: Array, x: Array, paid: Array) -> Array:
+    """The money against which a gap is measured: each variable's cost, or its pay if less.
+
+    A penalty w (x - t)², multiplied out, costs -w t² at its target. That must not hide a gap.
+    """
+    return np.fmin(abs(values), abs(paid * x))
 
 
 def regret(
@@ -108,7 +118,7 @@ def regret(
 
 
 def _endless_regret(
-    problem: DispatchProblem, parts: Parts, x: Array, paid: Array, tol: float
+    problem: DispatchProblem, parts: Parts, x: Array, paid: Array, paid_size: Array, tol: float
 ) -> Array:
     """With no limit in the way, any reduced cost gains without end.
 
@@ -118,7 +128,7 @@ def _endless_regret(
     slope, part = problem.costs.slope(x), parts.variables
     size = _typical_size(problem, parts, x)
     least = part.spread(_least_cost(problem.costs, part, size, x) / size)
-    terms = np.maximum(abs(slope) + abs(paid), least)
+    terms = np.maximum(abs(slope) + paid_size, least)
     reduced = abs(slope - paid)
     room = abs(np.where(slope > paid, problem.lower, problem.upper) - x)
     passes = (room > FAR * part.spread(size)) & (reduced <= tol * terms)

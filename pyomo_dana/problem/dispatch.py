@@ -1,6 +1,6 @@
 """The dispatch problem: minimise separable costs, within limits, subject to balances."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Sized
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -205,6 +205,8 @@ class DispatchProblem:
         total = numbers("demand", demand)
         if total.size != 1 or not np.isfinite(total).all():
             raise InputError(f"The demand is {demand}. Give one finite number.")
+        if names is not None and not isinstance(names, Sized):
+            raise InputError(f"names={names!r} is not valid. Give a list, one name a unit.")
         if names is not None and len(names) != len(lower):
             raise InputError(f"There are {len(names)} names for {len(lower)} units. Give one each.")
         namer = None if names is None else tuple(map(str, names)).__getitem__
@@ -216,7 +218,12 @@ class DispatchProblem:
         step = 1e-4 * (sample_points(self.lower, self.upper, 0.53) - x)
         functions = {"value": term.value, "slope": term.slope, "curvature": term.curvature}
         for name, function in functions.items():
-            result = np.asarray(function(x.copy()), dtype=float)
+            try:
+                result = np.asarray(function(x.copy()), dtype=float)
+            except TypeError as error:
+                raise InputError(
+                    f"{name}(x) must take a whole array, as NumPy's functions do: {error}."
+                ) from error
             if result.shape != x.shape:
                 raise InputError(
                     f"{name}(x) has shape {result.shape} for {len(x)} units. It must return one "

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -60,3 +62,20 @@ def test_a_method_cannot_claim_optimality(monkeypatch):
 
     monkeypatch.setattr(method, "METHOD", Method(boast, method.check, 10))
     assert dana.solve(dana.DispatchProblem.quadratic(**UNITS)).status == "inaccurate"
+
+
+def test_a_multiplied_out_penalty_does_not_hide_the_gap():
+    penalised = {"c2": [1e9, 0, 0], "c1": [4 - 4e9, 4, 9]}
+    assert holds([2, 4, 0], 4, **penalised)
+    assert not holds([2, 3, 1], 4, **penalised)
+
+
+def test_the_duals_returned_are_those_that_were_certified(monkeypatch):
+    def wrong_sign(agents, network, options, start):
+        yield Iterate(np.array([0.0, 1.0]), np.array([-7.0]))
+
+    monkeypatch.setattr(method, "METHOD", Method(wrong_sign, method.check, 10))
+    problem = dana.DispatchProblem.quadratic(c1=[1], lower=0, demand=-1)
+    at_least = replace(problem, balances=replace(problem.balances, upper=np.array([np.inf])))
+    solution = dana.solve(at_least)
+    assert (solution.status, solution.price) == ("optimal", 0)

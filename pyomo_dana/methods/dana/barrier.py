@@ -28,11 +28,11 @@ class Barrier:
 
     def __init__(self, agents: Agents, x: Array, mean: Array, span: Array, roomy: Mask) -> None:
         """Start every s·z at `mean`. `span` is how far a variable may be expected to move."""
-        self.agents, self.x, self._stride = agents, x, span
+        self.agents, self.x, self._stride, costs = agents, x, span, agents.costs
         self.product = np.empty((2, len(x)))
         self.product[:] = mean
         # Where a flat stretch defeats the exact finish, D must not drown the shares in rounding.
-        self._least_curvature = 1e-9 * mean / span**2 if agents.costs.smooth else 0.0
+        self._least_curvature = 1e-9 * mean / span**2 * costs.is_smooth if costs.smooth else 0.0
         # With no limit near, a linear variable needs a spring to keep it in reach. It fades with μ.
         self.spring = np.where(roomy, 1e-6 / span**2, 0.0) if roomy.any() else None
         self.moves = agents.lower < agents.upper

@@ -16,16 +16,15 @@ from pyomo_dana.problem.arrays import Array, Mask
 
 RESTARTS = 3  # more would follow an unbounded problem for ever
 PATIENCE = 12  # iterations in which the infeasibility and μ must halve
-FLOOR = 1e-6  # of the start's power and μ: the scale of a solution that is all zeros
 
 
 class _Results:
     """The best audited point of each group."""
 
-    def __init__(self, system: SchurSystem, tol: float, power: Array) -> None:
-        self.system, self.tol, self.power = system, tol, power
+    def __init__(self, system: SchurSystem, tol: float) -> None:
+        self.system, self.tol = system, tol
         self.best = system.origin(np.zeros(len(system.agents.lower)))
-        self.error = np.full(len(power), np.inf)  # over what `tol` allows
+        self.error = np.full(len(system.mixer.population), np.inf)  # over what `tol` allows
 
     @property
     def done(self) -> Mask:
@@ -33,8 +32,7 @@ class _Results:
 
     def offer(self, point: Point, start: Start, groups: Mask) -> None:
         system, at = self.system, Iterate(point.x, point.prices, point.duals)
-        floors = FLOOR * self.power, FLOOR * start.mean
-        error = audit(system.agents, system.mixer, self.tol, at, floors)
+        error = audit(system.agents, system.mixer, self.tol, at, start.floors)
         better = groups & (error < self.error)
         self.best = system.choose(better, point, self.best)
         self.error = np.where(better, error, self.error)
@@ -51,7 +49,7 @@ def run_vectors(
     system = SchurSystem(agents, mixer)
     gain, needs = in_power(agents, mixer.network)
     power = typical_power(agents, mixer.network, gain, needs)
-    results = _Results(system, tol, power)
+    results = _Results(system, tol)
     if start is not None:
         yield from _descend(results, gain, power, start)
     for _ in range(0 if results.done.all() else 1 + RESTARTS):
@@ -81,11 +79,11 @@ def _descend(
 
         left = left * (1 - length)
         progress.append(np.maximum(left, direction.mean / start.mean))
-        spent = ~(length > 0) | ~(direction.mean > 1e-22 * start.mean)
+        spent = ~(length > 0) | ~(direction.mean > 1e-12 * start.floors[1])
         if len(progress) > PATIENCE:
             spent |= ~(progress[-1] < progress[-1 - PATIENCE] / 2)
         gap = newton.gap * (1 - length * (1 - direction.target / direction.mean))
-        wanted = np.minimum(results.tol * np.maximum(newton.money, FLOOR * start.mean), due)
+        wanted = np.minimum(results.tol * newton.money, due)
         if ((gap <= wanted) | spent)[newton.active].all():
             results.offer(newton.polish(), start, newton.active)
             if (newton.active & ~results.done).any():

@@ -83,8 +83,7 @@ def _cold(
             late = spent | (mean < finish.tol * start.mean)
             if (late & ~finish.done).any():  # a cost may be too flat for the finish
                 at = finish.merged(barrier.x, newton.price, "barrier")
-                floors = 1e-9 * power, 1e-15 * start.mean
-                finish.accept(at, spent | (audit(agents, mixer, finish.tol, at, floors) <= 1))
+                finish.accept(at, spent | (audit(agents, mixer, finish.tol, at, start.floors) <= 1))
                 yield at
                 if not finish.done.all():
                     newton.refresh(finish.tol)

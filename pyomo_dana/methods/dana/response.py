@@ -13,6 +13,7 @@ _FAR = 1e30
 @dataclass(frozen=True, eq=False)
 class Answer:
     x: Array
+    paid: Array  # for one unit of each variable
     slope: Array  # ∂x/∂price
     rooms: tuple[Array, Array]  # the moves that take a tied unit to its most and its least supply
     # The next prices at which a variable starts to move, jumps, and stops; ±inf for none.
@@ -92,7 +93,7 @@ class Response:
         top, bottom = np.maximum(self.leave, moving), np.minimum(self.enter, -moving)
         if costs.smooth:  # which bends at every price
             top[curved & costs.is_smooth], bottom[curved & costs.is_smooth] = -np.inf, np.inf
-        return Answer(x, slope, rooms, (rise, jumps[0], top), (fall, jumps[1], bottom))
+        return Answer(x, paid, slope, rooms, (rise, jumps[0], top), (fall, jumps[1], bottom))
 
     def _search(self, paid: Array, x: Array, searching: Mask) -> Array:
         """Solve each f'(x) = paid by Newton's method, kept inside a bracket."""

@@ -48,6 +48,7 @@ class SchurSystem:
         self._by_slot = sparse.csr_array(
             (terms.data, terms.indices % width, terms.indptr), shape=(terms.shape[0], width)
         )
+        self._squares = self.own.power(2), self.coupling.power(2)
         self._upper = np.triu_indices(width)
         self.shares = np.zeros((nodes, width))
         self._unsent: list[Array] = []
@@ -67,8 +68,8 @@ class SchurSystem:
 
         Without it, a row that holds a variable exactly at a limit drives its dual to infinity.
         """
-        self._own_floor = self.own.power(2) @ softness
-        self._floor = (self.coupling.power(2) @ softness).reshape(self.shares.shape)
+        self._own_floor = self._squares[0] @ softness
+        self._floor = (self._squares[1] @ softness).reshape(self.shares.shape)
 
     def factorise(self, softness: Array, dampings: tuple[float, Array]) -> None:
         """Form each S; the next solve sends it. `dampings` are for own rows and for balances."""

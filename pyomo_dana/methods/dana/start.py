@@ -19,11 +19,15 @@ class Start:
     price: Array  # a middling one, for each group
     mean: Array  # μ
     stiffness: Array  # the range of prices over the widest range of power
+    floors: tuple[Array, Array]  # the power and cost that count as the scale of all zeros
 
 
 def typical_power(agents: Agents, network: Network, gain: Array | float, needs: Array) -> Array:
     """One agent's power in each group. `gain` turns a variable into power; `needs` are a node's."""
     width = (agents.upper - agents.lower) * np.abs(gain)
+    if np.isinf(width).any():  # one limit alone tells a scale too
+        ends = abs(np.nan_to_num([agents.lower, agents.upper], posinf=0, neginf=0)).max(axis=0)
+        width = np.where(np.isinf(width), ends * np.abs(gain), width)
     forced = abs(np.clip(0.0, agents.lower, agents.upper) * gain)
     narrowest, power = network.agree(
         least=[agents.node_min(np.where(width > 0, width, np.inf))],
@@ -38,13 +42,19 @@ def centred_start(agents: Agents, network: Network, gain: Array | float, power: 
     x, moves = lower + span, span > 0
     typical = part.spread(power) / weight
     roomy = span > part.spread(ROOMY * network.setup.population) * typical
+    if agents.costs.smooth:  # half way along its range, an exponential may be astronomical
+        roomy |= agents.costs.is_smooth & (span > typical)
     span = np.where(roomy | ~moves, typical, span)
     if roomy.any():
         x = np.where(roomy, np.clip(0.0, lower + span, upper - span), x)
 
     price, rise = agents.costs.slope(x) / gain, agents.costs.curvature(x) * span / weight
-    cheapest, dearest, widest = network.agree(
-        least=[agents.node_min(np.where(moves, price - rise, np.inf))],
+    rate = abs(price) + rise
+    cheapest, gentlest, dearest, widest = network.agree(
+        least=[
+            agents.node_min(np.where(moves, price - rise, np.inf)),
+            agents.node_min(np.where(rate > 0, rate, np.inf)),
+        ],
         most=[
             agents.node_max(np.where(moves, price + rise, -np.inf)),
             agents.node_max(span * weight * moves),
@@ -57,7 +67,9 @@ def centred_start(agents: Agents, network: Network, gain: Array | float, power: 
     )
     prices = np.where(prices > 0, prices, 1.0)
     mean = 0.1 * prices * widest
-    return Start(Barrier(agents, x, part.spread(mean), span, roomy), middle, mean, prices / widest)
+    barrier = Barrier(agents, x, part.spread(mean), span, roomy)
+    floors = 1e-7 * power, 1e-7 * power * np.minimum(gentlest, prices)
+    return Start(barrier, middle, mean, prices / widest, floors)
 
 
 def reach(barrier: Barrier, gain: Array | float) -> Array:

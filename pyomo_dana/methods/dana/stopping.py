@@ -6,7 +6,7 @@ from pyomo_dana.methods.base import Iterate
 from pyomo_dana.methods.dana.mixing import Mixer, Sums
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array
-from pyomo_dana.problem.certificate import FLOW_SHARE, regret
+from pyomo_dana.problem.certificate import FLOW_SHARE, regret, stakes
 
 
 def audit(
@@ -25,8 +25,8 @@ def audit(
     # With no limit near, a reduced cost has to vanish beside its terms.
     least_price = agents.part.spread(least_money / least_power)
     pull = abs(slope - paid)
-    far = lost > 1e16 * pull * agents.part.spread(least_power)
-    unsettled = np.where(far, pull / (abs(slope) + abs(paid) + least_price), 0.0)
+    far = lost > 1e15 * pull * agents.part.spread(least_power)
+    unsettled = np.where(far, pull / (abs(slope) + paid_size + least_price), 0.0)
     gaps = agents.node_sum(np.where(far, pull * abs(x), lost))
     worst = agents.node_max(unsettled)
     if blocks is not None and at.local_duals is not None:
@@ -37,7 +37,7 @@ def audit(
 
     mismatch = (agents.shares - agents.supply(x)).reshape(nodes, -1)
     demand, flow = (v.reshape(nodes, -1) for v in (agents.shares, agents.flow(x)))
-    money = agents.node_sum(abs(agents.costs.value(x)))
+    money = agents.node_sum(stakes(agents.costs.value(x), x, paid))
     columns = [gaps, money, mismatch, demand, flow]
     sums = Sums(mixer, columns, mixer.population.max() / tol, most=[worst])
 

@@ -10,7 +10,7 @@ from pyomo_dana.methods.dana.response import Answer
 from pyomo_dana.methods.dana.scalar import Shares
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array, Mask
-from pyomo_dana.problem.certificate import FLOW_SHARE
+from pyomo_dana.problem.certificate import FLOW_SHARE, stakes
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Survey:
         riders: Sequence[Array],
     ) -> None:
         columns = [shares.values, agents.supply(answer.slope), *map(agents.supply, answer.rooms)]
-        columns.append(agents.node_sum(abs(agents.costs.value(answer.x))))
+        columns.append(agents.node_sum(stakes(agents.costs.value(answer.x), answer.x, answer.paid)))
         flow = agents.node_max(abs(agents.weighted(answer.x)))
         least = [*map(agents.node_min, answer.above), agents.shares]
         most = [*map(agents.node_max, answer.below), agents.shares, flow, shares.largest]

@@ -8,11 +8,12 @@ from pyomo_dana.methods.dana.newton import Newton
 from pyomo_dana.methods.dana.schur import Point, SchurSystem
 from pyomo_dana.methods.dana.start import Start
 from pyomo_dana.problem.arrays import Array
+from pyomo_dana.problem.certificate import stakes
 
-# Proximal terms, which slow a step but do not move its limit. The first two are relative to the
-# start's stiffness: they bound D from above, and each row's response from below. The damping
+# Proximal terms, which slow a step but do not move its limit. The first two are relative to a
+# typical stiffness: they bound D from above, and each row's response from below. The damping
 # of each diagonal has only to outweigh its rounding.
-STIFFNESS, CUSHION, DAMPING = 1e-10, 1e-11, 1e-14
+STIFFNESS, CUSHION, DAMPING = 1e-8, 1e-11, 1e-14
 POLISH_STIFFNESS, POLISH_DAMPING, POLISH_STEPS = 1e-5, 1e-10, 3
 WARM = 0.01  # the share of the cold start in a warm one
 
@@ -22,10 +23,15 @@ class VectorNewton(Newton):
         self.system, self.start = system, start
         self.point = system.origin(start.barrier.x)
         super().__init__(system.agents, system.mixer, start.barrier, self.point.prices)
-        self._stiffness = self.agents.part.spread(start.stiffness) * gain**2
+        self._gain = gain
         system.reset_shares(self.point.x)
-        system.cushion(CUSHION / self._stiffness)
-        self.gap = self.money = self._mean = start.mean  # Σ s·z, Σ|cost| and μ of each group
+        self._scale(start.stiffness)
+        self.gap = self.money = self._mean = start.mean  # Σ s·z, the stakes and μ of each group
+
+    def _scale(self, stiffness: Array) -> None:
+        """`stiffness` is a typical price over a typical power."""
+        self._stiffness = self.agents.part.spread(stiffness) * self._gain**2
+        self.system.cushion(CUSHION / self._stiffness)
 
     def resume(self, earlier: Iterate) -> None:
         """Start near an earlier solution. What it lacks is NaN."""
@@ -45,12 +51,17 @@ class VectorNewton(Newton):
         if not self.mixer.exact:  # dependent balances would amplify the sweep's error
             damping = np.maximum(damping, 1e-8 * np.fmin(self._mean / self.start.mean, 1))
         system.factorise(self.softness, (DAMPING, damping))
-        self._gradient = barrier.slope() - system.paid(self.point)
-        money = agents.node_sum(abs(agents.costs.value(barrier.x)))
-        step, (self.gap, limits, self.money) = system.solve(
-            barrier.x, self._gradient, [products, self.limits, money]
+        paid = system.paid(self.point)
+        self._gradient = barrier.slope() - paid
+        money = agents.node_sum(stakes(agents.costs.value(barrier.x), barrier.x, paid))
+        power = agents.node_sum(abs(barrier.x) * self._gain)
+        step, (self.gap, limits, money, power) = system.solve(
+            barrier.x, self._gradient, [products, self.limits, money, power]
         )
-        self._mean = self.gap / limits
+        self._mean, self.money = self.gap / limits, np.maximum(money, self.start.floors[1])
+        power = np.maximum(power / limits, 1e4 * self.start.floors[0])
+        # The start's scale may have come from a penalty or a stand-in for no limit.
+        self._next = (self.money + self.gap) / limits / power**2
         return step.x, self._mean
 
     def correct(self, force: Array) -> tuple[Array, Array]:
@@ -59,6 +70,7 @@ class VectorNewton(Newton):
 
     def follow(self, direction: Direction, length: Array) -> None:
         self.point = self.system.move(self.point, self._step, length)
+        self._scale(self._next)
         # A slack that falls faster than its multiplier belongs to a limit that binds (Tapia).
         self._binds = (direction.slack < direction.multiplier) & (self.barrier.inverse != 0)
 
@@ -77,4 +89,6 @@ class VectorNewton(Newton):
             gradient = np.where(held, 0.0, agents.costs.slope(point.x) - system.paid(point))
             point = system.move(point, system.solve(point.x, gradient)[0], whole)
         system.shares = kept
-        return Point(np.clip(point.x, agents.lower, agents.upper), point.prices, point.duals)
+        dust = abs(point.x) * self._gain < agents.part.spread(1e-3 * self.start.floors[0])
+        x = np.where(dust, 0.0, point.x)  # an optimum of all zeros has to be hit exactly
+        return Point(np.clip(x, agents.lower, agents.upper), point.prices, point.duals)

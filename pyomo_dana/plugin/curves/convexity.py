@@ -43,6 +43,8 @@ def _search(
         samples = [(x, *pairs.sample(x)) for x in (middle, low, high)]
         for x, _, slope_size, curvature, size in samples:
             undefined = np.isnan(slope_size)
+            # Terms may cancel within one curve, so a dent must also show in the slope.
+            size = size + 1e3 * slope_size / np.maximum(abs(x), 1)
             for kind, found in (("undefined", undefined), ("concave", curvature < -_NOISE * size)):
                 for k in np.flatnonzero(found & unproved):
                     flaws.setdefault(int(column[k]), (kind, float(x[k])))

@@ -85,7 +85,8 @@ def _implied(form: Form, rows: Mask) -> Reduction:
     # A balance with a slack unit looks the same, but has a demand and other units with costs.
     others_cost = form.count(form.costed[column])[r] > form.costed[j]
     opposed = (form.width[r] == 2) & (form.by_row.sum(np.sign(a))[r] == 0)
-    least, most = (_of_others(form, ends, entry) for ends in entry_ranges(form))
+    low, high = entry_ranges(form)
+    least, most = -_of_others(form, -low, entry), _of_others(form, high, entry)
     reach = (side - least) / a[entry], (side - most) / a[entry]
     inside = (np.minimum(*reach) >= form.lower[j]) & (np.maximum(*reach) <= form.upper[j])
     chosen = inside & ((side == 0) | ~others_cost | opposed)
@@ -93,13 +94,14 @@ def _implied(form: Form, rows: Mask) -> Reduction:
 
 
 def _of_others(form: Form, ends: Array, entry: Index) -> Array:
-    """The sum of the other entries in each one's row. The infinite ones all have one sign."""
-    row, endless = form.entries[0][entry], np.isinf(ends)
-    finite = np.where(endless, 0.0, ends)
+    """An upper bound on the sum of the other entries in each one's row.
+
+    A huge entry counts as infinite: taking it back out of the total would leave only rounding.
+    """
+    row, endless = form.entries[0][entry], ends > 1e10
+    finite = np.where(endless, 0.0, np.maximum(ends, -1e10))
     total = net(form.by_row.sum(finite)[row] - finite[entry], form.by_row.sum(abs(finite))[row])
-    sign = np.sign(ends) * endless
-    left = form.by_row.sum(sign)[row] - sign[entry]
-    return np.where(left == 0, total, np.copysign(np.inf, left))
+    return np.where(form.by_row.sum(1.0 * endless)[row] > endless[entry], np.inf, total)
 
 
 def _substitute(form: Form, entry: Index, side: Array, relaxed: bool = False) -> Reduction:

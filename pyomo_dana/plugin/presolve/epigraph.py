@@ -72,7 +72,9 @@ def _lines(form: Form) -> tuple[Index, ...] | None:
     output = np.zeros(form.size, dtype=int)
     output[y[chosen]] = p[chosen]
     floor = np.where(form.cost > 0, form.lower, -form.upper)
-    flat = np.flatnonzero(marked(y[chosen], form.size) & np.isfinite(floor))
+    trough = slope * np.where(slope > 0, form.lower[p], np.where(slope < 0, form.upper[p], 0))
+    flat = np.flatnonzero(marked(y[chosen], form.size) & (floor >= by_y.max(trough + height)))
+    flat = flat[np.isfinite(floor[flat])]
     zero = np.zeros(len(flat))
     return (
         np.append(y[chosen], flat),

@@ -9,10 +9,11 @@ import numpy as np
 from pyomo.core.base import Block, Constraint, Objective, SOSConstraint, Suffix
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.base.matrix_constraint import MatrixConstraint
 from pyomo.core.base.piecewise import PiecewiseData
 
 from pyomo_dana.errors import InputError
-from pyomo_dana.plugin.read.numbers import Numbers
+from pyomo_dana.plugin.read.numbers import Numbers, open_ends
 from pyomo_dana.plugin.refusal import Obstacle
 from pyomo_dana.problem.arrays import Array, Mask
 
@@ -43,6 +44,10 @@ def active_components(model: Any) -> Active:
             if not isinstance(component, ActiveComponent) or not component.active:
                 continue
             if component.ctype is Suffix:
+                continue
+            if isinstance(component, MatrixConstraint):
+                reason = "dana does not take a MatrixConstraint. Write its rows as a Constraint."
+                found.obstacles.append(Obstacle(component.name, reason))
                 continue
             repeats |= component.is_reference()
             stored = component._data  # the component's own values() checks each index
@@ -112,6 +117,7 @@ def read_limits(variables: list[Any]) -> Limits:
     ends = [sample.domain.bounds() for sample in samples]
     lower = np.maximum(lower, Numbers([low for low, _ in ends], -math.inf).now()[which])
     upper = np.minimum(upper, Numbers([high for _, high in ends], math.inf).now()[which])
+    lower, upper = open_ends(lower, upper)
     whole = np.array([not sample.is_continuous() for sample in samples], dtype=bool)[which]
     fixed = np.fromiter(map(attrgetter("_fixed"), variables), bool, len(lower))
     if fixed.any():

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from pyomo.common.errors import InvalidValueError
+from pyomo.common.errors import DeveloperError, InvalidValueError
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import is_fixed, value
 from pyomo.core.expr.visitor import identify_variables
@@ -70,7 +70,10 @@ class Expansion:
             return
         try:
             is_function = isinstance(node, nodes.UnaryFunctionExpression)
-            found = None if is_function else self.visitor.walk_expression(node)
+            try:
+                found = None if is_function else self.visitor.walk_expression(node)
+            except DeveloperError:  # an operation that the visitor lacks, such as max
+                found = None
             if found is None or found.nonlinear is not None:
                 # From the node as written: the visitor multiplies out squares, and loses digits.
                 return self._nonlinear(row, weight, node)

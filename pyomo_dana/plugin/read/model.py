@@ -10,7 +10,7 @@ from pyomo_dana.plugin.curves.shapes import Curves
 from pyomo_dana.plugin.form import OBJECTIVE, SQUARE, Form, Terms, add_up, net
 from pyomo_dana.plugin.read.components import Limits, active_components, read_limits
 from pyomo_dana.plugin.read.general import Expansion
-from pyomo_dana.plugin.read.numbers import number
+from pyomo_dana.plugin.read.numbers import number, open_ends
 from pyomo_dana.plugin.read.outline import Outline
 from pyomo_dana.plugin.refusal import Obstacle, Refusal
 from pyomo_dana.problem.arrays import Array, Index
@@ -80,7 +80,7 @@ def read(model: Any) -> Reading:
 
     limits = read_limits(variables)
     shift, size = (add_up(constants[0], c, count + 1) for c in (constants[1], abs(constants[1])))
-    low, high = outline.low.now(), outline.high.now()
+    low, high = open_ends(outline.low.now(), outline.high.now())
     broken = ~np.isfinite(shift)
     broken[:count] |= ~((low < np.inf) & (high > -np.inf))
     broken[rows[~np.isfinite(a)]] = broken[terms.row[~np.isfinite(terms.weight)]] = True

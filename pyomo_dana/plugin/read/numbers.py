@@ -44,3 +44,8 @@ def number(item: Any) -> float:
         return float(value(item, exception=False))
     except (ArithmeticError, TypeError, ValueError):
         return math.nan
+
+
+def open_ends(lower: Array, upper: Array) -> tuple[Array, Array]:
+    """As for Ipopt, a limit of 1e19 or beyond is no limit."""
+    return np.where(lower <= -1e19, -np.inf, lower), np.where(upper >= 1e19, np.inf, upper)
