@@ -30,7 +30,8 @@ def run(quick: bool) -> Iterator[Measurement]:
             measured = partial(Measurement, kind, f"{size:,} units", size)
             seconds, model, solver = time_dana(fleet.model)
             yield measured("dana", seconds, model_error(model, best))
-            yield measured("dana, new demand", *_again(fleet, model, solver))
+            yield measured("dana, new demand", *_again(fleet, model, solver, False))
+            yield measured("dana, new demand, warm", *_again(fleet, model, solver, True))
             seconds, model = time_ipopt(fleet.model())
             yield measured("Ipopt", seconds, model_error(model, best))
             if highs_copes:
@@ -61,12 +62,12 @@ def time_ipopt(model: pyo.ConcreteModel) -> tuple[float, pyo.ConcreteModel]:
     return min(result.seconds for result in results), model
 
 
-def _again(fleet: Fleet, model: pyo.ConcreteModel, solver: Any) -> tuple[float, float]:
+def _again(fleet: Fleet, model: pyo.ConcreteModel, solver: Any, warm: bool) -> tuple[float, float]:
     seconds = math.inf
     for share in (0.9, 1.1, 0.95, 1.05, 0.85):
         model.demand = share * fleet.demand
         start = time.perf_counter()
-        solver.solve(model)
+        solver.solve(model, warmstart=warm)
         seconds = min(seconds, time.perf_counter() - start)
     return seconds, model_error(model, replace(fleet, demand=model.demand.value).least_cost())
 

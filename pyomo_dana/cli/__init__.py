@@ -19,6 +19,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name the terminal cannot encode
+    if "-AMPL" in (sys.argv if argv is None else argv):  # how Pyomo calls a solver it does not know
+        tell("error", "Pyomo has not loaded the plugin. Add `import pyomo_dana` to your script.")
+        return 2
     try:
         arguments = _parser().parse_args(argv)
     except SystemExit as stop:

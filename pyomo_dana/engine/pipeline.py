@@ -39,6 +39,9 @@ def solve_with(
 ) -> Solution:
     began = time.perf_counter()
     deadline = np.inf if options.time_limit is None else began + options.time_limit
+    # Once it has freed a large block, glibc keeps that much heap. Else it hands the work arrays
+    # back to the system at every step, and a third of the time goes on faulting them in again.
+    np.empty(min(40 * problem.size, 4_000_000))
     method = method_named(options.method)
     method.check(problem, options)
     parts = find_parts(problem)

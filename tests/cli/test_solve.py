@@ -106,3 +106,8 @@ def test_a_table_of_units_loads_no_heavy_package():
         "assert not {'pandapower', 'cvxpy', 'matplotlib'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
+
+
+def test_pyomo_calling_the_command_as_a_solver_is_told_why(command):
+    run = command("model.nl", "-AMPL")
+    assert run.status == 2 and "import pyomo_dana" in run.err
