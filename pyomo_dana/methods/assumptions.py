@@ -22,7 +22,7 @@ def require_scalar_agents(problem: DispatchProblem, options: Options) -> None:
     if problem.local is not None and len(problem.local):
         raise refuse(f"{problem.local.name(0)} is a row within one agent", "plain limits")
     moves = problem.lower < problem.upper
-    if (held := _by_agent(problem, moves * 1.0)).max(initial=0) > 1:
+    if (held := _by_agent(problem, moves.astype(float))).max(initial=0) > 1:
         name = problem.agent_name(int(held.argmax()))
         raise refuse(f"The agent of {name} has {held.max():g} variables", "one an agent")
     if (loose := rows.lower < rows.upper).any():
@@ -52,7 +52,7 @@ def require_paper_form(problem: DispatchProblem, options: Options) -> None:
             f"{'cost is linear' if linear else 'curvature is not positive and bounded'} "
             f"for {_names(problem, flat)}. {USE_DANA}"
         )
-    if (idle := _by_agent(problem, is_unit * 1.0) != 1).any():
+    if (idle := _by_agent(problem, is_unit.astype(float)) != 1).any():
         raise InputError(
             f"The node of {problem.agent_name(int(idle.argmax()))} has a fixed output, and "
             f"{options.method} needs a unit to move at each node. {USE_DANA}"

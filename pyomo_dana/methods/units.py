@@ -41,7 +41,7 @@ class Units:
         agents, network = self.agents, self.network
         x = np.array(agents.shares) if start is None else agents.supply(start.x)
         x = np.where(np.isfinite(x), x, agents.shares)
-        seated = agents.node_sum(1.0 - self._constant)
+        seated = agents.node_sum((~self._constant).astype(float))
         mismatch, units = network.agree(total=[agents.shares - x, seated])
         if (units < network.setup.population).any():
             raise InputError(
