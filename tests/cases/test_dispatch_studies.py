@@ -3,7 +3,7 @@ import re
 import pyomo.environ as pyo
 import pytest
 
-from cases import day_ahead, ieee, textbook
+from cases import day_ahead, ieee, load_step, textbook
 
 
 @pytest.mark.parametrize("name", textbook.SYSTEMS)
@@ -26,3 +26,8 @@ def test_the_day_ahead_study_agrees_with_ipopt(capsys):
     printed = capsys.readouterr().out
     assert float(re.search(r"relative difference of (\S+)\.", printed)[1]) < 1e-6
     assert float(re.search(r"batteries save (\S+)\.", printed)[1]) > 0
+
+
+def test_a_warm_start_halves_the_rounds_after_a_load_step(capsys):
+    load_step.main()
+    assert float(capsys.readouterr().out.split()[-1]) <= 0.5
