@@ -11,7 +11,7 @@ from typing import Any
 from pyomo_dana._job import announced_size, end_job, end_job_at_uncaught_exceptions
 from pyomo_dana.errors import InputError
 
-INSTALL = 'Install it with: pip install "pyomo_dana[mpi]"'
+INSTALL = "Install it with: pip install mpi4py mpich cloudpickle"
 _COMPANY = 2.0  # seconds for which a failed rank waits to see whether all the others fail too
 
 
