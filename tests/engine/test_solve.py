@@ -52,8 +52,9 @@ def test_limits_on_iterations_and_time():
 def test_everything_sent_is_counted(monkeypatch):
     calls = []
     for name in ("exchange", "agree"):
+        original = getattr(LocalNetwork, name)
 
-        def counted(*args, name=name, original=getattr(LocalNetwork, name), **kwargs):
+        def counted(*args, name=name, original=original, **kwargs):
             calls.append(name)
             return original(*args, **kwargs)
 

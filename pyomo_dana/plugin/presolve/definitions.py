@@ -101,7 +101,7 @@ def _of_others(form: Form, ends: Array, entry: Index) -> Array:
     row, endless = form.entries[0][entry], ends > 1e10
     finite = np.where(endless, 0.0, np.maximum(ends, -1e10))
     total = net(form.by_row.sum(finite)[row] - finite[entry], form.by_row.sum(abs(finite))[row])
-    return np.where(form.by_row.sum(1.0 * endless)[row] > endless[entry], np.inf, total)
+    return np.where(form.by_row.sum(endless.astype(float))[row] > endless[entry], np.inf, total)
 
 
 def _substitute(form: Form, entry: Index, side: Array, relaxed: bool = False) -> Reduction:
