@@ -29,3 +29,13 @@ def test_a_table_of_units_on_a_shape(command):
     assert run.status == 0 and "3 units, 2 links" in run.out and "1.732" in run.out
     refused = command(*words, "--method", "dana-d")
     assert refused.status == 2 and "those of c." in refused.err
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "scs"])
+def test_designed_weights_take_no_more_rounds_than_metropolis(command, solver):
+    designed, plain = (
+        json.loads(command("solve", "case118", "--json", *flags).out)
+        for flags in (["--sdp-solver", solver], ["--weights", "metropolis"])
+    )
+    assert designed["cost"] == pytest.approx(125947.872679, rel=1e-8)
+    assert designed["rounds"] <= plain["rounds"]

@@ -51,7 +51,7 @@ class Finish:
         agents, response, spread = self.agents, self.response, self.agents.part.spread
         trying, strikes = ~self.done, np.zeros(len(price))
         best = np.full(len(price), np.inf)
-        reduction = 1000 * self.mixer.reduction  # the first step is often the last
+        reduction = 3 * self.mixer.reduction  # `refine` goes on only if a step needs it
         while trying.any():
             answer = response.to(spread(price), x)
             if shares is None or self.mixer.exact:
@@ -93,4 +93,3 @@ class Finish:
             elif sums.sweep is not None:
                 largest = np.maximum(shares.largest, abs(shares.values))
                 shares = Shares(sums.sweep.values[:, 0], largest)
-                reduction = 3 * self.mixer.reduction

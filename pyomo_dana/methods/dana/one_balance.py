@@ -15,9 +15,9 @@ from pyomo_dana.methods.dana.stopping import audit
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array
 
-# The falls in μ before the first try of the finish, between tries, and after which there is one
-# whatever the linear units do.
-FIRST_TRY, NEXT_TRY, OVERDUE = 0.1, 0.03, 1e-6
+# The falls in μ before each try of the finish, and after which there is one whatever the linear
+# units do. With exact sums a failed try costs no sweep, so the first can come early.
+TRY, EARLY_TRY, OVERDUE = 0.03, 0.1, 1e-6
 
 
 def run_scalar(
@@ -63,7 +63,7 @@ def _cold(
     barrier = start.barrier
     newton = (ScalarNewton if mixer.exact else SweptNewton)(agents, mixer, barrier, start.price)
     yield finish.merged(barrier.x, newton.price, "start")
-    due = FIRST_TRY * start.mean
+    due = (EARLY_TRY if mixer.exact else TRY) * start.mean
     while True:
         newton.active = ~finish.done
         direction = newton.direction()
@@ -79,7 +79,7 @@ def _cold(
         if (ready | spent | finish.done | (mean < OVERDUE * due)).all():
             price = response.sensible(np.where(high == -low, high, newton.price), finish.extremes)
             yield from finish.attempt(barrier.x, price, newton.shares, patience=2)
-            due = NEXT_TRY * direction.mean
+            due = TRY * direction.mean
             late = spent | (mean < finish.tol * start.mean)
             if (late & ~finish.done).any():  # a cost may be too flat for the finish
                 at = finish.merged(barrier.x, newton.price, "barrier")
