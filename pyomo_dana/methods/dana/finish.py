@@ -51,7 +51,6 @@ class Finish:
         agents, response, spread = self.agents, self.response, self.agents.part.spread
         trying, strikes = ~self.done, np.zeros(len(price))
         best = np.full(len(price), np.inf)
-        reduction = 3 * self.mixer.reduction  # `refine` goes on only if a step needs it
         while trying.any():
             answer = response.to(spread(price), x)
             if shares is None or self.mixer.exact:
@@ -60,7 +59,7 @@ class Finish:
                 moved = agents.supply(answer.x - x)
                 shares = Shares(shares.values - moved, np.maximum(shares.largest, abs(moved)))
             riders = [] if self.extremes else response.extremes
-            survey = Survey(agents, self.mixer, answer, shares, reduction, riders)
+            survey = Survey(agents, self.mixer, answer, shares, riders)
             if riders:
                 self.extremes = survey.riders
                 valid = (price >= self.extremes[0]) & (price <= -self.extremes[1])

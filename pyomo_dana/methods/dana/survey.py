@@ -34,7 +34,6 @@ class Survey:
         mixer: Mixer,
         answer: Answer,
         shares: Shares,
-        reduction: float,
         riders: Sequence[Array],
     ) -> None:
         columns = [shares.values, agents.supply(answer.slope), *map(agents.supply, answer.rooms)]
@@ -42,6 +41,7 @@ class Survey:
         flow = agents.node_max(abs(agents.weighted(answer.x)))
         least = [*map(agents.node_min, answer.above), agents.shares]
         most = [*map(agents.node_max, answer.below), agents.shares, flow, shares.largest]
+        reduction = 3 * mixer.reduction  # `refine` goes on only if a step needs it
         self.sums = Sums(mixer, columns, reduction, least, [*most, *riders])
         self.riders = self.sums.most[len(most) :]  # their maxima
 
