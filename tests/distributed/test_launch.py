@@ -123,7 +123,7 @@ def test_a_function_that_cannot_be_sent_is_refused():
 @pytest.mark.parametrize("module", ["mpi4py", "cloudpickle"])
 def test_without_the_extra_it_says_how_to_install_it(monkeypatch, module):
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(dana.InputError, match="pip install mpi4py"):
+    with pytest.raises(dana.InputError, match="pip install mpi4py mpich cloudpickle"):
         dana.solve(PROBLEM, ranks=2)
 
 

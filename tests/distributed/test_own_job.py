@@ -77,5 +77,5 @@ def test_a_launcher_of_another_mpi_is_noticed(monkeypatch):
 
 def test_without_the_extra_the_private_entry_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "mpi4py", None)
-    with pytest.raises(dana.InputError, match="pip install mpi4py"):
+    with pytest.raises(dana.InputError, match="pip install mpi4py mpich cloudpickle"):
         dana.solve_private(dana.DispatchProblem.quadratic(c2=1, demand=1), [])
