@@ -12,6 +12,7 @@ from scipy import sparse
 from pyomo_dana.errors import InputError
 from pyomo_dana.problem.arrays import Array, Index, Mask, numbers, same_length
 from pyomo_dana.problem.costs import Costs, Function, Smooth, sample_points, sampled_curvature
+from pyomo_dana.problem.terms import Terms
 
 # Names are asked for one at a time, when a message needs one: making them all is slow.
 Namer = Callable[[int], str]
@@ -27,12 +28,13 @@ def _state(holder: Any, count: int) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Linear rows, `lower <= matrix @ x <= upper`."""
+    """Rows, `lower <= matrix @ x + terms(x) <= upper`."""
 
     matrix: sparse.csr_array
     lower: Array
     upper: Array
     namer: Namer | None = None
+    terms: Terms | None = None
 
     def __len__(self) -> int:
         return len(self.lower)
