@@ -8,9 +8,14 @@ import numpy as np
 from pyomo_dana.network.base import Network
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array
-from pyomo_dana.problem.certificate import FLOOR_SHARE, FLOW_SHARE, regret, stakes
+from pyomo_dana.problem.optimality import Extremes, Scales, gap_scale, row_scale, stakes
 
 _MARGIN = 0.9  # of `tol`, so that rounding cannot undo the certificate
+_DIVERGED = 1e150  # a spread of prices whose square overflows
+# A primal method's prices may differ by this many `tol`: its gap is of second order in them.
+_PRICE_SPREAD = 100
+# A limit binds where it pulls on a unit this many times harder than the prices still differ.
+_BINDING_PULL = 10
 
 # A dual method's balance shows its error. A primal one may hold the balance all along, and its gap
 # is only of second order, so its prices must agree too. A relaxed one also ignores the limits.
@@ -45,8 +50,8 @@ class StoppingTest:
         supply, curvature = agents.supply(x), agents.costs.curvature(x)
         paid = agents.weighted(prices[agents.node_of])
         money = agents.node_sum(stakes(agents.costs.value(x), x, paid))
-        low, size, dearness, high, pull, sums = network.agree(
-            least=[prices, *self._least_data(curvature)],
+        low, coefficient, *least, high, pull, sums = network.agree(
+            least=[prices, agents.least_coefficient(), *agents.extremes(x)],
             most=[prices, agents.node_sum(curvature * abs(free - x))],
             total=[
                 np.column_stack([agents.shares - supply, agents.shares, abs(supply), money, prices])
@@ -54,39 +59,16 @@ class StoppingTest:
         )
         mismatch, demand, flow, money, price_sum = sums.T
         self.prices, spread = price_sum / network.setup.population, high - low
-        if not (spread < 1e150).all():
+        if not (spread < _DIVERGED).all():
             return True
-        # The certificate's scales, with floors that are no higher than its own.
-        power = np.maximum(np.maximum(abs(demand), FLOW_SHARE * flow), FLOOR_SHARE * size)
-        money = np.maximum(money, FLOOR_SHARE * np.nan_to_num(dearness, posinf=1) * size**2)
+        scales = Scales.of(Extremes(*least))
+        power = row_scale(demand, flow, True, coefficient * scales.size)
+        money = gap_scale(money, scales)
         dear = np.maximum(abs(self.prices), money / np.maximum(flow, power))
-        if self.kind != "dual" and (spread > 100 * tol * dear).any():
+        if self.kind != "dual" and (spread > _PRICE_SPREAD * tol * dear).any():
             return False
         if (unmet := abs(mismatch) > tol * power).any():
-            # A limit binds where a unit lies farther beyond it than it has left to move.
-            return self.kind == "relaxed" and bool((unmet & (pull > 10 * spread)).any())
-        (lost,) = network.agree(total=[agents.node_sum(self._regrets(x))])
+            return self.kind == "relaxed" and bool((unmet & (pull > _BINDING_PULL * spread)).any())
+        gaps = agents.position(x, self.prices).gaps(scales.spread(agents.part), tol)
+        (lost,) = network.agree(total=[agents.node_sum(gaps)])
         return bool((lost + abs(self.prices * mismatch) <= tol * money).all())
-
-    def _least_data(self, curvature: Array) -> list[Array]:
-        """Each node's smallest datum and cost rate: the scales where all else is zero."""
-        agents = self.agents
-
-        def positive(values: Array) -> Array:
-            return np.where(values > 0, values, np.inf)
-
-        coefficient = agents.weighted(np.ones(len(curvature)))
-        limit = np.minimum(positive(abs(agents.lower)), positive(abs(agents.upper)))
-        size = np.minimum(agents.node_min(limit), positive(abs(agents.shares)))
-        size = np.minimum(size, 1) * agents.node_min(np.minimum(positive(abs(coefficient)), 1))
-        return [size, agents.node_min(positive(abs(agents.costs.c1) + curvature))]
-
-    def _regrets(self, x: Array) -> Array:
-        agents = self.agents
-        paid = agents.weighted(np.broadcast_to(agents.part.spread(self.prices), x.shape))
-        regrets = regret(agents.costs, (agents.lower, agents.upper), x, paid, abs(paid))
-        # With no limit in its way, a unit passes once its reduced cost is within the tolerance.
-        slope = agents.costs.slope(x)
-        reduced = abs(slope - paid)
-        settled = np.isinf(regrets) & (reduced <= self.tol * (abs(slope) + abs(paid)))
-        return np.where(settled, reduced * abs(x), regrets)

@@ -13,6 +13,7 @@ from scipy import sparse
 from pyomo_dana.problem.arrays import Array, Index, Labels
 from pyomo_dana.problem.costs import Costs
 from pyomo_dana.problem.dispatch import DispatchProblem, Rows
+from pyomo_dana.problem.optimality import Extremes, Position, extremes, positive
 from pyomo_dana.problem.parts import Parts
 
 
@@ -73,6 +74,19 @@ class Agents:
         assert local_duals is not None
         size = abs(seen) @ abs(coupling) + abs(local_duals) @ abs(local)
         return seen @ coupling + local_duals @ local, size
+
+    def position(self, x: Array, prices: Array) -> Position:
+        """The variables' side of the optimality test, at each group's one price."""
+        return Position(self.costs, (self.lower, self.upper), x, *self.paid(prices, None))
+
+    def extremes(self, x: Array) -> Extremes:
+        """Each node's part in the scales of the optimality test."""
+        least = Extremes(*map(self.node_min, extremes(self.costs, (self.lower, self.upper), x)))
+        return least._replace(datum=np.minimum(least.datum, positive(self.shares)))
+
+    def least_coefficient(self) -> Array:
+        """Of each node in its one balance, and at most 1: a bound on the balance's mean entry."""
+        return self.node_min(np.minimum(positive(self.weighted(np.ones(len(self.lower)))), 1))
 
     @cached_property
     def node_of(self) -> Index:

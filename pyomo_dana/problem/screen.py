@@ -5,12 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_dana.problem.arrays import Array, Labels
-from pyomo_dana.problem.certificate import ROUNDING
 from pyomo_dana.problem.dispatch import DispatchProblem
 from pyomo_dana.problem.parts import Parts
 from pyomo_dana.problem.solution import Status
-
-FAR = 1e30  # where a smooth cost's slope is taken for its slope at infinity
+from pyomo_dana.problem.tolerances import NEAR_INFINITY, ROUNDING
 
 
 @dataclass(frozen=True)
@@ -100,6 +98,6 @@ def _far_slope(problem: DispatchProblem, limit: Array, sign: int) -> Array:
     slope = np.where(costs.is_linear, costs.c1, sign * np.inf)
     if costs.smooth:
         with np.errstate(all="ignore"):
-            far = costs.slope(np.where(endless, sign * FAR, limit))
+            far = costs.slope(np.where(endless, sign * NEAR_INFINITY, limit))
         slope = np.where(costs.is_smooth & ~np.isnan(far), far, slope)
     return np.where(endless, slope, sign * np.inf)

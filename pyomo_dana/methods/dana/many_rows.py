@@ -8,9 +8,9 @@ from pyomo_dana.methods.base import Iterate
 from pyomo_dana.methods.dana.mixing import Mixer
 from pyomo_dana.methods.dana.schur import Point, SchurSystem
 from pyomo_dana.methods.dana.start import Start, centred_start, outgrown, reach, typical_power
-from pyomo_dana.methods.dana.stopping import audit
 from pyomo_dana.methods.dana.units import in_power
 from pyomo_dana.methods.dana.vector import VectorNewton
+from pyomo_dana.methods.dana.vector_stopping import audit
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array, Mask
 
@@ -78,11 +78,11 @@ def _descend(
         yield results.iterate(newton, "barrier")
 
         left = left * (1 - length)
-        progress.append(np.maximum(left, direction.mean / start.mean))
-        spent = ~(length > 0) | ~(direction.mean > 1e-12 * start.floors[1])
+        progress.append(np.maximum(left, direction.mu / start.mu))
+        spent = ~(length > 0) | ~(direction.mu > 1e-12 * start.floors[1])
         if len(progress) > PATIENCE:
             spent |= ~(progress[-1] < progress[-1 - PATIENCE] / 2)
-        gap = newton.gap * (1 - length * (1 - direction.target / direction.mean))
+        gap = newton.gap * (1 - length * (1 - direction.target / direction.mu))
         wanted = np.minimum(results.tol * newton.money, due)
         if ((gap <= wanted) | spent)[newton.active].all():
             results.offer(newton.polish(), start, newton.active)

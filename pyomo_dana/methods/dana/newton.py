@@ -10,15 +10,22 @@ from pyomo_dana.methods.dana.mixing import Mixer
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array, Mask
 
+# μ falls by at most this factor in a step: a lower target would leave the central path.
+LEAST_CENTRING = 1e-4
+# The corrector has its full weight if the predictor can go this far.
+TRUSTED_STEP = 0.25
+# How much of the way to the boundary a step goes: the more, the faster the target falls.
+TO_BOUNDARY = 0.97, 0.999
 
-def target(mean: Array, strain: Array) -> Array:
-    """The next μ, by Mehrotra's rule: the farther the predictor can go, the lower."""
-    return mean * np.maximum((1 - 1 / np.maximum(strain, 1)) ** 3, 1e-4)
+
+def barrier_target(mu: Array, inverse_step: Array) -> Array:
+    """Mehrotra's t = μ(1 - α)³: the longer the predictor's step α, the lower."""
+    return mu * np.maximum((1 - 1 / np.maximum(inverse_step, 1)) ** 3, LEAST_CENTRING)
 
 
-def trust(strain: Array) -> Array:
+def corrector_weight(inverse_step: Array) -> Array:
     """The second-order term's weight: a predictor that is cut short would blow it up."""
-    return np.minimum(1, 4 / np.maximum(strain, 1)) ** 2
+    return np.minimum(1, 1 / TRUSTED_STEP / np.maximum(inverse_step, 1)) ** 2
 
 
 class Newton(ABC):
@@ -27,12 +34,12 @@ class Newton(ABC):
     def __init__(self, agents: Agents, mixer: Mixer, barrier: Barrier, price: Array) -> None:
         self.agents, self.mixer, self.network = agents, mixer, mixer.network
         self.barrier, self.price = barrier, price
-        self.softness = np.zeros(0)  # D
-        self.active: Mask = np.ones(len(price), dtype=bool)  # the groups that still step
+        self.inverse_hessian = np.zeros(0)  # D
+        self.active: Mask = np.ones(len(mixer.population), dtype=bool)  # groups that still step
         self.limits = agents.node_sum(np.full(len(barrier.x), 2.0))  # of each node
 
     @abstractmethod
-    def predict(self, products: Array) -> tuple[Array, Array]:
+    def predict(self, complementarity: Array) -> tuple[Array, Array]:
         """Return Δx for the target 0, and each group's μ from the nodes' sums of s·z."""
 
     @abstractmethod
@@ -44,27 +51,26 @@ class Newton(ABC):
         """Move the prices and the shares by each group's step length."""
 
     def direction(self) -> Direction:
-        barrier = self.barrier
-        dx, mean = self.predict(self.agents.node_sum(barrier.product[0] + barrier.product[1]))
-        slack = barrier.inverse * dx
-        (strain,) = self.network.agree(most=[barrier.affine_strain(slack)])
-        goal, spread = target(mean, strain), self.agents.part.spread
-        aim = barrier.aim(spread(goal), slack, spread(trust(strain)))
-        return barrier.direction(*self.correct(barrier.force(aim)), aim, mean, goal)
+        barrier, spread = self.barrier, self.agents.part.spread
+        dx, mu = self.predict(self.agents.node_sum(np.add(*barrier.complementarity)))
+        slack = barrier.inverse_slack * dx
+        (inverse_step,) = self.network.agree(most=[barrier.inverse_affine_step(slack)])
+        target, weight = barrier_target(mu, inverse_step), corrector_weight(inverse_step)
+        targets = barrier.complementarity_target(spread(target), slack, spread(weight))
+        return barrier.direction(*self.correct(barrier.force(targets)), targets, mu, target)
 
-    def step(self, direction: Direction, riders: Sequence[Array]) -> tuple[Array, list[Array]]:
-        """Step in the active groups. Return the lengths, and the maxima of `riders`."""
+    def step(self, direction: Direction, extra: Sequence[Array]) -> tuple[Array, list[Array]]:
+        """Step in the active groups. Return the lengths, and the maxima of the `extra` columns."""
         agents, barrier = self.agents, self.barrier
-        lowest = [np.minimum(*direction.slack), np.minimum(*direction.multiplier)]
-        if agents.costs.smooth:
-            strain = barrier.smooth_strain(direction.dx, self.softness)
-            lowest = [np.minimum(change, -strain) for change in lowest]
-        lowest = [agents.node_min(change) for change in lowest]
-        primal, dual, *agreed = self.network.agree(least=lowest, most=riders)
+        falls = [np.minimum(*direction.slack), np.minimum(*direction.multiplier)]
+        if barrier.costs.smooth:
+            inverse_step = barrier.inverse_model_step(direction.dx, self.inverse_hessian)
+            falls = [np.minimum(fall, -inverse_step) for fall in falls]
+        falls = [agents.node_min(fall) for fall in falls]
+        primal, dual, *maxima = self.network.agree(least=falls, most=extra)
         active = self.active & np.isfinite(primal + dual)
-        # How much of the way to the boundary: nearly all, once the target falls fast.
-        most = np.clip(1 - direction.target / direction.mean, 0.97, 0.999)
-        primal, dual = (np.where(active, most / np.maximum(-k, most), 0) for k in (primal, dual))
+        share = np.clip(1 - direction.target / direction.mu, *TO_BOUNDARY)
+        primal, dual = (np.where(active, share / np.maximum(-k, share), 0) for k in (primal, dual))
         if not active.all():  # what a resting group has worked out may be NaN
             resting = np.broadcast_to(agents.part.spread(~active), direction.dx.shape)
             for array in (direction.dx, direction.slack, direction.multiplier):
@@ -72,4 +78,4 @@ class Newton(ABC):
             direction.dprice[~active] = 0
         self.follow(direction, primal)
         barrier.advance(direction, agents.part.spread(primal), agents.part.spread(dual))
-        return np.minimum(primal, dual), agreed
+        return np.minimum(primal, dual), maxima

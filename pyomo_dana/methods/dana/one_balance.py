@@ -63,7 +63,7 @@ def _cold(
     barrier = start.barrier
     newton = (ScalarNewton if mixer.exact else SweptNewton)(agents, mixer, barrier, start.price)
     yield finish.merged(barrier.x, newton.price, "start")
-    due = (EARLY_TRY if mixer.exact else TRY) * start.mean
+    due = (EARLY_TRY if mixer.exact else TRY) * start.mu
     while True:
         newton.active = ~finish.done
         direction = newton.direction()
@@ -73,17 +73,17 @@ def _cold(
         finish.extremes = finish.extremes or news
         yield finish.merged(barrier.x, newton.price, "barrier")
 
-        mean = direction.mean * np.maximum(1 - length, 0.1)
-        spent = ~(mean > 1e-30 * start.mean) | ~(length > 0)
+        mean = direction.mu * np.maximum(1 - length, 0.1)
+        spent = ~(mean > 1e-30 * start.mu) | ~(length > 0)
         ready = (mean <= due) & (high <= -low)
         if (ready | spent | finish.done | (mean < OVERDUE * due)).all():
             price = response.sensible(np.where(high == -low, high, newton.price), finish.extremes)
             yield from finish.attempt(barrier.x, price, newton.shares, patience=2)
-            due = TRY * direction.mean
-            late = spent | (mean < finish.tol * start.mean)
+            due = TRY * direction.mu
+            late = spent | (mean < finish.tol * start.mu)
             if (late & ~finish.done).any():  # a cost may be too flat for the finish
                 at = finish.merged(barrier.x, newton.price, "barrier")
-                finish.accept(at, spent | (audit(agents, mixer, finish.tol, at, start.floors) <= 1))
+                finish.accept(at, spent | (audit(agents, mixer, finish.tol, at) <= 1))
                 yield at
                 if not finish.done.all():
                     newton.refresh(finish.tol)

@@ -6,8 +6,7 @@ import numpy as np
 
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array, Mask
-
-_FAR = 1e30
+from pyomo_dana.problem.tolerances import NEAR_INFINITY
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +31,9 @@ class Response:
         self.least, self.most = lower, upper  # the values of x at which it supplies so
         if a is not None:
             self.least, self.most = np.where(a < 0, upper, lower), np.where(a < 0, lower, upper)
-        enter, leave = (costs.slope(end.clip(-_FAR, _FAR)) for end in (self.least, self.most))
+        enter, leave = (
+            costs.slope(end.clip(-NEAR_INFINITY, NEAR_INFINITY)) for end in (self.least, self.most)
+        )
         if a is not None:
             enter, leave = enter / self.gain, leave / self.gain
         fixed = lower == upper

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyomo_dana.methods.dana.barrier import Barrier, Direction
 from pyomo_dana.methods.dana.mixing import MOST_REDUCTION, Mixer
-from pyomo_dana.methods.dana.newton import Newton, target, trust
+from pyomo_dana.methods.dana.newton import Newton, barrier_target, corrector_weight
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array
 
@@ -39,7 +39,7 @@ class ScalarNewton(Newton):
         return self._move(self._wanted)[0], products / limits
 
     def correct(self, force: Array) -> tuple[Array, Array]:
-        force *= self.softness
+        force *= self.inverse_hessian
         (pushed,) = self.network.agree(total=[self.agents.supply(force)])
         dx, dprice = self._move(self._wanted - pushed)
         dx += force
@@ -54,11 +54,11 @@ class ScalarNewton(Newton):
     def _linearise(self, shares: Array) -> tuple[Array, Array]:
         """Each node's terms of Δλ's denominator and numerator."""
         agents = self.agents
-        self.softness = self.barrier.softness()
-        self._yield = agents.weighted(self.softness)  # a·D
+        self.inverse_hessian = self.barrier.inverse_hessian()
+        self._yield = agents.weighted(self.inverse_hessian)  # a·D
         self._drift = self.barrier.slope()  # D·g
         self._drift -= agents.weighted(agents.part.spread(self.price))
-        self._drift *= self.softness
+        self._drift *= self.inverse_hessian
         return agents.supply(self._yield), agents.supply(self._drift) + shares
 
     def _move(self, wanted: Array) -> tuple[Array, Array]:
@@ -85,20 +85,22 @@ class SweptNewton(ScalarNewton):
         agents, barrier, spread = self.agents, self.barrier, self.agents.part.spread
         total, wanted = self._linearise(self.shares.values)
         # The predictor has Δs/s = gain·Δλ - offset; its second-order term is s·z·Δs/s·(1 + Δs/s).
-        gain, offset = barrier.inverse * self._yield, barrier.inverse * self._drift
-        push = barrier.product * gain
+        gain, offset = barrier.inverse_slack * self._yield, barrier.inverse_slack * self._drift
+        push = barrier.complementarity * gain
         powers = push * offset * (offset - 1), push * gain * (1 - 2 * offset), push * gain * gain
         columns = [total, wanted]
-        columns += [agents.node_sum(t[0] + t[1]) for t in (gain, *powers, barrier.product)]
+        columns += [agents.node_sum(t[0] + t[1]) for t in (gain, *powers, barrier.complementarity)]
         columns.append(self.shares.values)
         if agents.node is not None:
             columns.append(self.limits)
         mixed, (predicted, per_target, per_trust, mean), strain = self._agree(columns, gain, offset)
 
-        goal, weight = target(mean, strain), trust(strain)
+        goal, weight = barrier_target(mean, strain), corrector_weight(strain)
         dprice = predicted - goal * per_target - weight * per_trust
-        aim = barrier.aim(spread(goal), gain * spread(predicted) - offset, spread(weight))
-        dx = self._yield * spread(dprice) - self._drift + self.softness * barrier.force(aim)
+        aim = barrier.complementarity_target(
+            spread(goal), gain * spread(predicted) - offset, spread(weight)
+        )
+        dx = self._yield * spread(dprice) - self._drift + self.inverse_hessian * barrier.force(aim)
 
         # What the full step leaves of each share is a sum of the columns, so it is swept too.
         factors = [-dprice, np.ones_like(goal), -goal, *(-weight * predicted**k for k in range(3))]
@@ -133,7 +135,7 @@ class SweptNewton(ScalarNewton):
             guesses = np.column_stack([total, *ratios, products / (limits[0] if limits else 2)])
             slack = gain * (own if node is None else own[node.of]) - offset
             low, high, strain = self.network.agree(
-                least=[guesses], most=[guesses, self.barrier.affine_strain(slack)]
+                least=[guesses], most=[guesses, self.barrier.inverse_affine_step(slack)]
             )
             middle, apart = (high + low).T / 2, (high - low).T / 2
             # An error in Δλ must be small beside Δλ, or else move no unit far across its slack.

@@ -1,4 +1,6 @@
-"""The test by which the agents learn, over the network, that a barrier's iterate will do."""
+"""The optimality test for one balance, as the agents add it up over the network."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,50 +8,51 @@ from pyomo_dana.methods.base import Iterate
 from pyomo_dana.methods.dana.mixing import Mixer, Sums
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array
-from pyomo_dana.problem.certificate import FLOW_SHARE, regret, stakes
+from pyomo_dana.problem.optimality import Extremes, Scales, gap_scale, row_scale, stakes
+
+# The agents ask for this share of `tol`, so that rounding cannot undo the certificate.
+MARGIN = 0.5
+# While the sums' errors leave the verdict open, a sweep goes on until they are this much smaller.
+REFINEMENT = 100
 
 
-def audit(
-    agents: Agents, mixer: Mixer, tol: float, at: Iterate, floors: tuple[Array, Array]
-) -> Array:
-    """Each group's worst error in balance, local rows or gap, over what `tol` allows.
+class Totals(NamedTuple):
+    """What each node adds to the test; or the sums of that, or their errors."""
 
-    `floors` stand in for each group's power and cost where the solution is all zeros.
-    """
-    x, nodes, blocks = np.clip(at.x, agents.lower, agents.upper), len(agents.shares), agents.blocks
-    prices = at.prices.reshape(len(at.prices), -1)
-    least_power, least_money = floors
-    paid, paid_size = agents.paid(at.prices, at.local_duals)
-    slope = agents.costs.slope(x)
-    lost = regret(agents.costs, (agents.lower, agents.upper), x, paid, paid_size)
-    # With no limit near, a reduced cost has to vanish beside its terms.
-    least_price = agents.part.spread(least_money / least_power)
-    pull = abs(slope - paid)
-    far = lost > 1e15 * pull * agents.part.spread(least_power)
-    unsettled = np.where(far, pull / (abs(slope) + paid_size + least_price), 0.0)
-    gaps = agents.node_sum(np.where(far, pull * abs(x), lost))
-    worst = agents.node_max(unsettled)
-    if blocks is not None and at.local_duals is not None:
-        broken = abs(blocks.rhs - blocks.local @ x)
-        gaps = gaps + np.bincount(blocks.node, broken * abs(at.local_duals), nodes)
-        size = abs(blocks.local) @ (abs(x) + agents.part.spread(least_power))
-        np.maximum.at(worst, blocks.node, 2 * broken / size)
+    gap: Array
+    money: Array
+    mismatch: Array
+    demand: Array
+    flow: Array
 
-    mismatch = (agents.shares - agents.supply(x)).reshape(nodes, -1)
-    demand, flow = (v.reshape(nodes, -1) for v in (agents.shares, agents.flow(x)))
-    money = agents.node_sum(stakes(agents.costs.value(x), x, paid))
-    columns = [gaps, money, mismatch, demand, flow]
-    sums = Sums(mixer, columns, mixer.population.max() / tol, most=[worst])
+
+def audit(agents: Agents, mixer: Mixer, tol: float, at: Iterate) -> Array:
+    """Each group's worst error in balance or gap, over what `tol` allows."""
+    x = np.clip(at.x, agents.lower, agents.upper)
+    coefficient, *least = mixer.network.agree(
+        least=[agents.least_coefficient(), *agents.extremes(x)]
+    )
+    scales, position = Scales.of(Extremes(*least)), agents.position(x, at.prices)
+    gaps = position.gaps(scales.spread(agents.part), MARGIN * tol)
+    endless = np.isinf(gaps)  # a sweep cannot carry these, so the flood does
+    terms = Totals(
+        gap=agents.node_sum(np.where(endless, 0.0, gaps)),
+        money=agents.node_sum(stakes(agents.costs.value(x), x, position.paid)),
+        mismatch=agents.shares - agents.supply(x),
+        demand=agents.shares,
+        flow=agents.flow(x),
+    )
+    sums = Sums(mixer, terms, mixer.population.max() / tol, most=[agents.node_max(1.0 * endless)])
+    (any_endless,) = sums.most
 
     def verdict(sign: int) -> Array:
-        value, error = sums.value, sign * sums.error
-        missing = np.split((abs(value) + error)[2:].clip(0), 3)[0]
-        _, demand, flow = np.split((abs(value) - error)[2:], 3)
-        power = np.maximum(np.maximum(demand, FLOW_SHARE * flow), least_power)
-        gap = value[0] + error[0] + (missing * abs(prices.T)).sum(axis=0)
-        gap /= np.maximum(value[1] - error[1], least_money)
-        return 2 * np.maximum.reduce([gap, (missing / power).max(axis=0), sums.most[0]]) / tol
+        """The worst that the sums' errors allow for the sign 1, and the best for -1."""
+        high = Totals(*(abs(sums.value) + sign * sums.error).clip(0))
+        low = Totals(*(abs(sums.value) - sign * sums.error).clip(0))
+        balance = high.mismatch / row_scale(low.demand, low.flow, True, coefficient * scales.size)
+        gap = (high.gap + high.mismatch * abs(at.prices)) / gap_scale(low.money, scales)
+        return np.where(any_endless > 0, np.inf, np.maximum(gap, balance) / (MARGIN * tol))
 
-    while ((verdict(1) > 1) & (verdict(-1) <= 1)).any() and sums.refine(100):
+    while ((verdict(1) > 1) & (verdict(-1) <= 1)).any() and sums.refine(REFINEMENT):
         pass
     return verdict(1)

@@ -10,7 +10,8 @@ from pyomo_dana.methods.dana.response import Answer
 from pyomo_dana.methods.dana.scalar import Shares
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array, Mask
-from pyomo_dana.problem.certificate import FLOW_SHARE, stakes
+from pyomo_dana.problem.optimality import stakes
+from pyomo_dana.problem.tolerances import FLOW_SHARE
 
 
 @dataclass(frozen=True, eq=False)

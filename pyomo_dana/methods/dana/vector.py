@@ -8,7 +8,7 @@ from pyomo_dana.methods.dana.newton import Newton
 from pyomo_dana.methods.dana.schur import Point, SchurSystem
 from pyomo_dana.methods.dana.start import Start
 from pyomo_dana.problem.arrays import Array
-from pyomo_dana.problem.certificate import stakes
+from pyomo_dana.problem.optimality import stakes
 
 # Proximal terms, which slow a step but do not move its limit. The first two are relative to a
 # typical stiffness: they bound D from above, and each row's response from below. The damping
@@ -26,7 +26,7 @@ class VectorNewton(Newton):
         self._gain = gain
         system.reset_shares(self.point.x)
         self._scale(start.stiffness)
-        self.gap = self.money = self._mean = start.mean  # Σ s·z, the stakes and μ of each group
+        self.gap = self.money = self._mean = start.mu  # Σ s·z, the stakes and μ of each group
 
     def _scale(self, stiffness: Array) -> None:
         """`stiffness` is a typical price over a typical power."""
@@ -46,11 +46,11 @@ class VectorNewton(Newton):
 
     def predict(self, products: Array) -> tuple[Array, Array]:
         agents, barrier, system = self.agents, self.barrier, self.system
-        self.softness = 1 / (1 / barrier.softness() + STIFFNESS * self._stiffness)
+        self.inverse_hessian = 1 / (1 / barrier.inverse_hessian() + STIFFNESS * self._stiffness)
         damping = np.full(len(self.price), DAMPING)
         if not self.mixer.exact:  # dependent balances would amplify the sweep's error
-            damping = np.maximum(damping, 1e-8 * np.fmin(self._mean / self.start.mean, 1))
-        system.factorise(self.softness, (DAMPING, damping))
+            damping = np.maximum(damping, 1e-8 * np.fmin(self._mean / self.start.mu, 1))
+        system.factorise(self.inverse_hessian, (DAMPING, damping))
         paid = system.paid(self.point)
         self._gradient = barrier.slope() - paid
         money = agents.node_sum(stakes(agents.costs.value(barrier.x), barrier.x, paid))
@@ -72,7 +72,7 @@ class VectorNewton(Newton):
         self.point = self.system.move(self.point, self._step, length)
         self._scale(self._next)
         # A slack that falls faster than its multiplier belongs to a limit that binds (Tapia).
-        self._binds = (direction.slack < direction.multiplier) & (self.barrier.inverse != 0)
+        self._binds = (direction.slack < direction.multiplier) & (self.barrier.inverse_slack != 0)
 
     def polish(self) -> Point:
         """Put the variables that near a limit on it, and solve for the rest with no barrier."""

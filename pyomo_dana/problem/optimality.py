@@ -1,0 +1,117 @@
+"""The one optimality test: its residuals and their scales, term by term.
+
+The certificate adds these terms up centrally, from the original data, and the agents add them up
+over the network. By weak duality, the gap is what all variables would gain by their best
+responses to the duals, plus what the duals pay for rows that are not tight.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_dana.problem.arrays import Array, Labels
+from pyomo_dana.problem.costs import Costs
+from pyomo_dana.problem.tolerances import FLOOR_SHARE, FLOW_SHARE, NO_LIMIT_RATIO, ROUNDING
+
+
+class Extremes(NamedTuple):
+    """What the scales come from. Each field is reduced by a minimum, so one flood carries all."""
+
+    minus_output: Array  # -|x|
+    datum: Array  # the sizes of limits and demands, with inf for zero
+    slope: Array  # the sizes of linear cost coefficients, likewise
+    curvature: Array  # of costs that have no linear term, likewise
+
+
+def extremes(costs: Costs, limits: tuple[Array, Array], x: Array) -> Extremes:
+    """One entry a variable."""
+    datum = np.minimum(positive(limits[0]), positive(limits[1]))
+    curvature = np.where(costs.c1 == 0, positive(costs.curvature(x)), np.inf)
+    return Extremes(-abs(x), datum, positive(costs.c1), curvature)
+
+
+def positive(values: Array) -> Array:
+    """Sizes, with inf for zero, so that a minimum finds the least that is not zero."""
+    return np.where(abs(values) > 0, abs(values), np.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    """Each part's typical size and least marginal cost. They matter where all else is zero."""
+
+    size: Array
+    rate: Array
+
+    @classmethod
+    def of(cls, least: Extremes) -> "Scales":
+        size = np.maximum(-least.minus_output, np.minimum(least.datum, 1))
+        rate = np.minimum(least.slope, least.curvature * size)
+        return cls(size, np.where(np.isfinite(rate), rate, 1 / size))
+
+    def spread(self, part: Labels) -> "Scales":
+        return Scales(part.spread(self.size), part.spread(self.rate))
+
+
+def row_scale(side: Array, flow: Array, is_balance: Array | bool, typical_term: Array) -> Array:
+    """What a row's violation is measured against. `flow` is the sum of its terms' sizes."""
+    flow = flow * np.where(is_balance, FLOW_SHARE, 1.0)
+    return np.maximum(np.maximum(abs(side), flow), FLOOR_SHARE * typical_term)
+
+
+def gap_scale(money: Array, scales: Scales) -> Array:
+    """What a part's gap is measured against. `money` is the sum of its `stakes`."""
+    return np.maximum(money, FLOOR_SHARE * scales.rate * scales.size)
+
+
+def stakes(values: Array, x: Array, paid: Array) -> Array:
+    """The money against which a gap is measured: each variable's cost, or its pay if less.
+
+    A penalty w (x - t)², multiplied out, costs -w t² at its target. That must not hide a gap.
+    """
+    return np.fmin(abs(values), abs(paid * x))
+
+
+@dataclass(frozen=True, eq=False)
+class Position:
+    """Variables at `x`, which their rows pay `paid` a unit: a sum of terms of `paid_size`."""
+
+    costs: Costs
+    limits: tuple[Array, Array]
+    x: Array
+    paid: Array
+    paid_size: Array
+
+    def regret(self) -> Array:
+        """At most what each variable would gain by its best response, if its cost is convex.
+
+        Exact for quadratics. A smooth cost is bounded by its tangent, which convexity allows.
+        """
+        costs = self.costs
+        slope = costs.slope(self.x)
+        reduced = slope - self.paid
+        pull = abs(reduced)
+        noise = np.abs(slope, out=slope)
+        noise += self.paid_size
+        noise += abs(costs.c1)
+        pull *= pull > ROUNDING * noise
+        room = abs(np.where(reduced > 0, *self.limits) - self.x)
+        c2 = np.maximum(np.where(costs.is_smooth, 0.0, costs.c2) if costs.smooth else costs.c2, 0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            move = np.fmin(room, pull / abs(2 * c2), out=room)
+            gain = move * (pull - np.fmax(c2 * move, 0))
+        gain[pull == 0] = 0
+        return gain
+
+    def gaps(self, scales: Scales, tol: float) -> Array:
+        """Each variable's part of the gap, with `scales` spread over the variables.
+
+        With no limit in the way, any reduced cost gains without end. As in every solver, one
+        within `tol` of its terms passes, and is charged for a move of the variable's own size.
+        """
+        slope = self.costs.slope(self.x)
+        reduced = abs(slope - self.paid)
+        terms = np.maximum(abs(slope) + self.paid_size, scales.rate)
+        room = abs(np.where(slope > self.paid, *self.limits) - self.x)
+        passes = (room > NO_LIMIT_RATIO * scales.size) & (reduced <= tol * terms)
+        return np.minimum(self.regret(), np.where(passes, reduced * abs(self.x), np.inf))

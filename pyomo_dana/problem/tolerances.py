@@ -1,0 +1,13 @@
+"""The constants that the optimality test, the screen and the methods share."""
+
+# A balance is measured against its demand, or this share of what flows through it if that is
+# more: a net demand of zero has no scale of its own.
+FLOW_SHARE = 1e-2
+# Where everything in a row or a cost is zero, this share of the part's typical size stands in.
+FLOOR_SHARE = 1e-3
+# What cancellation leaves of a sum that should be zero, relative to its terms: 45 float epsilons.
+ROUNDING = 1e-14
+# A limit this many times a part's largest output away, such as 1e20, only stands for "none".
+NO_LIMIT_RATIO = 1e6
+# Where a cost's slope is taken for its slope at infinity. Its square is still a finite float.
+NEAR_INFINITY = 1e30
