@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from pyomo_dana._job import announced_size
 from pyomo_dana.engine.driver import Outcome, Watcher, drive
+from pyomo_dana.engine.ranks.job import announced_size
 from pyomo_dana.engine.ranks.joining import run_in_job
 from pyomo_dana.engine.ranks.launch import run_launched
 from pyomo_dana.engine.ranks.pieces import Whole

@@ -5,6 +5,7 @@ import os
 import time
 import warnings
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -97,7 +98,7 @@ def _fault(name: str) -> str:
     if solver is None:
         return "is not one of cvxpy's SDP solvers"
     if not solver.is_installed():
-        return "is not installed"
+        return _import_fault(name)
     if name == "mosek":  # cvxpy lists it as soon as it can be imported
         import mosek
 
@@ -107,6 +108,16 @@ def _fault(name: str) -> str:
         except mosek.Error as error:
             return f"is installed, but has no valid licence ({error.errno})"
     return ""
+
+
+def _import_fault(name: str) -> str:
+    """cvxpy takes any failed import for a missing package, though it may be a broken one."""
+    try:
+        import_module(name)
+    except Exception as error:  # noqa: BLE001 (a broken build may raise anything)
+        if not (isinstance(error, ModuleNotFoundError) and error.name == name):
+            return f"is installed, but cannot be imported ({error}). Upgrade or reinstall it"
+    return "is not installed"
 
 
 def _bytes_needed(name: str, order: int) -> float:

@@ -55,12 +55,16 @@ def smooth(size, meddle=lambda: None):
     )
 
 
+def own_rank():
+    return os.environ.get("PMI_RANK") or os.environ["OMPI_COMM_WORLD_RANK"]
+
+
 def troubled(folder, trouble):
     """Within a run on ranks, each leaves its process id in `folder`; then rank 1 has `trouble`."""
 
     def meddle():
         if any(frame.name == "drive" for frame in traceback.extract_stack()):
-            rank = os.environ["PMI_RANK"]
+            rank = own_rank()
             (Path(folder) / f"{rank}-{os.getpid()}.rank").touch()
             while rank == "1" and not list(Path(folder).glob("0-*.rank")):
                 time.sleep(0.01)

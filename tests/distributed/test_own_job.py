@@ -69,10 +69,31 @@ def test_a_signal_ends_the_job(tmp_path, sent):
     until(lambda: all_gone(ranks), PROMPT)
 
 
+@pytest.mark.parametrize("mark", ["SLURM_STEP_NUM_TASKS", "PMI_SIZE", "OMPI_COMM_WORLD_SIZE"])
+def test_a_task_that_uses_no_mpi_ends_as_any_script_does(tmp_path, monkeypatch, mark):
+    monkeypatch.setenv(mark, "4")
+    with started("sweep", tmp_path) as task:
+        output = task.communicate(timeout=120)[0]
+    assert task.returncode == 1
+    assert "at exit" in output
+    assert (tmp_path / "0").read_text() == "optimal"
+
+
+def test_one_failed_task_of_a_sweep_leaves_the_others_running(tmp_path):
+    with started("sweep", tmp_path, ranks=2) as job:
+        assert job.communicate(timeout=120)[0].count("at exit") == 2
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["optimal"] * 2
+
+
+def test_a_job_of_one_rank_starts_ranks_of_its_own():
+    assert output_of("trouble", ".", "none", ranks=1).startswith("optimal")
+
+
 def test_a_launcher_of_another_mpi_is_noticed(monkeypatch):
     monkeypatch.setenv("OMPI_COMM_WORLD_SIZE", "4")
     with started("trouble", ".", "none") as job:
         assert "MPI sees only one" in job.communicate(timeout=120)[0]
+    assert job.returncode == 1
 
 
 def test_without_the_extra_the_private_entry_says_how_to_install_it(monkeypatch):

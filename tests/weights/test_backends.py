@@ -1,5 +1,7 @@
 """The choice of SDP solver, and its refusals."""
 
+import sys
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -60,3 +62,13 @@ def test_the_time_limit_covers_the_design(choice):
     problem = dana.DispatchProblem.quadratic(c2=np.arange(1, 26), demand=5)
     solution = dana.solve(problem, "random", method="dana-d", time_limit=0, **choice)
     assert (solution.status, solution.weights) == ("time_limit", "metropolis")
+
+
+def test_a_broken_solver_is_not_called_missing(monkeypatch, tmp_path):
+    scs = backends._known()["scs"]
+    (tmp_path / "scs.py").write_text("raise ImportError('built for NumPy 1')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "scs", raising=False)
+    monkeypatch.setattr(type(scs), "is_installed", lambda *_: False)
+    with pytest.raises(dana.InputError, match=r"cannot be imported \(built for NumPy 1\)"):
+        backends.choose("scs", 5)

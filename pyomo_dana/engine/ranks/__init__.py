@@ -1,1 +1,1 @@
-"""Runs a method on MPI: on ranks that it starts, or on those of the job that it is part of."""
+"""The one home of MPI jobs: starting, joining and ending them, and the entry for private data."""

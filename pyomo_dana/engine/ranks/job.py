@@ -1,18 +1,26 @@
-"""Inside a job that the user started: finding it, and ending all its ranks if one fails."""
+"""Inside a job that the user started: finding it, and ending all its ranks if one fails.
 
+Only a process that has started MPI ends a job. A launcher's variables do not show that: srun and
+mpiexec set them for independent tasks too.
+"""
+
+import os
 import sys
 import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from importlib.util import find_spec
 from typing import Any
 
-from pyomo_dana._job import announced_size, end_job, end_job_at_uncaught_exceptions
 from pyomo_dana.errors import InputError
 
 INSTALL = "Install it with: pip install mpi4py mpich cloudpickle"
-_COMPANY = 2.0  # seconds for which a failed rank waits to see whether all the others fail too
+# How MPICH and its relatives, Open MPI and srun tell a process the size of its job.
+_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+_FAILURE_WAIT = 2.0  # seconds for which a failed rank waits to see whether all the others fail too
+_OUTPUT_WAIT = 0.1  # seconds before an abort, at which the launcher drops output not yet passed on
 
 
 def require(*modules: str) -> None:
@@ -21,7 +29,16 @@ def require(*modules: str) -> None:
             raise InputError(f"Running on MPI ranks needs {module}, from the extra mpi. {INSTALL}")
 
 
+def announced_size() -> int:
+    """The number of ranks in the job; 1 for none. It does not start MPI."""
+    for name in _SIZES:
+        if os.environ.get(name, "").isdigit():
+            return int(os.environ[name])
+    return _started_size()
+
+
 def world() -> Any:
+    """Start MPI, and return the communicator of the whole job."""
     require("mpi4py")
     try:
         from mpi4py import MPI
@@ -32,8 +49,14 @@ def world() -> Any:
             f"This job has {announced_size()} processes, but MPI sees only one. Start it with the "
             "mpiexec of the MPI library that mpi4py loads, or give srun the matching --mpi."
         )
-    end_job_at_uncaught_exceptions()
+    abort_at_uncaught_exceptions()
     return MPI.COMM_WORLD
+
+
+def abort_at_uncaught_exceptions() -> None:
+    """A rank that merely exits would wait in MPI_Finalize for ranks that wait for it."""
+    if _started_size() > 1:
+        _install_hook()
 
 
 @contextmanager
@@ -46,15 +69,41 @@ def together(comm: Any) -> Iterator[Any]:
     try:
         yield own
     except BaseException as error:
-        everyone, patience = failures.Ibarrier(), time.monotonic() + _COMPANY
+        everyone, patience = failures.Ibarrier(), time.monotonic() + _FAILURE_WAIT
         while not everyone.Test():
             if time.monotonic() > patience:
                 traceback.print_exception(error)
                 said = traceback.format_exception_only(error)[0].strip()
                 print(f"dana: rank {comm.rank} of {comm.size} failed: {said}", file=sys.stderr)
-                end_job(130 if isinstance(error, KeyboardInterrupt) else 1)
+                _abort(130 if isinstance(error, KeyboardInterrupt) else 1)
             time.sleep(0.005)
         raise
     finally:
         own.Free()
         failures.Free()
+
+
+@cache
+def _install_hook() -> None:
+    earlier = sys.excepthook
+
+    def hook(kind: Any, error: Any, trace: Any) -> None:
+        earlier(kind, error, trace)
+        if _started_size() > 1 and not hasattr(sys, "ps1"):  # at a prompt, the process goes on
+            _abort(1)
+
+    sys.excepthook = hook
+
+
+def _abort(status: int) -> None:
+    sys.stdout.flush()
+    sys.stderr.flush()
+    time.sleep(_OUTPUT_WAIT)
+    sys.modules["mpi4py.MPI"].COMM_WORLD.Abort(status)
+
+
+def _started_size() -> int:
+    """The number of ranks that MPI has joined this process to; 1 where it is not running."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    running = mpi is not None and mpi.Is_initialized() and not mpi.Is_finalized()
+    return int(mpi.COMM_WORLD.size) if mpi and running else 1

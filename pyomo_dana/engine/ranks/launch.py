@@ -5,12 +5,9 @@ happened. Pieces and outcomes pass through a private folder.
 """
 
 import os
-import re
-import shutil
 import signal
 import subprocess
 import sys
-import sysconfig
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -18,14 +15,14 @@ from pathlib import Path
 
 from pyomo_dana.engine.driver import Outcome, Watcher
 from pyomo_dana.engine.ranks.folder import Folder
-from pyomo_dana.engine.ranks.job import INSTALL, require
+from pyomo_dana.engine.ranks.job import require
+from pyomo_dana.engine.ranks.mpiexec import cause_of_end, environment_for, find_mpiexec
 from pyomo_dana.engine.ranks.pieces import Cutting, Whole
 from pyomo_dana.errors import InputError
 from pyomo_dana.network.partition import partition, seated_agents
 from pyomo_dana.problem.solution import Status
 
 _GRACE = 4.0  # seconds that ranks get to stop by themselves
-_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 def run_launched(whole: Whole, ranks: int, watch: Watcher | None) -> Outcome:
@@ -54,7 +51,8 @@ def run_launched(whole: Whole, ranks: int, watch: Watcher | None) -> Outcome:
                 raise error
         if not in_time:
             return _out_of_time(whole)
-        return Outcome(None, Status.NETWORK_FAILURE, _death(job.returncode, folder), (), 0, 0, 0)
+        cause = cause_of_end(job.returncode, folder.output(), folder.processes())
+        return Outcome(None, Status.NETWORK_FAILURE, cause, (), 0, 0, 0)
     finally:
         folder.remove()
 
@@ -75,18 +73,6 @@ def _await(job: subprocess.Popen, folder: Folder, whole: Whole, watch: Watcher |
 @contextmanager
 def _started(folder: Folder, ranks: int) -> Iterator[subprocess.Popen]:
     mpiexec = find_mpiexec()
-    environment = dict.fromkeys(_THREADS, "1") | {
-        name: value
-        for name, value in os.environ.items()
-        if not name.startswith(("PMI_", "PMIX_"))  # of a job of one rank, around this process
-    }
-    environment |= {
-        "PATH": os.pathsep.join([str(Path(mpiexec).parent), *os.get_exec_path()]),
-        "PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path),
-        # In a scheduler's allocation MPICH would spread the ranks, beyond the folder's reach.
-        "HYDRA_LAUNCHER": "fork",
-        "HYDRA_RMK": "user",
-    }
     worker = [sys.executable, "-P", "-m", "pyomo_dana.engine.ranks.worker", str(folder.path)]
     with folder.log.open("wb") as log:
         # A session of its own leaves Ctrl-C to this process. Rank 0 quits when its input closes,
@@ -96,7 +82,7 @@ def _started(folder: Folder, ranks: int) -> Iterator[subprocess.Popen]:
             stdin=subprocess.PIPE,
             stdout=log,
             stderr=log,
-            env=environment,
+            env=environment_for(mpiexec),
             start_new_session=True,
         )
     try:
@@ -119,31 +105,6 @@ def _stop(job: subprocess.Popen, folder: Folder) -> None:
     job.stdin.close()
 
 
-def find_mpiexec() -> str:
-    """The one that was installed with this Python comes first: it matches mpi4py's library."""
-    user = sysconfig.get_path("scripts", sysconfig.get_preferred_scheme("user"))
-    places = [sysconfig.get_path("scripts"), str(Path(sys.executable).parent), user]
-    found = shutil.which("mpiexec", path=os.pathsep.join([*places, *os.get_exec_path()]))
-    if found is None:
-        raise InputError(f"ranks needs an MPI library, and there is no mpiexec. {INSTALL}")
-    return found
-
-
 def _out_of_time(whole: Whole) -> Outcome:
     reason = f"reached time_limit={whole.options.time_limit:g} s"
     return Outcome(None, Status.TIME_LIMIT, reason, (), 0, 0, 0)
-
-
-def _death(status: int, folder: Folder) -> str:
-    """Say how the job ended, where no rank was able to."""
-    output = folder.output()
-    if status < 0:
-        return f"mpiexec was killed by signal {-status}"
-    if killed := re.search(r"\(signal (\d+)\)|on signal (\d+)", output):  # MPICH, Open MPI
-        number = int(killed[1] or killed[2])
-        hint = ". If nobody did that, the machine may be short of memory" * (number == 9)
-        named = re.search(r"PID (\d+)", output)
-        rank = folder.processes().get(int(named[1])) if named else None
-        who = "a rank" if rank is None else f"rank {rank}"
-        return f"{who} was killed by signal {number} ({signal.strsignal(number)}){hint}"
-    return f"the MPI job ended with status {status}, and no result. {output[-1000:]}".strip()

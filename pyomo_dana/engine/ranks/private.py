@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_dana.distributed.verdicts import certify_together, screen_together
 from pyomo_dana.engine.driver import drive
 from pyomo_dana.engine.layout import lay_out
 from pyomo_dana.engine.log import Log
 from pyomo_dana.engine.pipeline import blank_solution, certified, recorded
 from pyomo_dana.engine.ranks.job import together, world
+from pyomo_dana.engine.ranks.verdicts import certify_together, screen_together
 from pyomo_dana.errors import InputError, listed
 from pyomo_dana.methods.base import method_named
 from pyomo_dana.network.graph import Graph
