@@ -8,11 +8,15 @@ import numpy as np
 from pyomo.common.collections import ComponentMap
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.contrib.solver.common.util import NoDualsError, NoReducedCostsError, NoSolutionError
+from pyomo.core.base import Suffix, TraversalStrategy
 from pyomo.core.staleflag import StaleFlagManager
 
+from pyomo_dana.plugin import slots
 from pyomo_dana.plugin.form import Point
 from pyomo_dana.plugin.read.model import Reading
 from pyomo_dana.problem.solution import Solution
+
+_OUTER_FIRST = TraversalStrategy.BreadthFirstSearch
 
 
 class Answer(SolutionLoader):
@@ -22,7 +26,7 @@ class Answer(SolutionLoader):
     """
 
     def __init__(self, model: Any, reading: Reading, solution: Solution, point: Point | None):
-        self._pyomo_model = model
+        self.model = model
         self.reading, self.solution, self.point = reading, solution, point
 
     def get_number_of_solutions(self) -> int:
@@ -33,21 +37,40 @@ class Answer(SolutionLoader):
             return super().load_vars(vars_to_load)
         values = self._values()
         StaleFlagManager.mark_all_as_stale()
-        fresh = StaleFlagManager.get_flag(0)
-        # What set_value(value, skip_validation=True) does with a float, in a quarter of the time.
-        for variable, value in zip(self._free, values, strict=True):
-            variable._value, variable._stale = value, fresh
+        slots.set_values(self._free, values)
         StaleFlagManager.mark_all_as_stale(delayed=True)
 
     def load_import_suffixes(self) -> None:
-        """As Pyomo's own, without a map in between."""
-        suffixes = self._collect_and_clear_import_suffixes()
-        for name, members, values in (
-            ("dual", self.reading.constraints, self._duals),
-            ("rc", self._free, self._reduced_costs),
-        ):
-            if name in suffixes:
-                suffixes[name].update(zip(members, values(), strict=True))
+        for name, suffixes in self.import_suffixes().items():
+            for suffix in suffixes:
+                suffix.clear()
+            if found := self.suffix(name):
+                suffixes[0].update(zip(*found, strict=True))
+
+    def import_suffixes(self) -> dict[str, list[Any]]:
+        """By name; of several with one name, the outermost comes first."""
+        found: dict[str, list[Any]] = {}
+        for suffix in self.model.component_objects(Suffix, active=True, descent_order=_OUTER_FIRST):
+            if suffix.import_enabled():
+                found.setdefault(suffix.local_name, []).append(suffix)
+        return found
+
+    def primal(self) -> tuple[list[Any], list[float]]:
+        return self._free, self._values()
+
+    def suffix(self, name: str) -> tuple[list[Any], list[float]] | None:
+        """The components and their values, if dana fills a suffix of this name."""
+        match name:
+            case "dual":
+                return self.reading.constraints, self._duals()
+            case "slack":
+                return self.reading.constraints, self._slacks()
+            case "rc":
+                return self._free, self._reduced_costs()
+            case "ipopt_zL_out" | "ipopt_zU_out":  # the reduced cost, at the limit that earns it
+                side = self.reading.sense * (1 if name == "ipopt_zL_out" else -1)
+                return self._free, [rc if side * rc > 0 else 0.0 for rc in self._reduced_costs()]
+        return None
 
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> ComponentMap:
         values = ComponentMap(zip(self._free, self._values(), strict=True))
@@ -56,8 +79,10 @@ class Answer(SolutionLoader):
         return ComponentMap((v, values.get(v, v.value)) for v in vars_to_load)
 
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
-        duals = dict(zip(self.reading.constraints, self._duals(), strict=True))
-        return duals if cons_to_load is None else {row: duals[row] for row in cons_to_load}
+        return self._by_row(self._duals(), cons_to_load)
+
+    def get_slacks(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
+        return self._by_row(self._slacks(), cons_to_load)
 
     def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> ComponentMap:
         costs = ComponentMap(zip(self._free, self._reduced_costs(), strict=True))
@@ -75,6 +100,17 @@ class Answer(SolutionLoader):
 
     def _duals(self) -> list[float]:
         return (self.reading.sense * self._point(NoDualsError).duals + 0.0).tolist()
+
+    def _slacks(self) -> list[float]:
+        """As Pyomo gives Gurobi's and CPLEX's: the bound less the body; of a range, the farther."""
+        form = self.reading.form
+        body = form.activity(self._point(NoSolutionError).x)
+        below, above = (np.where(np.isinf(end), 0.0, end - body) for end in (form.low, form.high))
+        return (np.where(abs(above) > abs(below), above, below) + 0.0).tolist()
+
+    def _by_row(self, values: list[float], rows: Sequence[Any] | None) -> dict[Any, float]:
+        every = dict(zip(self.reading.constraints, values, strict=True))
+        return every if rows is None else {row: every[row] for row in rows}
 
     def _reduced_costs(self) -> list[float]:
         reading = self.reading

@@ -144,6 +144,9 @@ class Form:
         """Add up one number a term: for each row, and last for the objective."""
         return np.roll(add_up(self.terms.row + 1, terms, len(self.low) + 1), -1)
 
+    def activity(self, x: Array) -> Array:
+        return self.matrix @ x + self.totals(self.terms.values(x))[:-1]
+
     def reduced_costs(self, point: Point) -> Array:
         weight = np.append(-point.duals, 1.0)[self.terms.row]
         slopes = weight * self.terms.slopes(point.x, point.turned)

@@ -5,6 +5,7 @@ import math
 import sys
 import time
 from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
@@ -51,19 +52,23 @@ class Run:
     def of(cls, model: Any, options: dict[str, Any], settings: Mapping[str, Any]) -> "Run":
         """`settings` has the keys of `DanaConfig`."""
         from pyomo_dana.options import Options
+        from pyomo_dana.plugin.foreign import translate
         from pyomo_dana.plugin.pipeline import run
 
         stamp, began = datetime.now(UTC), time.perf_counter()
         if settings["time_limit"] is not None:
             options = options | {"time_limit": settings["time_limit"]}
-        checked, log = Options.of(options), io.StringIO()
-        streams = [log, *(settings["tee"] or ([sys.stdout] if checked.tee else []))]
+        given, log = translate(options), io.StringIO()
+        checked = Options.of(given.options)
+        shown = settings["tee"] or ([sys.stdout] if checked.tee else [])
+        streams: list[Any] = [log] if given.quiet else [log, *shown]
         timer = settings["timer"] or HierarchicalTimer()
-        timer.start("dana")
-        try:
+        with ExitStack() as stack:
+            if path := settings.get("logfile") or given.logfile:
+                streams.append(stack.enter_context(open(path, "w", encoding="utf-8")))
+            timer.start("dana")
+            stack.callback(timer.stop, "dana")
             answer = run(model, checked, streams, settings["warmstart"])
-        finally:
-            timer.stop("dana")
         StaleFlagManager.mark_all_as_stale()
         timing = {"start_timestamp": stamp, "wall_time": time.perf_counter() - began}
         return cls(

@@ -13,6 +13,7 @@ from pyomo.core.base.matrix_constraint import MatrixConstraint
 from pyomo.core.base.piecewise import PiecewiseData
 
 from pyomo_dana.errors import InputError
+from pyomo_dana.plugin import slots
 from pyomo_dana.plugin.read.numbers import Numbers, open_ends
 from pyomo_dana.plugin.refusal import Obstacle
 from pyomo_dana.problem.arrays import Array, Mask
@@ -50,9 +51,7 @@ def active_components(model: Any) -> Active:
                 found.obstacles.append(Obstacle(component.name, reason))
                 continue
             repeats |= component.is_reference()
-            stored = component._data  # the component's own values() checks each index
-            every = stored.values() if type(stored) is dict else component.values()
-            members = list(filter(attrgetter("active"), every))
+            members = list(filter(attrgetter("active"), slots.members(component)))
             if component.ctype is Constraint:
                 found.constraints += members
             elif component.ctype is Objective:
@@ -107,9 +106,9 @@ class Limits:
 
 def read_limits(variables: list[Any]) -> Limits:
     # The public `bounds` asks each variable's domain anew, and takes ten times as long.
-    lower = Numbers(list(map(attrgetter("_lb"), variables)), -math.inf).now()
-    upper = Numbers(list(map(attrgetter("_ub"), variables)), math.inf).now()
-    domains = np.fromiter(map(id, map(attrgetter("_domain"), variables)), np.int64, len(lower))
+    lower = Numbers(list(map(slots.lower, variables)), -math.inf).now()
+    upper = Numbers(list(map(slots.upper, variables)), math.inf).now()
+    domains = np.fromiter(map(id, map(slots.domain, variables)), np.int64, len(lower))
     if (domains == domains[:1]).all():
         domains = domains[:1]
     _, first, which = np.unique(domains, return_index=True, return_inverse=True)
@@ -119,7 +118,7 @@ def read_limits(variables: list[Any]) -> Limits:
     upper = np.minimum(upper, Numbers([high for _, high in ends], math.inf).now()[which])
     lower, upper = open_ends(lower, upper)
     whole = np.array([not sample.is_continuous() for sample in samples], dtype=bool)[which]
-    fixed = np.fromiter(map(attrgetter("_fixed"), variables), bool, len(lower))
+    fixed = np.fromiter(map(slots.is_fixed, variables), bool, len(lower))
     if fixed.any():
         values = [variables[j].value for j in np.flatnonzero(fixed).tolist()]
         lower[fixed] = upper[fixed] = Numbers(values).now()

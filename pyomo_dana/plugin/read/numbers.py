@@ -1,13 +1,13 @@
 """Coefficients and limits that may hold mutable Params, evaluated in bulk."""
 
 import math
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from pyomo.common.numeric_types import native_numeric_types, value
 from pyomo.core.base.param import ParamData, ScalarParam
 
+from pyomo_dana.plugin import slots
 from pyomo_dana.problem.arrays import Array
 
 _PARAMS = {ParamData, ScalarParam}
@@ -33,7 +33,7 @@ class Numbers:
         """The present values, with NaN for what cannot be evaluated."""
         result = self.plain.copy()
         if self.live:
-            held = list(map(attrgetter("_value"), self.live)) if self.only_params else self.live
+            held = list(map(slots.param_value, self.live)) if self.only_params else self.live
             is_plain = set(map(type, held)) <= native_numeric_types
             result[self.where] = held if is_plain else [number(item) for item in self.live]
         return result

@@ -53,23 +53,23 @@ class Walk:
         constants.append(len(self.constants))
 
     def _add(self, terms: Any, weight: Any, pending: list[Any]) -> None:
-        """The hot loop: it spells out the commonest shapes, and reads the slots behind `args`."""
+        """The hot loop: it spells out the commonest shapes."""
         variables, coefficients = self.variables, self.coefficients
         squared, square_coefficients = self.squared, self.square_coefficients
         plain = weight is _ONE
         for node in terms:
             kind = type(node)
             if kind is _MONOMIAL:
-                factor, variable = node._l_arg, node._r_arg
+                factor, variable = node.args
                 variables.append(variable)
                 coefficients.append(factor if plain else weight * factor)
             elif kind in _VARIABLES:
                 variables.append(node)
                 coefficients.append(weight)
             elif kind is _PRODUCT:
-                factor, rest = node._l_arg, node._r_arg
+                factor, rest = node.args
                 if type(rest) is _POWER and (type(factor) is float or is_data(factor)):
-                    base, power = rest._l_arg, rest._r_arg
+                    base, power = rest.args
                     if type(base) in _VARIABLES and type(power) in native_types and power == 2:
                         squared.append(base)
                         square_coefficients.append(factor if plain else weight * factor)

@@ -2,13 +2,13 @@
 
 import re
 from dataclasses import dataclass
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from pyomo.core.base import Constraint
 
 from pyomo_dana.errors import InputError, listed, suggest
+from pyomo_dana.plugin import slots
 from pyomo_dana.plugin.form import Form, marked
 from pyomo_dana.plugin.read.components import distinct
 from pyomo_dana.plugin.read.model import Reading
@@ -105,10 +105,10 @@ def _split(model: Any, reading: Reading, form: Form, nodes: Nodes | None) -> Spl
 
 def _is_flat(variables: list[Any]) -> bool:
     """Has each variable at most one index, so that each is a unit of its own?"""
-    if tuple in set(map(type, map(attrgetter("_index"), variables))):
+    if tuple in set(map(type, map(slots.index, variables))):
         return False
-    owners = distinct(list(map(attrgetter("_component"), variables)))
-    blocks = (owner().parent_block() for owner in owners if owner() is not None)
+    owners = distinct(list(map(slots.owner, variables)))
+    blocks = (owner.parent_block() for owner in owners if owner is not None)
     return all(block is None or block.parent_block() is None for block in blocks)
 
 

@@ -1,11 +1,12 @@
 """What the names of variables and constraints tell about the structure."""
 
 from dataclasses import dataclass
-from operator import attrgetter, call, itemgetter
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
+from pyomo_dana.plugin import slots
 from pyomo_dana.problem.arrays import Index
 
 Key = tuple[Any, ...]
@@ -21,7 +22,7 @@ class Names:
 
     @classmethod
     def of(cls, members: list[Any]) -> "Names":
-        owners = list(map(call, map(attrgetter("_component"), members)))
+        owners = list(map(slots.owner, members))
         ids = np.fromiter(map(id, owners), np.int64, len(owners))
         _, first, which = np.unique(ids, return_index=True, return_inverse=True)
         titles: dict[str, int] = {}
@@ -29,7 +30,7 @@ class Names:
         for k in np.argsort(first).tolist():
             title, prefixes[k] = _path(owners[first[k]])
             family[k] = titles.setdefault(title, len(titles))
-        keys = list(map(as_key, map(attrgetter("_index"), members)))
+        keys = list(map(as_key, map(slots.index, members)))
         if any(prefixes.values()):
             keys = [prefixes[k] + key for k, key in zip(which.tolist(), keys, strict=True)]
         return cls(family[which], list(titles), keys)

@@ -1,0 +1,90 @@
+"""A run as the `SolverResults` of Pyomo's legacy interface."""
+
+from typing import Any
+
+from pyomo.contrib.solver.common.results import (
+    legacy_solution_status_map,
+    legacy_solver_status_map,
+    legacy_termination_condition_map,
+)
+from pyomo.core.base import Suffix, SymbolMap
+from pyomo.core.base.label import NumericLabeler
+from pyomo.opt import Solution, SolverResults, SolverStatus
+
+from pyomo_dana.plugin import slots
+from pyomo_dana.plugin.solver import FIGURES, Run
+
+
+def results_of(model: Any, run: Run) -> SolverResults:
+    answer, condition = run.answer, run.termination_condition
+    reading, solution, legacy = answer.reading, answer.solution, SolverResults()
+    solver, problem = legacy.solver, legacy.problem
+    solver.name, solver.termination_condition = "dana", legacy_termination_condition_map[condition]
+    no_optimum = solution.status in ("infeasible", "unbounded")
+    solver.status = SolverStatus.warning if no_optimum else legacy_solver_status_map[condition]
+    solver.message = solver.termination_message = solution.message
+    solver.time = solver.wallclock_time = run.timing["wall_time"]
+    solver.error_rc = solver.return_code = 0  # an executable's exit status
+    for name in FIGURES:
+        setattr(solver, name, getattr(solution, name))
+    problem.name = model.name
+    problem.number_of_constraints = len(reading.constraints)
+    problem.number_of_variables = int((~reading.limits.fixed).sum())
+    problem.number_of_objectives = int(reading.objective is not None)
+    if reading.objective is not None:
+        problem.sense = reading.objective.sense
+        ends = run.objectives[::-1]
+        for name, end in zip(
+            ("lower_bound", "upper_bound"), ends[:: int(reading.sense)], strict=True
+        ):
+            if end is not None:
+                setattr(problem, name, end)
+    legacy.timing_info = run.timing
+    slots.attach_symbols(legacy, None)
+    return legacy
+
+
+def keep_for_store_to(model: Any, run: Run) -> None:
+    """`model.solutions.store_to`, which `pyomo solve` calls, takes the values from the model."""
+    if not hasattr(model, "solutions"):
+        return
+    dual = model.component("dual")
+    is_wanted = isinstance(dual, Suffix) and dual.import_enabled()
+    kept = slots.solution_to_store(dual.items() if is_wanted else ())
+    if kept is None:  # the public way, which takes several times as long
+        results = SolverResults()
+        attach_solution(model, run, results)
+        model.solutions.load_from(results)
+        return
+    kept.status, kept.gap = legacy_solution_status_map(run), _gap(run)
+    model.solutions.clear(clear_symbol_maps=False)
+    model.solutions.solutions, model.solutions.index = [kept], 0
+
+
+def attach_solution(model: Any, run: Run, legacy: SolverResults) -> None:
+    """What `model.solutions.load_from` reads."""
+    answer, solution, symbols = run.answer, Solution(), SymbolMap(NumericLabeler("x"))
+    solution.status = legacy_solution_status_map(run)
+    variables, values = answer.primal()
+    of_variables = {"Value": values}
+    of_rows: dict[str, list[float]] = {}
+    for name in answer.import_suffixes():
+        if found := answer.suffix(name):
+            table = of_variables if found[0] is variables else of_rows
+            table[name[0].upper() + name[1:]] = found[1]
+    for entries, members, table in (
+        (solution.variable, variables, of_variables),
+        (solution.constraint, answer.reading.constraints, of_rows),
+    ):
+        for member, row in zip(members, zip(*table.values(), strict=True), strict=False):
+            entries[symbols.getSymbol(member)] = dict(zip(table, row, strict=True))
+    if (value := run.objectives[0]) is not None:
+        solution.objective[symbols.getSymbol(answer.reading.objective)] = {"Value": value}
+        solution.gap = _gap(run)
+    legacy.solution.insert(solution)
+    slots.attach_symbols(legacy, symbols)
+
+
+def _gap(run: Run) -> float | None:
+    cost, bound = run.objectives
+    return None if cost is None or bound is None else abs(cost - bound)

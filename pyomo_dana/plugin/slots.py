@@ -1,0 +1,92 @@
+"""The one place that touches Pyomo's private slots.
+
+They are read in bulk up to ten times faster than the public properties. Each is used only if it
+gives the public answer on a small model, so a Pyomo that drops or changes one only slows us down.
+"""
+
+from collections.abc import Callable, Iterable
+from operator import attrgetter, methodcaller
+from typing import Any
+
+from pyomo.core.base import ConcreteModel, NonNegativeReals, Param, Var
+from pyomo.core.base.PyomoModel import ModelSolution
+from pyomo.core.expr.numvalue import value
+from pyomo.core.staleflag import StaleFlagManager
+
+Getter = Callable[[Any], Any]
+
+
+def _sample() -> Any:
+    model = ConcreteModel()
+    model.top = Param([1], initialize=7.0, mutable=True)
+    model.x = Var([1], ["a", "b"], domain=NonNegativeReals, bounds=(2.0, model.top[1]))
+    model.x[1, "b"].fix(3.0)
+    return model
+
+
+def _either(private: Getter, public: Getter, samples: Iterable[Any], seen: Getter = id) -> Getter:
+    try:
+        agree = all(seen(private(sample)) == seen(public(sample)) for sample in samples)
+    except (AttributeError, TypeError, ValueError):
+        agree = False
+    return private if agree else public
+
+
+def _stored_members(component: Any) -> Any:
+    """The component's own `values()` checks each index against its set."""
+    stored = component._data
+    return stored.values() if type(stored) is dict else component.values()
+
+
+def _write_slots(variables: list[Any], values: list[float]) -> None:
+    fresh = StaleFlagManager.get_flag(0)
+    for variable, number in zip(variables, values, strict=True):
+        variable._value, variable._stale = number, fresh
+
+
+def _write_publicly(variables: list[Any], values: list[float]) -> None:
+    for variable, number in zip(variables, values, strict=True):
+        variable.set_value(number, skip_validation=True)
+
+
+def _writer(variable: Any) -> Callable[[list[Any], list[float]], None]:
+    try:
+        _write_slots([variable], [5.0])
+    except AttributeError:
+        return _write_publicly
+    return _write_slots if variable.value == 5.0 and not variable.stale else _write_publicly
+
+
+_MODEL = _sample()
+_X = list(_MODEL.x.values())
+
+# A limit as it was given, or None. The public one has the domain's limit merged in.
+lower = _either(attrgetter("_lb"), attrgetter("lower"), _X, value)
+upper = _either(attrgetter("_ub"), attrgetter("upper"), _X, value)
+domain = _either(attrgetter("_domain"), attrgetter("domain"), _X)
+is_fixed = _either(attrgetter("_fixed"), attrgetter("fixed"), _X)
+index = _either(attrgetter("_index"), methodcaller("index"), _X, tuple)
+owner = _either(lambda member: member._component(), methodcaller("parent_component"), _X)
+members = _either(_stored_members, methodcaller("values"), [_MODEL.x], lambda v: list(map(id, v)))
+# A Param that has no value gives something that is not a number.
+param_value = _either(
+    attrgetter("_value"), methodcaller("__call__", exception=False), [_MODEL.top[1]], float
+)
+set_values = _writer(_X[0])
+
+
+def solution_to_store(duals: Any) -> Any:
+    """What `model.solutions.store_to` reads beside the model's values; None if that has changed."""
+    kept = ModelSolution()
+    try:
+        kept._entry["constraint"].update((id(row), (row, {"Dual": y})) for row, y in duals)
+    except (AttributeError, KeyError, TypeError):
+        return None
+    return kept
+
+
+def attach_symbols(results: Any, symbols: Any) -> None:
+    """Where `model.solutions.load_from` looks for the components behind a solution's labels."""
+    results._smap_id = None if symbols is None else id(symbols)
+    if symbols is not None:
+        results._smap, results.solution(0)._cuid = symbols, False
