@@ -7,7 +7,7 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
-from pyomo_dana.engine.ranks.mpiexec import find_mpiexec
+from pyomo_dana.engine.ranks.mpiexec import environment_for, find_mpiexec
 
 PROMPT = 10  # seconds within which a failure must end a job
 
@@ -19,7 +19,7 @@ def started(program, *arguments, ranks=None):
     process = subprocess.Popen(
         [find_mpiexec(), "-n", str(ranks), *command] if ranks else command,
         cwd=Path(__file__).parents[2],
-        env={**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+        env=environment_for(find_mpiexec()) | dict(os.environ),
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
@@ -30,6 +30,10 @@ def started(program, *arguments, ranks=None):
             yield process
         finally:
             process.terminate()
+
+
+def is_mpich():
+    return b"HYDRA" in subprocess.run([find_mpiexec(), "--version"], capture_output=True).stdout
 
 
 def output_of(program, *arguments, ranks):

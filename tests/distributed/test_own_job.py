@@ -9,7 +9,15 @@ import numpy as np
 import pytest
 
 import pyomo_dana as dana
-from tests.distributed.jobs import PROMPT, all_gone, output_of, started, troubled_ranks, until
+from tests.distributed.jobs import (
+    PROMPT,
+    all_gone,
+    is_mpich,
+    output_of,
+    started,
+    troubled_ranks,
+    until,
+)
 
 pytest.importorskip("mpi4py")
 
@@ -65,7 +73,8 @@ def test_a_signal_ends_the_job(tmp_path, sent):
         os.kill(ranks[1] if sent == signal.SIGKILL else job.pid, sent)
         output = job.communicate(timeout=PROMPT)[0]
     assert job.returncode != 0
-    assert ("signal 9" if sent == signal.SIGKILL else "KeyboardInterrupt") in output
+    if sent == signal.SIGKILL or is_mpich():  # Open MPI turns Ctrl-C into SIGTERM
+        assert ("signal 9" if sent == signal.SIGKILL else "KeyboardInterrupt") in output
     until(lambda: all_gone(ranks), PROMPT)
 
 
@@ -80,6 +89,8 @@ def test_a_task_that_uses_no_mpi_ends_as_any_script_does(tmp_path, monkeypatch, 
 
 
 def test_one_failed_task_of_a_sweep_leaves_the_others_running(tmp_path):
+    if not is_mpich():
+        pytest.skip("Open MPI's own rule is to end a job at any task's failure")
     with started("sweep", tmp_path, ranks=2) as job:
         assert job.communicate(timeout=120)[0].count("at exit") == 2
     assert [file.read_text() for file in tmp_path.iterdir()] == ["optimal"] * 2

@@ -9,8 +9,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pyomo_dana.problem.arrays import Array
-from pyomo_dana.problem.certificate import FLOOR_SHARE, FLOW_SHARE, Certificate, regret, stakes
+from pyomo_dana.problem.certificate import Certificate
 from pyomo_dana.problem.dispatch import DispatchProblem
+from pyomo_dana.problem.optimality import (
+    Extremes,
+    Position,
+    Scales,
+    extremes,
+    gap_scale,
+    positive,
+    row_scale,
+    stakes,
+)
 from pyomo_dana.problem.parts import find_parts
 from pyomo_dana.problem.screen import Verdict, screen
 
@@ -43,31 +53,25 @@ def certify_together(
 ) -> Certificate:
     """Measure every rank's `x` against one price, by weak duality, as `certify` does."""
     costs, lower, upper, share = problem.costs, problem.lower, problem.upper, problem.balances.lower
-    data = abs(np.concatenate([lower, upper, share]))
-    beyond = np.maximum(lower - x, x - upper).max(initial=0)
-    extremes = [price, -abs(x).max(), -beyond, data[data > 0].min(initial=1.0)]
-    price, largest, beyond, smallest = network.lowest(np.array(extremes)) * [1, -1, -1, 1]
-    if not np.isfinite(price + largest):
+    own = Extremes(*map(np.min, extremes(costs, (lower, upper), x)))
+    own = own._replace(datum=np.minimum(own.datum, positive(share).min()))
+    inside = np.minimum(x - lower, upper - x).min(initial=0)
+    price, inside, *least = network.lowest(np.array([price, inside, *own]))
+    scales = Scales.of(Extremes(*least))
+    if not np.isfinite(price + scales.size):
         return Certificate(np.nan, -np.inf, np.inf, np.inf, np.inf)
-    # Where everything is zero, the smallest data stand in for the scales.
-    size = max(largest, smallest)
-    rates = abs(costs.c1) + abs(costs.curvature(x)) * size
-    (rate,) = network.lowest(np.array([rates[rates > 0].min(initial=np.inf)]))
-    rate = rate if rate < np.inf else 1 / size
 
-    paid, slope, values = np.full(len(x), price), costs.slope(x), costs.value(x)
-    regrets, reduced = regret(costs, (lower, upper), x, paid, abs(paid)), abs(slope - paid)
-    # With no limit in its way, a unit passes once its reduced cost is within the tolerance.
-    settled = np.isinf(regrets) & (reduced <= tol * np.maximum(abs(slope) + abs(paid), rate))
-    regrets = np.where(settled, reduced * abs(x), regrets)
-    terms = [v.sum() for v in (share, x, abs(x), regrets, stakes(values, x, paid), values)]
-    sums = network.observe(np.array([*terms, costs.constant]))
-    demand, supply, flow, lost, money, cost, constant = map(float, sums)
+    paid, values = np.full(len(x), price), costs.value(x)
+    gaps = Position(costs, (lower, upper), x, paid, abs(paid)).gaps(scales, tol)
+    terms = [v.sum() for v in (share, x, abs(x), gaps, stakes(values, x, paid), values)]
+    demand, supply, flow, lost, money, cost, constant = network.observe(
+        np.array([*terms, costs.constant])
+    )
     excess = supply - demand
     return Certificate(
-        cost=cost + constant,
-        bound=cost + constant - lost - price * excess,
-        gap=(lost + abs(price * excess)) / max(money, FLOOR_SHARE * rate * size),
-        balance=abs(excess) / max(abs(demand), FLOW_SHARE * flow, FLOOR_SHARE * size),
-        limits=float(beyond),
+        cost=float(cost + constant),
+        bound=float(cost + constant - lost - price * excess),
+        gap=float((lost + abs(price * excess)) / gap_scale(money, scales)),
+        balance=float(abs(excess) / row_scale(demand, flow, True, scales.size)),
+        limits=float(abs(inside)),
     )

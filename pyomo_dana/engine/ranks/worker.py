@@ -3,10 +3,15 @@
 import os
 import sys
 import threading
+import time
 from pathlib import Path
 
 from pyomo_dana.engine.ranks.folder import Folder
 from pyomo_dana.engine.ranks.job import world
+
+# Open MPI also closes rank 0's input when it ends a failed job, and kills the rank within 2 s. The
+# caller then still needs the folder.
+_ORPHAN_WAIT = 4.0
 
 
 def main(folder: Folder) -> None:
@@ -28,6 +33,7 @@ def _quit_with_caller(folder: Folder) -> None:
     """mpiexec passes its input on to rank 0, and it ends when the caller does."""
     while os.read(0, 1):
         pass
+    time.sleep(_ORPHAN_WAIT)
     folder.remove()
     os._exit(1)
 
