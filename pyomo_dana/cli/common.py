@@ -37,7 +37,9 @@ def load_study(case: str, arguments: argparse.Namespace) -> Study:
     from pyomo_dana.grid.sources import read_case
     from pyomo_dana.grid.study import Scenario, prepare
 
-    given = {field.name: getattr(arguments, field.name) for field in fields(Scenario)}
+    given = {
+        field.name: getattr(arguments, field.name, field.default) for field in fields(Scenario)
+    }
     return prepare(read_case(case), Scenario(**given))
 
 
