@@ -1,28 +1,35 @@
-"""From a case's name or path to the case."""
+"""From a name, a path, a DataFrame of units or a PYPOWER dict to the case."""
 
 from __future__ import annotations
 
 import inspect
 import os
 import re
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from pyomo_dana.errors import InputError, suggest
 from pyomo_dana.grid.case import Case
-from pyomo_dana.grid.files import nets, sheet, text, units, workbook
-from pyomo_dana.grid.matpower.binary import read_mat
+from pyomo_dana.grid.files import matpower_tables, sheet, text, units, workbook
+from pyomo_dana.grid.files.headers import Header
 from pyomo_dana.grid.matpower.read import read_tables
 from pyomo_dana.grid.matpower.script import read_script
-from pyomo_dana.grid.net.read import read_net
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", "")
 
 
-def read_case(source: str | os.PathLike[str]) -> Case:
-    """Read a file, or else a named case."""
+def read_case(source: Any) -> Case:
+    """Read a DataFrame of units, a PYPOWER dict, a file, or else a named case."""
+    if isinstance(source, Mapping):
+        return read_tables(matpower_tables.fields_from_dict(source), "the case")
+    if _is_frame(source):
+        return _read_frame(source)
+    if not isinstance(source, str | os.PathLike):
+        kind = type(source).__name__
+        raise InputError(f"A case is a net, a name, a path, a DataFrame or a dict, not a {kind}.")
     name = os.fspath(source)
     if os.path.isfile(name) or not re.fullmatch(r"\w+", name):
         return _read_file(Path(name))
@@ -30,7 +37,7 @@ def read_case(source: str | os.PathLike[str]) -> Case:
         return _read_file(files[name])
     builders = _pandapower_networks()
     if name in builders:
-        return read_net(builders[name](), name).case
+        return _read_net(builders[name](), name)
     files |= _packaged("matpower", "data/case*.m")
     if name in files:
         return _read_file(files[name])
@@ -39,20 +46,48 @@ def read_case(source: str | os.PathLike[str]) -> Case:
     raise InputError(f"No file or case is named {name!r}.{suggest(name, [*builders, *files])}")
 
 
+def _is_frame(source: object) -> bool:
+    # Importing pandas would slow the command's start, and without it there is no DataFrame.
+    return "pandas" in sys.modules and isinstance(source, sys.modules["pandas"].DataFrame)
+
+
+def _read_frame(frame: Any) -> Case:
+    """A table of units. The index names them, unless it only counts the rows."""
+    if frame.index.nlevels == 1 and (frame.index.name or frame.index.dtype.kind not in "iu"):
+        frame = frame.reset_index(names="", allow_duplicates=True)
+        if not any(units.unit_column(Header.of(name)) == "name" for name in frame.columns):
+            frame = frame.set_axis(["name", *frame.columns[1:]], axis=1)
+    return units.read_units(sheet.from_frame(frame, units.unit_column), "the table")
+
+
+def _read_net(net: Any, name: str) -> Case:
+    from pyomo_dana.grid.net.read import read_net
+
+    return read_net(net, name).case
+
+
 def _read_file(path: Path) -> Case:
     with text.naming(path):
         data, suffix = text.read_bytes(path), path.suffix.lower()
         if suffix == ".mat":
+            from pyomo_dana.grid.matpower.binary import read_mat
+
             return read_tables(read_mat(data), path.stem)
         if workbook.is_workbook(data):
             sheets = workbook.read_workbook(data)
             if workbook.is_net(sheets):
-                return read_net(nets.net_from_sheets(sheets), path.stem).case
+                from pyomo_dana.grid.files.nets import net_from_sheets
+
+                return _read_net(net_from_sheets(sheets), path.stem)
+            if workbook.is_matpower(sheets):
+                return read_tables(matpower_tables.fields_from_sheets(sheets), path.stem)
             table = sheet.from_workbook(sheets, units.unit_column, units.WANTED)
         elif suffix == ".m":
             return read_tables(read_script(text.decode(data)), path.stem)
         elif suffix == ".json":
-            return read_net(nets.net_from_json(text.decode(data)), path.stem).case
+            from pyomo_dana.grid.files.nets import net_from_json
+
+            return _read_net(net_from_json(text.decode(data)), path.stem)
         elif suffix in _TABLE_SUFFIXES:
             table = sheet.from_text(data, units.unit_column, units.WANTED)
         else:

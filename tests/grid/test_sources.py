@@ -7,12 +7,15 @@ import openpyxl
 import pandapower as pp
 import pandas as pd
 import pytest
+from matpowercaseframes import CaseFrames
 from pandapower.io_utils import to_dict_of_dfs
 
 import pyomo_dana as dana
 from benchmarks import grids
+from pyomo_dana.grid.matpower.script import read_script
 from pyomo_dana.grid.net.read import read_net
 from pyomo_dana.grid.sources import read_case
+from tests.grid.matpower_cases import FOLDER
 from tests.grid.nets import network
 from tests.grid.random_nets import random_net
 
@@ -78,6 +81,7 @@ def test_json_imports_nothing_that_it_names(tmp_path):
         ("a.json", '{"bus": ', "not valid JSON"),
         ("a.json", "[1, 2]", "not a net"),
         ("a.json", '{"bus": {"_class": "DataFrame", "_object": "3"}}', "damaged"),
+        ("a.json", '{"bus": {"vn_kv": {"0": 20}}}', "from an old pandapower"),
         ("a.p", "anything", "Pickles are refused"),
         ("a.raw", "0, 100.0", "not a .json, .xlsx, .m, .mat or .csv"),
     ],
@@ -95,3 +99,56 @@ def test_other_files_are_refused(tmp_path, name, content, message):
 def test_unknown_cases(case, message):
     with pytest.raises(dana.InputError, match=message):
         dana.load_case(case)
+
+
+@pytest.mark.parametrize(("dtype", "is_free"), [(float, True), (object, False)])
+def test_a_blank_controllable_cell_means_what_it_does_to_pandapower(tmp_path, dtype, is_free):
+    net = network("case9")
+    net.gen["controllable"] = pd.Series([None, True], dtype=dtype)
+    to_excel(net, path := tmp_path / "net.xlsx")
+    for case in (read_case(path), read_net(pp.from_excel(path)).case):
+        unit = next(unit for unit in case.units if unit.key == "gen 0")
+        assert (unit.lower < unit.upper) == is_free
+
+
+@pytest.mark.parametrize("name", ["case9", "case30pwl", "case_RTS_GMLC"])
+def test_matpower_tables_as_a_dict_or_a_workbook(tmp_path, name):
+    frames, plain = CaseFrames(str(FOLDER / f"{name}.m")), read_case(FOLDER / f"{name}.m")
+    frames.to_excel(str(path := tmp_path / "case.xlsx"))
+    for case in (read_case(path), read_case(frames.to_mpc())):
+        assert case.units == plain.units and case.notes == plain.notes
+        assert case.loads.power.tolist() == plain.loads.power.tolist()
+        assert case.branches.reactance == pytest.approx(plain.branches.reactance)
+
+
+@pytest.mark.parametrize(
+    ("statements", "value"),
+    [
+        ("a = 's'; b = 's'; if a == b, mpc.x = 2; end", [[2]]),
+        ("a = 'summer'; if a == 'winter', mpc.x = 2; end", [[1]]),
+        ("a = 'it''s'; b = a; if strcmp(b, \"it's\") && a ~= \"it\", mpc.x = 2; end", [[2]]),
+        ("if ~strcmpi('A', 'a'), mpc.x = 2; end", [[1]]),
+        ("a = 'x'; a = 3; mpc.x = [a a]';", [[3], [3]]),
+        ("mpc.x(end+1, :) = 2; mpc.x(:, end+1) = [3; 4];", [[1, 3], [2, 4]]),
+        ("mpc.x = []; mpc.x(end+1, :) = [5 6];", [[5, 6]]),
+        ("mpc.x(size(mpc.x, 1) + (1:2), :) = zeros(2, 1);", [[1], [0], [0]]),
+        ("mpc.fuel = {'a'}; mpc.fuel{end+1} = 'b'; mpc.fuel = [mpc.fuel; {'c'}];", [[1]]),
+    ],
+)
+def test_texts_and_new_rows_follow_matlab(statements, value):
+    assert read_script(f"mpc.x = 1; {statements}")["x"].tolist() == value
+
+
+@pytest.mark.parametrize(
+    "statements",
+    ["a = 's'; if a, end", "a = {'s'}; if a == 's', end", "if 'ab' == 'abc', end", "a = 'x' + 1;"],
+)
+def test_texts_never_pass_for_numbers(statements):
+    with pytest.raises(dana.InputError, match=r"line 1: .*text"):
+        read_script(statements)
+
+
+@pytest.mark.parametrize(("state", "kept"), [("on", True), ("off", False)])
+def test_toggled_dc_lines(state, kept):
+    fields = read_script(f"mpc.bus = 1; mpc.dcline = 1; mpc = toggle_dcline(mpc, '{state}');")
+    assert ("dcline" in fields) == kept

@@ -161,3 +161,72 @@ def test_limits_on_size(write, monkeypatch):
         archive.writestr("sheet.xml", " " * 20_000)
     with pytest.raises(dana.InputError, match="unpacks to more than"):
         read_case(packed)
+
+
+def limits_and_prices(source):
+    return {u.key: (u.lower, u.upper, u.cost.c1, u.ramp) for u in read_case(source).units}
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "price"),
+    [
+        ("heat rate (MMBtu/MWh),fuel price ($/MMBtu),VOM ($/MWh)", "9,4,4", 40),
+        ("Heat Rate (Btu/kWh),Fuel Price $/MMBTU,variable cost", "9000,4,4", 40),
+        ("heat_rate,fuel_cost", "9000,4", 36),
+        ("heat rate (GJ/MWh),fuel price (€/MWh)", "7.2,30", 60),
+        ("heat rate,fuel price,VOM,marginal_cost", "9,4,4,41", 41),
+    ],
+)
+def test_a_heat_rate_and_a_fuel_price(write, header, cells, price):
+    unit = read_case(write(f"pmax,{header}\n200,{cells}")).units[0]
+    assert unit.cost.c1 == pytest.approx(price)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("pmax,heat rate,VOM\n200,9,4", "both a heat rate and a fuel price"),
+        ("pmax,heat rate,fuel price ($/t)\n200,9,4", "unit of 'fuel price"),
+        ("p_max_pu,c1\n1,4", "share of p_nom"),
+        ("p_nom,sign,c1\n1,-1,4", "sign other than 1"),
+    ],
+)
+def test_half_a_cost_or_limit_is_refused(write, content, message):
+    with pytest.raises(dana.InputError, match=message):
+        read_case(write(content))
+
+
+def test_the_generators_of_pypsa(write):
+    columns = {"p_nom": [60, 200, 9], "p_min_pu": [0, 0.1, 0], "p_max_pu": [0.5, 1, 1]}
+    columns |= {"marginal_cost": [10, 40, 0], "active": [True, True, False], "sign": 1.0}
+    columns |= dict.fromkeys(("ramp_limit_up", "ramp_limit_down"), (None, 0.25, None))
+    frame = pd.DataFrame(columns, ["river", "steam", "old"])
+    named = frame.rename_axis("Generator")
+    for source in (frame, named, write(frame.to_csv()), write(named.to_csv(), "named.csv")):
+        assert limits_and_prices(source) == {
+            "river": (0, 30, 10, float("inf")),
+            "steam": (20, 200, 40, 50),
+        }
+    assert list(frame.columns) == list(columns)
+
+
+def test_the_generators_of_rts_gmlc(write):
+    header = "GEN UID,Gen ID,PMax MW,PMin MW,Fuel Price $/MMBTU,VOM,HR_avg_0,HR_incr_1,HR_incr_2,"
+    header += "Output_pct_0,Output_pct_1,Output_pct_2\n"
+    body = "a_CT,1,20,8,2,1,12000,9000,10000,0.4,0.6,1\nb_PV,1,50,0,0,0,0,0,NA,0,0,NA"
+    turbine, solar = read_case(write(header + body)).units
+    assert (turbine.key, solar.key, solar.cost(50)) == ("a_CT", "b_PV", 0)
+    assert [turbine.cost(p) for p in (8, 12, 20)] == pytest.approx([200, 276, 444])
+
+
+def test_a_cost_that_is_no_number_is_announced(write):
+    with pytest.warns(dana.DispatchWarning, match="'c2' has no number for oil: read as 0"):
+        dana.load_case(write(CLEAN.replace("0.00194", "n/a")), demand=500)
+
+
+def test_a_row_of_data_is_never_the_header(write):
+    units = write("name,pmax,c2\na,9,1\nb,9,1\nc,9,2\n")
+    with pytest.raises(dana.InputError, match="No header row"):
+        dana.load_case(units, demand=5, links=write("a,b\nb,c\na,c\n", "links.csv"))
+    with pytest.warns(dana.DispatchWarning, match="above the header that are not used: 1"):
+        dana.load_case(write("gas,0,50,0,9,0\n" + CLEAN), demand=500)

@@ -30,6 +30,8 @@ class Header:
     def of(cls, cell: object) -> Header:
         """Split ``P_max [kW]`` into ``pmax`` and ``kw``."""
         text = "" if cell is None else " ".join(str(cell)[:200].split())
+        if re.fullmatch(r"Unnamed: \d+", text):  # what pandas calls a column with no header
+            text = ""
         plain = unicodedata.normalize("NFKC", text).lower()
         match = _BRACKETED.fullmatch(plain) or _SUFFIXED.fullmatch(plain)
         name, unit = match.groups() if match else (plain, "")

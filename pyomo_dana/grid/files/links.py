@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import networkx as nx
-import pandas as pd
 
 from pyomo_dana.errors import InputError, suggest
 from pyomo_dana.grid.files.sheet import by_alias, read_sheet
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _WANTED = "the columns from and to, each with the names of units"
 _column = by_alias(
@@ -22,7 +25,9 @@ _column = by_alias(
 
 def read_links(source: Path | pd.DataFrame, keys: Sequence[str]) -> nx.Graph:
     """The graph over the units ``keys``, with a link for each row."""
-    sheet = read_sheet(source, _column, _WANTED)
+    units = set(keys) - {"from", "to"} if isinstance(source, Path) else set()
+    # In a file with no header, a link between the units a and b must not pass for one.
+    sheet = read_sheet(source, lambda h: None if h.text in units else _column(h), _WANTED)
     if len(sheet.columns) < 2:
         raise InputError(f"A table of links needs {_WANTED}.")
     graph = nx.Graph()

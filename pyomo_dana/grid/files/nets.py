@@ -6,6 +6,7 @@ pandapower's own readers are not used: they import whichever modules a file name
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -22,6 +23,11 @@ def net_from_json(text: str) -> Net:
         content = _unwrapped(json.loads(text))
         if not isinstance(content, dict) or "bus" not in content:
             raise InputError("It is JSON, but not a net that pandapower.to_json wrote.")
+        if isinstance(content["bus"], dict) and "_class" not in content["bus"]:
+            raise InputError(
+                "Its tables are not in the form that pandapower.to_json writes. If the net is "
+                "from an old pandapower, open it with a current one and save it again."
+            )
         return {name: _frame(value) for name, value in content.items() if _is_input(name, value)}
     except InputError:
         raise
@@ -43,6 +49,12 @@ def net_from_sheets(sheets: Mapping[str, Rows]) -> Net:
             index = frame.iloc[1:, next(unnamed, 0)].tolist()
             frame = frame.iloc[1:].set_axis(header, axis=1).set_axis(index)
             net[name] = frame.drop(columns="", errors="ignore")
+    # A blank cell is None only in a column that pandapower saved as one of objects.
+    kinds = net.pop("dtypes", pd.DataFrame()).reindex(columns=["element", "column", "dtype"])
+    objects = kinds[(kinds["column"] == "controllable") & (kinds["dtype"] == "object")]
+    for name, frame in net.items():
+        if list(frame.columns).count("controllable") == 1 and name not in set(objects["element"]):
+            frame["controllable"] = [math.nan if c is None else c for c in frame["controllable"]]
     return net
 
 

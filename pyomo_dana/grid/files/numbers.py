@@ -42,6 +42,16 @@ def readings(cell: object) -> dict[str, float]:
     }
 
 
+def is_number(cell: object) -> bool:
+    """Whether a cell is a number or a percentage."""
+    return bool(readings(unmarked(cell)))
+
+
+def unmarked(cell: object) -> object:
+    """The cell without a percent sign."""
+    return cell.strip().removesuffix("%") if isinstance(cell, str) else cell
+
+
 def decimal_marks(cells: Iterable[object]) -> set[str]:
     """The decimal marks that some cell can only be read with."""
     found = (readings(cell) for cell in cells if isinstance(cell, str) and not cell.isdigit())

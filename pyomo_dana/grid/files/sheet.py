@@ -7,28 +7,42 @@ import io
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from pyomo_dana.errors import InputError, listed
-from pyomo_dana.grid.case import MAX_UNITS, Floats
+from pyomo_dana.grid.case import MAX_UNITS
 from pyomo_dana.grid.files.headers import Header
-from pyomo_dana.grid.files.numbers import decimal_marks, is_blank, readings
+from pyomo_dana.grid.files.numbers import decimal_marks, is_blank, is_number, readings, unmarked
 from pyomo_dana.grid.files.text import decode, is_unicode, read_bytes
 from pyomo_dana.grid.files.workbook import Rows, is_workbook, read_workbook
+from pyomo_dana.problem.arrays import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_ROWS = 5 * MAX_UNITS  # a file of links has a few rows a unit
-_HEAD = 50  # the header is among this many first rows
-_DELIMITERS = ",;\t|"
+HEAD = 50  # the header is among this many first rows
+_DELIMITERS = ";\t|,"  # a comma may be a decimal mark, so the others win a tie
 
 Recogniser = Callable[[Header], str | None]  # the quantity that a header stands for
+
+
+class Heading(NamedTuple):
+    """Where a table starts, and how sure that is. A score of 0 means that there is no table."""
+
+    score: int
+    row: int
+    named: bool = True  # else that row is already data
+
+
+Locator = Callable[[Rows], Heading]
 
 
 @dataclass(frozen=True)
@@ -40,7 +54,9 @@ class Sheet:
     rows: Rows
     lines: list[int]
     delimiter: str = ""
-    skipped: Sequence[int] = ()  # lines of text below the table
+    above: Sequence[int] = ()  # lines with numbers above the header
+    below: Mapping[int, str] = field(default_factory=dict)  # footers, with their first cells
+    is_saved: bool = True  # in a file, and not a DataFrame
     guessed_encoding: bool = False
 
     def header(self, quantity: str) -> Header:
@@ -56,10 +72,13 @@ class Sheet:
         """A column as text."""
         return [as_text(cell) for cell in self.cells(quantity)]
 
-    def numbers(self, quantity: str, blank: float | None = math.nan) -> Floats:
+    def numbers(self, quantity: str, blank: float | None = math.nan) -> Array:
         """A column as numbers. A blank cell is ``blank``, or an error if that is None."""
+        return self._numbers(quantity, self.cells(quantity), blank)
+
+    def _numbers(self, quantity: str, cells: Iterable[object], blank: float | None) -> Array:
         values = []
-        for line, cell in zip(self.lines, self.cells(quantity), strict=True):
+        for line, cell in zip(self.lines, cells, strict=True):
             try:
                 values.append(blank if blank is not None and is_blank(cell) else self._number(cell))
             except InputError as error:
@@ -67,28 +86,44 @@ class Sheet:
                 raise InputError(f"{where}: {error}") from None
         return np.array(values, dtype=float)
 
-    def measured(self, quantity: str, base: str, blank: float | None = math.nan) -> Floats:
+    def measured(self, quantity: str, base: str, blank: float | None = math.nan) -> Array:
         """A column in the unit ``base``, converted from the one in its header."""
         scale = self.header(quantity).scale(base) if quantity in self.columns else 1.0
         return self.numbers(quantity, blank) * scale
 
-    def percentages(self, quantity: str, blank: float | None = math.nan) -> Floats:
+    def percentages(self, quantity: str, blank: float | None = math.nan) -> Array:
         """A column as fractions. It is in percent where its header or a cell says so."""
         marked = np.array([str(cell).strip().endswith("%") for cell in self.cells(quantity)])
         if quantity in self.columns and self.header(quantity).unit in ("%", "percent"):
             marked = ~np.array([is_blank(cell) for cell in self.cells(quantity)])
-        column = self.columns.get(quantity)
-        plain = [[_unmarked(c) if i == column else c for i, c in enumerate(r)] for r in self.rows]
-        sheet = Sheet(self.headers, self.columns, plain, self.lines, self.delimiter)
-        return sheet.numbers(quantity, blank) / np.where(marked, 100, 1)
+        plain = map(unmarked, self.cells(quantity))
+        return self._numbers(quantity, plain, blank) / np.where(marked, 100, 1)
+
+    def taking(self, rows: Sequence[int]) -> Sheet:
+        """These rows, in this order."""
+        return replace(self, rows=[self.rows[i] for i in rows], lines=[self.lines[i] for i in rows])
+
+    def blank_rows(self, how: Callable[[Iterable[bool]], bool]) -> list[int]:
+        """The rows in which ``any`` or ``all`` of the recognised columns are blank."""
+        used = self.columns.values()
+        return [k for k, row in enumerate(self.rows) if how(is_blank(row[i]) for i in used)]
+
+    def same_meaning(self, first: int, second: int, or_else: str = "") -> InputError:
+        """The error for two columns that give one quantity."""
+        texts = f"{self.headers[first].text!r} and {self.headers[second].text!r}"
+        return InputError(f"The columns {texts} mean the same. Keep one{or_else}.")
+
+    def line_notes(self) -> list[str]:
+        """The lines that were passed over."""
+        places = {"with numbers above the header": self.above, "below the table": list(self.below)}
+        return [f"Lines {at} that are not used: {listed(n)}." for at, n in places.items() if n]
 
     def notes(self) -> list[str]:
         """The columns and lines that were passed over."""
         used = set(self.columns.values())
         unused = [repr(h.text) for i, h in enumerate(self.headers) if h.text and i not in used]
         notes = [f"Columns that are not used: {listed(unused)}."] if unused else []
-        if self.skipped:
-            notes.append(f"Lines below the table that are not used: {listed(self.skipped)}.")
+        notes += self.line_notes()
         if self.guessed_encoding and not "".join(self.texts("name")).isascii():
             notes.append("Names are read as Windows-1252. If they look wrong, save it as UTF-8.")
         return notes
@@ -96,7 +131,7 @@ class Sheet:
     @cached_property
     def _marks(self) -> set[str]:
         numeric = [i for quantity, i in self.columns.items() if quantity not in _TEXT_COLUMNS]
-        return decimal_marks(_unmarked(row[i]) for row in self.rows for i in numeric)
+        return decimal_marks(unmarked(row[i]) for row in self.rows for i in numeric)
 
     def _number(self, cell: object) -> float:
         values = readings(cell)
@@ -116,8 +151,8 @@ class Sheet:
         )
 
 
-_TEXT_COLUMNS = ("name", "from", "to", "period")
-_TOTALS = ("total", "totals", "sum", "grand total")
+_TEXT_COLUMNS = ("name", "from", "to")
+TOTALS = ("total", "totals", "sum", "grand total")
 
 
 def as_text(cell: object) -> str:
@@ -134,41 +169,69 @@ def by_alias(aliases: Mapping[str, str]) -> Recogniser:
     return lambda header: quantities.get(header.word)
 
 
-def read_sheet(source: Path | pd.DataFrame, recognise: Recogniser, wanted: str) -> Sheet:
-    """The table whose header ``recognise`` knows best. ``wanted`` describes such a header."""
-    if isinstance(source, pd.DataFrame):
-        cells = source.astype(object).where(source.notna(), None).to_numpy().tolist()
-        return from_workbook({"": [list(source.columns), *cells]}, recognise, wanted)
+def read_sheet(
+    source: Path | pd.DataFrame,
+    recognise: Recogniser | None,
+    wanted: str,
+    locate: Locator | None = None,
+) -> Sheet:
+    """The table whose header ``recognise`` knows best. ``wanted`` describes such a header.
+
+    A caller that sorts the columns itself gives ``locate`` to find the header.
+    """
+    if not isinstance(source, Path):
+        return from_frame(source, recognise)
     data = read_bytes(source)
     if is_workbook(data):
-        return from_workbook(read_workbook(data), recognise, wanted)
-    return from_text(data, recognise, wanted)
+        return from_workbook(read_workbook(data), recognise, wanted, locate)
+    return from_text(data, recognise, wanted, locate)
 
 
-def from_workbook(sheets: Mapping[str, Rows], recognise: Recogniser, wanted: str) -> Sheet:
+def from_frame(frame: pd.DataFrame, recognise: Recogniser | None = None) -> Sheet:
+    """The columns of a DataFrame. Its lines count as in a file, with the header as line 1."""
+    if frame.empty:
+        raise InputError("There are no rows under the header.")
+    _check_cells(*frame.shape)
+    rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    lines = list(range(2, len(rows) + 2))
+    sheet = Sheet([Header.of(cell) for cell in frame.columns], {}, rows, lines, is_saved=False)
+    if recognise is None:
+        return sheet
+    return _recognised(sheet.taking([i for i, row in enumerate(rows) if _filled(row)]), recognise)
+
+
+def from_workbook(
+    sheets: Mapping[str, Rows],
+    recognise: Recogniser | None,
+    wanted: str,
+    locate: Locator | None = None,
+) -> Sheet:
     """The one sheet of a workbook that holds the table."""
-    scores = {title: _find_header(rows, recognise)[0] for title, rows in sheets.items()}
+    locate = locate or partial(_find_header, recognise)
+    scores = {title: locate(rows).score for title, rows in sheets.items()}
     best = [title for title, score in scores.items() if score == max(scores.values())]
     if len(best) > 1 and scores[best[0]]:
         raise InputError(f"The sheets {listed(map(repr, best))} each hold such a table. Keep one.")
     rows = sheets[best[0]] if best else []
-    return _table(list(enumerate(rows, 1)), recognise, wanted, "")
+    return _recognised(_table(list(enumerate(rows, 1)), locate, wanted, ""), recognise)
 
 
-def from_text(data: bytes, recognise: Recogniser, wanted: str) -> Sheet:
+def from_text(
+    data: bytes, recognise: Recogniser | None, wanted: str, locate: Locator | None = None
+) -> Sheet:
     """The table in delimited text, under the delimiter that gives the best header."""
-    text = decode(data)
+    text, find = decode(data), locate or partial(_find_header, recognise)
 
     def merit(delimiter: str) -> tuple[int, int]:
-        rows = [row for _, row in islice(_records(text[:1_000_000], delimiter, False), _HEAD)]
-        score, position = _find_header(rows, recognise)
-        return score, len(rows[position]) if rows else 0
+        rows = [row for _, row in islice(_records(text[:1_000_000], delimiter, False), HEAD)]
+        heading = find(rows)
+        return heading.score, len(rows[heading.row]) if rows else 0
 
     delimiter = max(_DELIMITERS, key=merit)
     if merit(delimiter)[1] == 1:  # one column, where a comma can only be a decimal mark
         delimiter = "\t"
-    records = list(islice(_records(text, delimiter, True), MAX_ROWS + _HEAD + 1))
-    sheet = _table(records, recognise, wanted, delimiter)
+    records = list(islice(_records(text, delimiter, True), MAX_ROWS + HEAD + 1))
+    sheet = _recognised(_table(records, find, wanted, delimiter), recognise)
     return replace(sheet, guessed_encoding=not is_unicode(data))
 
 
@@ -186,46 +249,59 @@ def _records(text: str, delimiter: str, whole: bool) -> Iterator[tuple[int, list
             raise InputError(f"line {reader.line_num}: {error}.") from None
 
 
-def _find_header(rows: Rows, recognise: Recogniser) -> tuple[int, int]:
-    """The most quantities that one of the first rows names, and the first row that does."""
-    head = islice(((i, row) for i, row in enumerate(rows) if _filled(row)), _HEAD)
-    scores = [(len({recognise(Header.of(c)) for c in row if c} - {None}), i) for i, row in head]
-    return max(scores, key=lambda score: score[0], default=(0, 0))
+def _find_header(recognise: Recogniser | None, rows: Rows) -> Heading:
+    """The first row that names the most quantities. One name among numbers is a row of data."""
+    assert recognise is not None
+    best = Heading(0, 0)
+    for i, row in islice(((i, row) for i, row in enumerate(rows) if _filled(row)), HEAD):
+        score = len({recognise(Header.of(cell)) for cell in row if cell} - {None})
+        if score > best.score and (score > 1 or not any(map(is_number, row))):
+            best = Heading(score, i)
+    return best
 
 
 def _filled(row: Sequence[object]) -> list[str]:
     return [text for cell in row if (text := as_text(cell))]
 
 
-def _unmarked(cell: object) -> object:
-    return cell.strip().removesuffix("%") if isinstance(cell, str) else cell
-
-
 def _table(
-    records: list[tuple[int, list[Any]]], recognise: Recogniser, wanted: str, delimiter: str
+    records: list[tuple[int, list[Any]]], locate: Locator, wanted: str, delimiter: str
 ) -> Sheet:
-    score, position = _find_header([row for _, row in records], recognise)
+    score, position, named = locate([row for _, row in records])
     if not score:
         raise InputError(f"No header row was found. It needs {wanted}.")
-    headers = [Header.of(cell) for cell in records[position][1]]
-    body = [(line, row) for line, row in records[position + 1 :] if _filled(row)]
-    if len(body) > MAX_ROWS or len(body) * len(headers) > 20 * MAX_ROWS:
-        raise InputError(f"The limit is {MAX_ROWS:,} rows and {20 * MAX_ROWS:,} cells.")
-    if body and _is_row_of_units(body[0][1]):
+    headers = [Header.of(cell if named else None) for cell in records[position][1]]
+    body = [(line, row) for line, row in records[position + named :] if _filled(row)]
+    _check_cells(len(body), len(headers))
+    if body and is_row_of_units(body[0][1]):
         units = [as_text(cell).strip("()[]") for cell in body.pop(0)[1]] + [""] * len(headers)
         pairs = zip(headers, units, strict=False)
         headers = [h if is_blank(unit) else Header.of(f"{h.text} ({unit})") for h, unit in pairs]
-    skipped: list[int] = []
+    below: dict[int, str] = {}
     while body and _is_footer(body[-1][1], len(headers)):
-        skipped.append(body.pop()[0])
+        line, row = body.pop()
+        below = {line: _filled(row)[0]} | below
     if not body:
         raise InputError("There are no rows under the header.")
     rows = [_fitted(line, row, headers, delimiter) for line, row in body]
-    lines = [line for line, _ in body]
-    return Sheet(headers, _columns(headers, recognise), rows, lines, delimiter, skipped[::-1])
+    above = [line for line, row in records[:position] if _may_be_data(row)]
+    return Sheet(headers, {}, rows, [line for line, _ in body], delimiter, above, below)
 
 
-def _is_row_of_units(row: Sequence[object]) -> bool:
+def _check_cells(rows: int, columns: int) -> None:
+    if rows > MAX_ROWS or rows * columns > 20 * MAX_ROWS:
+        raise InputError(f"The limit is {MAX_ROWS:,} rows and {20 * MAX_ROWS:,} cells.")
+
+
+def _may_be_data(row: Sequence[object]) -> bool:
+    """Whether a row above the header may be data. A title may end in a year."""
+    cells = _filled(row)
+    is_title = len(cells) == 2 and re.fullmatch(r"\D+ (19|20)\d\d", " ".join(cells))
+    return any(map(is_number, cells)) and not is_title
+
+
+def is_row_of_units(row: Sequence[object]) -> bool:
+    """Whether a row gives the units of the header above it, or only underlines it."""
     cells = _filled(row)
     has_power = any(re.fullmatch(r"[(\[]?[kMG]Wh?[)\]]?", cell) for cell in cells)
     only_dashes = len(row) > 1 and not "".join(cells).strip("-")
@@ -235,12 +311,12 @@ def _is_row_of_units(row: Sequence[object]) -> bool:
 def _is_footer(row: Sequence[object], width: int) -> bool:
     first, *rest = _filled(row)
     is_remark = width > 2 and not rest and not readings(first)
-    return is_remark or first.startswith("# ") or first.lower().rstrip(":") in _TOTALS
+    return is_remark or first.startswith("# ") or first.lower().rstrip(":") in TOTALS
 
 
 def _fitted(line: int, row: list[Any], headers: list[Header], delimiter: str) -> list[Any]:
     """The row at the header's width. Values beyond the header mean that columns have slipped."""
-    width = max(i for i, header in enumerate(headers, 1) if header.text)
+    width = max((i for i, header in enumerate(headers, 1) if header.text), default=len(headers))
     if delimiter and _filled(row[width:]):
         raise InputError(
             f"line {line} has {len(row)} values under {width} headers. If it has decimal commas, "
@@ -254,13 +330,21 @@ def _fitted(line: int, row: list[Any], headers: list[Header], delimiter: str) ->
     return row[: len(headers)] + [None] * (len(headers) - len(row))
 
 
-def _columns(headers: list[Header], recognise: Recogniser) -> dict[str, int]:
+def _recognised(sheet: Sheet, recognise: Recogniser | None) -> Sheet:
+    """``sheet`` with the position of each quantity."""
+    if recognise is None:
+        return sheet
     columns: dict[str, int] = {}
-    for i, header in enumerate(headers):
+    names = []
+    for i, header in enumerate(sheet.headers):
         quantity = recognise(header)
-        if quantity in columns and quantity not in ("name", "period"):
-            first = headers[columns[quantity]].text
-            raise InputError(f"The columns {first!r} and {header.text!r} mean the same. Keep one.")
-        if quantity and (quantity not in columns or header.word == quantity):
-            columns[quantity] = i
-    return columns
+        if quantity == "name":
+            names.append(i)
+        elif quantity and columns.setdefault(quantity, i) != i:
+            raise sheet.same_meaning(columns[quantity], i)
+
+    def merit(i: int) -> tuple[bool, bool]:
+        texts = [text for row in sheet.rows if (text := as_text(row[i]))]
+        return len(set(texts)) == len(texts) > 0, sheet.headers[i].word == "name"
+
+    return replace(sheet, columns=columns | ({"name": max(names, key=merit)} if names else {}))

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from pyomo_dana.errors import InputError
 from pyomo_dana.grid.case import Case, Storage, Unit, check_unit_count
 from pyomo_dana.grid.files.sheet import Sheet, by_alias, read_sheet
 from pyomo_dana.grid.files.units import NAME, unit_names
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _WANTED = "the columns power and energy, and may have name, bus, efficiency and soc"
 _column = by_alias(

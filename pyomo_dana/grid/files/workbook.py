@@ -29,6 +29,11 @@ def is_net(titles: Collection[str]) -> bool:
     return "bus" in titles and "parameters" in titles
 
 
+def is_matpower(titles: Collection[str]) -> bool:
+    """Whether matpowercaseframes wrote the sheets with these titles."""
+    return all(title in titles for title in ("info", "bus", "gen"))
+
+
 def read_workbook(data: bytes) -> dict[str, Rows]:
     """The rows of each sheet in use. A formula gives the value that was saved with it."""
     try:
@@ -73,7 +78,8 @@ def _rows(data: bytes, data_only: bool) -> Iterator[tuple[str, Any]]:
     book = load_workbook(io.BytesIO(data), read_only=True, data_only=data_only, keep_links=False)
     with closing(book):
         for sheet in book.worksheets:
-            if sheet.sheet_state != "visible" and not is_net(book.sheetnames):
+            is_case = is_net(book.sheetnames) or is_matpower(book.sheetnames)
+            if sheet.sheet_state != "visible" and not is_case:
                 continue
             sheet.reset_dimensions()  # some programs state a wrong size
             for cells in sheet.iter_rows():

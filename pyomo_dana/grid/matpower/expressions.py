@@ -8,20 +8,21 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pyomo_dana.grid.case import Floats, Ints
+from pyomo_dana.problem.arrays import Array, Index
 
 # All the numbers that a file's statements may compute, so that no file can keep us busy.
 MAX_WORK = 50_000_000
 
 _TOKEN = re.compile(
     r"(\s*)((?:\d+(?:\.(?![*/^])\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?"
+    r"""|(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"(?:[^"\n]|"")*\""""
     r"|[A-Za-z]\w*(?:\.[A-Za-z]\w*)*|\.[*/^]|[=~<>]=|&&|\|\||\S)",
     re.ASCII,
 )
 _CONSTANTS = {"pi": np.pi, "true": 1.0, "false": 0.0} | {
     name: float(name) for name in ("Inf", "inf", "NaN", "nan")
 }
-_FUNCTIONS: dict[str, Callable[[Floats], np.ndarray]] = {
+_FUNCTIONS: dict[str, Callable[[Array], np.ndarray]] = {
     "abs": np.abs,
     "sqrt": np.sqrt,
     "sin": np.sin,
@@ -44,6 +45,7 @@ _LEVELS: list[dict[str, np.ufunc]] = [
     {"*": np.multiply, ".*": np.multiply, "/": np.divide, "./": np.divide},
 ]
 _SUMS = 3
+_FILLS = {"zeros": 0.0, "ones": 1.0}
 
 
 class UnsupportedError(Exception):
@@ -55,6 +57,7 @@ class Workspace:
     """The matrices defined so far, by their dotted names."""
 
     values: dict[str, np.ndarray] = field(default_factory=dict)
+    texts: dict[str, str | None] = field(default_factory=dict)  # with quotes; None for a cell array
     work: int = 0
 
     def spend(self, numbers: float) -> None:
@@ -62,6 +65,10 @@ class Workspace:
         if not self.work + numbers <= MAX_WORK:
             raise UnsupportedError(f"the file computes more than {MAX_WORK:,} numbers")
         self.work += int(numbers)
+
+
+def _unquoted(text: str) -> str:
+    return text[1:-1].replace(text[0] * 2, text[0])
 
 
 class Parser:
@@ -81,12 +88,16 @@ class Parser:
         self._expect("")
         return value
 
-    def target(self) -> tuple[np.ndarray, Ints, Ints]:
-        """The matrix, rows and columns that ``name(rows, columns)`` refers to."""
+    def target(self) -> tuple[np.ndarray, Index, Index]:
+        """The matrix, rows and columns of ``name(rows, columns)``, which may extend it."""
         matrix = self._variable(self._take())
-        rows, columns = self._subscripts(matrix)
+        rows, columns = self._subscripts(matrix, grows=True)
         self._expect("")
         return matrix, rows, columns
+
+    def text(self) -> str | None:
+        """The text, with its quotes, if that is all there is."""
+        return self._quoted(self._peek()) if len(self._tokens) == 3 else None
 
     def _peek(self) -> str:
         return str(self._tokens[self._at][1])
@@ -163,6 +174,10 @@ class Parser:
             return np.array([[float(token.lower().replace("d", "e"))]])
         if token == "end" and self._end is not None:
             return np.array([[float(self._end)]])
+        if (text := self._quoted(token)) is not None:
+            return self._compared(text)
+        if token in ("strcmp", "strcmpi", "size", *_FILLS) and token not in self._space.values:
+            return self._call(token)
         if token in _FUNCTIONS and token not in self._space.values:
             argument = self._parenthesised()
             self._space.spend(argument.size)
@@ -173,7 +188,51 @@ class Parser:
         rows, columns = self._subscripts(value)
         return value[np.ix_(rows, columns)]
 
+    def _quoted(self, token: str) -> str | None:
+        return token if len(token) > 1 and token[0] in "'\"" else self._space.texts.get(token)
+
+    def _text(self) -> str:
+        if (text := self._quoted(self._take())) is None:
+            raise UnsupportedError("a text can only be compared with a text")
+        return text
+
+    def _compared(self, text: str) -> np.ndarray:
+        """``==`` or ``~=``: letter by letter for single quotes, and whole for double ones."""
+        negated = self._at > 1 and self._tokens[self._at - 2][1] in ("~", "-", "+", "*", "/")
+        if negated or (symbol := self._take()) not in ("==", "~="):
+            raise UnsupportedError("a text can only be compared with a text")
+        other = self._text()
+        a, b = _unquoted(text), _unquoted(other)
+        if '"' in (text[0], other[0]):
+            same = np.array([[a == b]])
+        elif len(a) == len(b) or 1 in (len(a), len(b)):
+            same = np.array([list(a)], str) == np.array([list(b)], str)
+        else:
+            raise UnsupportedError("texts of different lengths are compared with strcmp")
+        return same if symbol == "==" else ~same
+
+    def _call(self, name: str) -> np.ndarray:
+        """The functions of two arguments."""
+        self._expect("(")
+        compares = name.startswith("strcmp")
+        first = _unquoted(self._text()) if compares else self._nested(False, self._end)
+        self._expect(",")
+        second = _unquoted(self._text()) if compares else self._nested(False, self._end)
+        self._expect(")")
+        if isinstance(first, str) or isinstance(second, str):
+            fold = str.lower if name == "strcmpi" else str
+            return np.array([[fold(str(first)) == fold(str(second))]])
+        if name == "size":
+            if second.item() not in (1, 2):
+                raise UnsupportedError("size takes the dimension 1 or 2")
+            return np.array([[float(first.shape[int(second.item()) - 1])]])
+        rows, columns = (max(float(count.item()), 0.0) for count in (first, second))
+        self._space.spend((rows + 1) * (columns + 1))
+        return np.full((int(rows), int(columns)), _FILLS[name])
+
     def _variable(self, name: str) -> np.ndarray:
+        if name in self._space.texts:
+            raise UnsupportedError(f"{name:.40} holds text, not numbers")
         if name in self._space.values:
             return self._space.values[name]
         if name in _CONSTANTS:
@@ -211,16 +270,16 @@ class Parser:
         filled = [np.hstack(row) for row in rows if row]
         return np.vstack(filled) if filled else np.empty((0, 0))
 
-    def _subscripts(self, matrix: np.ndarray) -> tuple[Ints, Ints]:
+    def _subscripts(self, matrix: np.ndarray, grows: bool = False) -> tuple[Index, Index]:
         self._expect("(")
-        rows = self._subscript(matrix.shape[0])
+        rows = self._subscript(matrix.shape[0], grows)
         self._expect(",")
-        columns = self._subscript(matrix.shape[1])
+        columns = self._subscript(matrix.shape[1], grows)
         self._expect(")")
         self._space.spend(len(rows) * len(columns))
         return rows, columns
 
-    def _subscript(self, size: int) -> Ints:
+    def _subscript(self, size: int, grows: bool) -> Index:
         if self._peek() == ":":
             self._take()
             self._space.spend(size)
@@ -229,6 +288,8 @@ class Parser:
         self._space.spend(index.size)
         if index.dtype == bool:
             index = np.flatnonzero(index) + 1
+        if grows:  # with no gap, which MATLAB would fill with zeros that nobody meant
+            size += len(np.unique(index[index > size]))
         if not ((index >= 1) & (index <= size) & (index == np.floor(index))).all():
             raise UnsupportedError(f"an index is not a whole number from 1 to {size}")
         return index.astype(np.intp) - 1

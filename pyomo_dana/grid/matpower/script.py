@@ -17,6 +17,7 @@ from pyomo_dana.grid.matpower.statements import statements
 
 _NAME = re.compile(r"[A-Za-z]\w*(?:\.[A-Za-z]\w*)*", re.ASCII)
 _EQUALS = re.compile(r"(?<![=~<>])=(?!=)")
+_TOGGLE = re.compile(r"""toggle_dcline\s*\(\s*(\w+)\s*,\s*['"](on|off)['"]\s*\)""", re.IGNORECASE)
 _BLOCKS = ("if", "for", "while", "switch", "try", "parfor")
 _ENDS = ("end", "endif", "endfor", "endwhile", "endswitch", "endfunction")
 
@@ -39,6 +40,8 @@ def read_script(text: str) -> dict[str, np.ndarray]:
             break
     values, prefix = script.space.values, f"{script.result}."
     fields = {name[len(prefix) :]: v for name, v in values.items() if name.startswith(prefix)}
+    if not script.has_dc_lines:
+        fields = {name: v for name, v in fields.items() if name not in ("dcline", "dclinecost")}
     # Version 1 of the format returns its tables one by one.
     return fields or {name: values[name] for name in script.outputs if name in values}
 
@@ -57,6 +60,7 @@ class _Script:
     outputs: list[str] = field(default_factory=list)
     branches: list[_Branch] = field(default_factory=list)
     finished: bool = False
+    has_dc_lines: bool = True
 
     @property
     def result(self) -> str:
@@ -99,8 +103,12 @@ class _Script:
             branch.running = branch.decided = bool(value.size and value.all())
 
     def _assign(self, target: str, source: str) -> None:
-        values = self.space.values
-        if target.startswith("[") and source.removesuffix("()") in INDEX_FUNCTIONS:
+        values, texts = self.space.values, self.space.texts
+        name = re.split(r"[({]", target)[0].strip()
+        toggle = _TOGGLE.fullmatch(source)
+        if toggle and target == toggle[1] == self.result:
+            self.has_dc_lines = toggle[2].lower() == "on"
+        elif target.startswith("[") and source.removesuffix("()") in INDEX_FUNCTIONS:
             numbers = INDEX_FUNCTIONS[source.removesuffix("()")].values()
             for name, number in zip(re.findall(r"\w+|~", target), numbers, strict=False):
                 values[name] = np.array([[float(number)]])
@@ -108,9 +116,25 @@ class _Script:
             if values or source not in ("struct", "struct()", "[]"):
                 raise UnsupportedError("the case must be built field by field")
         elif _NAME.fullmatch(target):
-            values[target] = self._evaluate(source, ragged=target.endswith("cost"))
+            self._assign_whole(target, source)
+        elif name in texts:  # a label for a new row, say
+            texts[name] = None
         else:
             self._assign_part(target, source)
+
+    def _assign_whole(self, name: str, source: str) -> None:
+        """Texts are kept to compare. Lists of them are labels, which nothing may compute with."""
+        texts = self.space.texts
+        text = Parser(source, self.space).text() if source[:1] not in "[{" else None
+        first = _NAME.match(source.removeprefix("[").lstrip())
+        is_list = source.startswith(("{", "['", '["')) or bool(
+            first and first.group() in texts and not re.search("[=~]=", source)
+        )
+        if text is not None or is_list:
+            self.space.values[name], texts[name] = np.empty((0, 0)), text
+        else:
+            self.space.values[name] = self._evaluate(source, ragged=name.endswith("cost"))
+            texts.pop(name, None)
 
     def _assign_part(self, target: str, source: str) -> None:
         matrix, rows, columns = Parser(target, self.space).target()
@@ -122,9 +146,15 @@ class _Script:
             self.space.values[name] = np.delete(matrix, rows, axis=0)
             return
         value = self._evaluate(source)
+        if not matrix.size and target.replace(" ", "").endswith(",:)"):
+            columns = np.arange(value.shape[1])
         shape = len(rows), len(columns)
         if value.size != 1 and value.shape != shape and not (1 in shape and 1 in value.shape):
             raise UnsupportedError("the two sides differ in size")
+        needed = rows.max(initial=-1) + 1, columns.max(initial=-1) + 1
+        if (extra := np.maximum(np.subtract(needed, matrix.shape), 0)).any():
+            self.space.spend(np.prod(extra + matrix.shape))
+            matrix = np.pad(matrix, [(0, count) for count in extra])
         if matrix.dtype != float:
             matrix = matrix.astype(float)
         matrix[np.ix_(rows, columns)] = value if value.size == 1 else value.reshape(shape).copy()
@@ -132,8 +162,6 @@ class _Script:
 
     def _evaluate(self, source: str, ragged: bool = False) -> np.ndarray:
         """A new matrix that shares no memory with another, since MATLAB assigns by value."""
-        if source[:1] + source[-1:] in ("{}", "''", '""') or source.startswith(("['", '["')):
-            return np.empty((0, 0))
         if source[:1] + source[-1:] == "[]" and source.count("[") == 1:
             return self._table(source[1:-1], ragged)
         value = Parser(source, self.space).value()
