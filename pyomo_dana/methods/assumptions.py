@@ -21,6 +21,8 @@ def require_scalar_agents(problem: DispatchProblem, options: Options) -> None:
 
     if problem.local is not None and len(problem.local):
         raise refuse(f"{problem.local.name(0)} is a row within one agent", "plain limits")
+    if (terms := problem.rows.terms) is not None and len(terms.row):
+        raise refuse(f"{problem.rows.name(int(terms.row[0]))} is not linear", "linear rows")
     moves = problem.lower < problem.upper
     if (held := _by_agent(problem, moves.astype(float))).max(initial=0) > 1:
         name = problem.agent_name(int(held.argmax()))

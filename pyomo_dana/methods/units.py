@@ -78,6 +78,6 @@ class Units:
 
         Where ε is near 1 the rounds hardly depend on q, so `auto` saves iterations instead.
         """
-        if options.q == "auto":
+        if options.q in ("auto", "sweep"):
             return least + 2 * int(0.005 / max(1 - self.epsilon, 5e-4))
         return None if isinstance(options.q, str) else options.q

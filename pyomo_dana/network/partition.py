@@ -45,8 +45,13 @@ def partition(topology: Topology, ranks: int) -> NDArray[Any]:
         seated, agent = np.unique(agent, return_inverse=True)
         links = links[seated][:, seated]
     pattern = sparse.csr_array((np.ones(links.nnz), links.indices, links.indptr), shape=links.shape)
-    rank = _split(pattern, min(ranks, links.shape[0]), _EFFORT // max(links.nnz, 1000))
+    rank = split_graph(pattern, ranks)
     return rank if agent is None else rank[agent]
+
+
+def split_graph(links: sparse.csr_array, parts: int) -> NDArray[Any]:
+    """Each node's part, for a symmetric pattern of ones."""
+    return _split(links, min(parts, links.shape[0]), _EFFORT // max(links.nnz, 1000))
 
 
 def _split(links: sparse.csr_array, ranks: int, passes: int) -> NDArray[Any]:

@@ -140,7 +140,7 @@ class Barrier:
         slack, multiplier = direction.slack, direction.multiplier
         self.x = self.x + primal * direction.dx
         if self.costs.smooth:
-            least = SECANT_DECAY * self._secant_span
+            least = np.where(primal > 0, SECANT_DECAY, 1) * self._secant_span
             self._secant_span = np.maximum(abs(primal * direction.dx), least)
         slack *= primal
         slack += 1

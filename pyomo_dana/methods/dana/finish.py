@@ -11,84 +11,99 @@ import numpy as np
 
 from pyomo_dana.methods.base import Iterate
 from pyomo_dana.methods.dana.mixing import Mixer
-from pyomo_dana.methods.dana.response import Response
-from pyomo_dana.methods.dana.scalar import Shares
-from pyomo_dana.methods.dana.survey import Survey
+from pyomo_dana.methods.dana.progress import Progress
+from pyomo_dana.methods.dana.response import Answer, PriceRange, Response
+from pyomo_dana.methods.dana.shares import Shares
+from pyomo_dana.methods.dana.survey import Plan, Survey
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array, Mask
 
+# A sweep goes this many times farther than its error asks, since falling short costs a flood.
+SWEEP_MARGIN = 3
+# One refinement gains at most nine digits; after them the plan may be another one.
+MOST_REFINEMENT = 1e9
+# A step makes progress if it leaves at most this share of the least mismatch so far.
+PROGRESS = 0.5
+# A step that only confirms another counts as this much of a step without progress.
+CONFIRMATION = 0.3
+
 
 class Finish:
-    def __init__(self, agents: Agents, mixer: Mixer, tol: float) -> None:
-        self.agents, self.mixer, self.tol = agents, mixer, tol
+    def __init__(self, agents: Agents, mixer: Mixer, progress: Progress, tol: float) -> None:
+        self.agents, self.mixer, self.progress, self.tol = agents, mixer, progress, tol
         self.response = Response(agents)
-        groups = len(mixer.population)
-        self.done = np.zeros(groups, dtype=bool)
-        self.x, self.price = np.zeros(len(agents.lower)), np.zeros(groups)
-        self.extremes: list[Array] = []  # those of `response`, once a flood has carried them
+        self.range: PriceRange | None = None  # of each group, once a flood has carried it
         # Prices that were seen to be too low and too high. A step beyond them has failed.
-        self._low, self._high = np.full(groups, -np.inf), np.full(groups, np.inf)
-
-    def accept(self, at: Iterate, groups: Mask) -> None:
-        groups = groups & ~self.done
-        self.x = at.x if groups.all() else np.where(self.agents.part.spread(groups), at.x, self.x)
-        self.price = np.where(groups, at.prices, self.price)
-        self.done = self.done | groups
-
-    def merged(self, x: Array, price: Array, phase: str) -> Iterate:
-        """An iterate in which the groups that are done have their results."""
-        if self.done.all():
-            x, price = self.x, self.price
-        elif self.done.any():
-            x = np.where(self.agents.part.spread(self.done), self.x, x)
-            price = np.where(self.done, self.price, price)
-        return Iterate(x, price, phase=phase)
+        self._low, self._high = np.full((2, agents.part.count), [[-np.inf], [np.inf]])
 
     def attempt(
-        self, x: Array, price: Array, shares: Shares | None, patience: int
+        self,
+        groups: Mask,
+        price: Array,
+        shares: Shares | None,
+        reduction: Array | float,
+        patience: int,
     ) -> Iterator[Iterate]:
-        """Step until each group is done, or has made `patience` steps without progress."""
-        agents, response, spread = self.agents, self.response, self.agents.part.spread
-        trying, strikes = ~self.done, np.zeros(len(price))
-        best = np.full(len(price), np.inf)
-        while trying.any():
-            answer = response.to(spread(price), x)
+        """Step until each of `groups` is done, or has made `patience` steps without progress."""
+        agents, progress, x = self.agents, self.progress, self.progress.x
+        setbacks, least_missing = np.zeros(len(price)), np.full(len(price), np.inf)
+        while groups.any():
+            answer = self.response.to(agents.part.spread(price), x)
             if shares is None or self.mixer.exact:
                 shares = Shares.fresh(agents, answer.x)
             else:
-                moved = agents.supply(answer.x - x)
-                shares = Shares(shares.values - moved, np.maximum(shares.largest, abs(moved)))
-            riders = [] if self.extremes else response.extremes
-            survey = Survey(agents, self.mixer, answer, shares, riders)
-            if riders:
-                self.extremes = survey.riders
-                valid = (price >= self.extremes[0]) & (price <= -self.extremes[1])
-                if not (trying := trying & valid).any():
+                shares = shares.less(agents.supply(answer.x - x))
+            extra = () if self.range else self.response.range
+            survey = Survey(
+                agents, self.mixer, groups, answer, shares, SWEEP_MARGIN * reduction, extra
+            )
+            if self.range is None:
+                self.range = PriceRange(*survey.extra)
+                if not (groups := groups & self.range.admits(price)).any():
                     return
-            x, sums, plan = answer.x, survey.sums, survey.plan(price, self.tol)
-            while (worst := plan.shortfall[trying].max()) > 1 and sums.refine(min(3 * worst, 1e9)):
-                plan = survey.plan(price, self.tol)
+            plan = self._plan(survey, groups, price)
+            progress.move(groups, x := answer.x, price)
+            if (swept := survey.swept_shares()) is not None:
+                shares = shares.swept(swept)
 
-            final = trying & plan.final & (plan.shortfall <= 1)
-            again = final & plan.doubtful
+            final = groups & plan.final & (plan.error_ratio <= 1)
+            again = final & plan.unconfirmed
             if final.any():
-                dx = answer.slope * spread(plan.dprice)
-                if response.any_flat:
-                    dx += spread(plan.fraction) * np.where(spread(plan.rising), *answer.rooms)
-                last = np.minimum(np.maximum(x + dx, agents.lower), agents.upper)
-                self.accept(Iterate(last, plan.price), final & ~again)
-            yield self.merged(x, price, "finish")
-
-            going = trying & ~plan.final
-            self._low = np.where(going & plan.rising, np.maximum(price, self._low), self._low)
-            self._high = np.where(going & ~plan.rising, np.minimum(price, self._high), self._high)
-            going &= (plan.price > self._low) & (plan.price < self._high)
-            strikes += np.where(again, 0.3, ~(abs(plan.missing) < best / 2))
-            best = np.minimum(best, abs(plan.missing))
-            trying = (going | again) & (strikes < patience)
-            price = np.where(trying, plan.price, price)
+                balanced = self._balanced(answer, plan)
+                progress.move(final & ~again, balanced, plan.price)
+                progress.done = progress.done | (final & ~again)
             if again.any():
-                x, shares = np.where(spread(again), last, x), None
-            elif sums.sweep is not None:
-                largest = np.maximum(shares.largest, abs(shares.values))
-                shares = Shares(sums.sweep.values[:, 0], largest)
+                x = np.where(agents.part.spread(again), balanced, x)
+                shares = Shares.fresh(agents, x).where(self.mixer.network.spread(again), shares)
+            yield progress.iterate("finish")
+
+            going = self._narrow(groups & ~plan.final, price, plan)
+            setbacks += np.where(
+                again, CONFIRMATION, ~(abs(plan.missing) < PROGRESS * least_missing)
+            )
+            least_missing = np.minimum(least_missing, abs(plan.missing))
+            groups = (going | again) & (setbacks < patience)
+            price = np.where(groups, plan.price, price)
+
+    def _plan(self, survey: Survey, groups: Mask, price: Array) -> Plan:
+        """Refine each group's sums until its plan can bear their errors."""
+        while True:
+            plan = survey.plan(price, self.tol)
+            factor = np.minimum(SWEEP_MARGIN * plan.error_ratio, MOST_REFINEMENT)
+            if not survey.sums.refine(np.where(groups & (plan.error_ratio > 1), factor, 1.0)):
+                return plan
+
+    def _balanced(self, answer: Answer, plan: Plan) -> Array:
+        """The outputs after a final step: x + Δλ·∂x/∂λ + fraction·room."""
+        agents, spread = self.agents, self.agents.part.spread
+        dx = answer.sensitivity * spread(plan.dprice)
+        if self.response.any_flat:
+            room = np.where(spread(plan.rising), answer.room_up, answer.room_down)
+            dx += spread(plan.fraction) * room
+        return np.minimum(np.maximum(answer.x + dx, agents.lower), agents.upper)
+
+    def _narrow(self, groups: Mask, price: Array, plan: Plan) -> Mask:
+        """Note `price` as too low or too high. Return the groups whose next price is not."""
+        self._low = np.where(groups & plan.rising, np.maximum(price, self._low), self._low)
+        self._high = np.where(groups & ~plan.rising, np.minimum(price, self._high), self._high)
+        return groups & (plan.price > self._low) & (plan.price < self._high)

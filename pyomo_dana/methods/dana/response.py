@@ -1,124 +1,151 @@
 """Each variable's best response to a price, with no barrier. All of it is local."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from pyomo_dana.methods.dana.roots import where_slope_is
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array, Mask
-from pyomo_dana.problem.tolerances import NEAR_INFINITY
+from pyomo_dana.problem.tolerances import NEAR_INFINITY, ROUNDING
+
+# Stands in for a tied unit's endless room. A sweep cannot carry inf, and no mismatch comes near it.
+ENDLESS_ROOM = 1e50
+
+
+class Kinks(NamedTuple):
+    """The nearest prices on one side at which supply bends; ±inf where there is none."""
+
+    start: Array  # a variable leaves a limit
+    jump: Array  # the same, of a flat variable: it goes to its other limit at once
+    stop: Array  # a curved variable reaches a limit
+
+
+class PriceRange(NamedTuple):
+    """The prices that can be optimal. Each field is reduced by a maximum, in one flood."""
+
+    floor: Array  # below it, a variable with no limit takes endless supply
+    minus_ceiling: Array  # above the ceiling, one gives endless supply
+    minus_first: Array  # the least price at which a variable moves
+    last: Array  # and the greatest
+
+    def admits(self, price: Array) -> Mask:
+        """Whether every response to `price` is finite."""
+        return (price >= self.floor) & (price <= -self.minus_ceiling)
+
+    def nearest(self, price: Array) -> Array:
+        """The nearest price at which some variable reacts, and none goes to infinity."""
+        first, last = -self.minus_first, self.last
+        price = np.where(first <= last, np.minimum(np.maximum(price, first), last), 0.0)
+        return np.minimum(np.maximum(price, self.floor), -self.minus_ceiling)
 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
+    """The variables at one price."""
+
     x: Array
-    paid: Array  # for one unit of each variable
-    slope: Array  # ∂x/∂price
-    rooms: tuple[Array, Array]  # the moves that take a tied unit to its most and its least supply
-    # The next prices at which a variable starts to move, jumps, and stops; ±inf for none.
-    above: tuple[Array, Array, Array]
-    below: tuple[Array, Array, Array]
+    paid: Array  # a·λ
+    sensitivity: Array  # ∂x/∂λ = a/f'' for a curved variable within its limits, else 0
+    room_up: Array  # the move that takes a tied variable to its most supply, else 0
+    room_down: Array  # and to its least
+    above: Kinks
+    below: Kinks
 
 
 class Response:
-    """A variable supplies least below the price `enter`, and most above the price `leave`."""
+    """A variable supplies least below the price `enter`, and most above the price `leave`.
+
+    It is flat if the two are one price, as for a linear cost, and else curved. A flat variable is
+    tied when the price is its own: any output then suits it.
+    """
 
     def __init__(self, agents: Agents) -> None:
         self.agents = agents
         costs, lower, upper, a = agents.costs, agents.lower, agents.upper, agents.coefficient
-        # A variable in no balance answers the price 0.
-        self.gain: Array | float = 1.0 if a is None else np.where(a == 0, 1.0, a)
-        self.least, self.most = lower, upper  # the values of x at which it supplies so
+        # A variable in no balance is alone in its group, and answers the price 0.
+        self.coefficient: Array | float = 1.0 if a is None else np.where(a == 0, 1.0, a)
+        self._least, self._most = lower, upper  # the values of x at which it supplies so
         if a is not None:
-            self.least, self.most = np.where(a < 0, upper, lower), np.where(a < 0, lower, upper)
+            self._least, self._most = np.where(a < 0, upper, lower), np.where(a < 0, lower, upper)
         enter, leave = (
-            costs.slope(end.clip(-NEAR_INFINITY, NEAR_INFINITY)) for end in (self.least, self.most)
+            costs.slope(end.clip(-NEAR_INFINITY, NEAR_INFINITY)) / self.coefficient
+            for end in (self._least, self._most)
         )
-        if a is not None:
-            enter, leave = enter / self.gain, leave / self.gain
         fixed = lower == upper
-        self.flat: Mask = (leave - enter <= 1e-14 * abs(enter)) & np.isfinite(enter) & ~fixed
+        self.flat: Mask = (leave - enter <= ROUNDING * abs(enter)) & np.isfinite(enter) & ~fixed
         self.any_flat = bool(self.flat.any())
-        self.tie = enter.copy() if self.any_flat else enter  # the price of a flat variable
-        self._flat_only = only(self.flat) if self.any_flat else np.inf
+        self.flat_price = enter.copy()
+        self._unless_flat = excluding(~self.flat)
 
-        floor = ceiling = self._none = np.broadcast_to(-np.inf, lower.shape)
-        bottomless, topless = np.isinf(self.least), np.isinf(self.most)
-        if a is not None or bottomless.any() or topless.any():
-            floor, ceiling = np.where(bottomless, enter, floor), np.where(topless, -leave, ceiling)
-            if a is not None:
-                floor[a == 0] = ceiling[a == 0] = 0
+        bottomless, topless = np.isinf(self._least), np.isinf(self._most)
+        floor = np.where(bottomless, enter, -np.inf)
+        minus_ceiling = np.where(topless, -leave, -np.inf)
+        if a is not None:
+            floor[a == 0] = minus_ceiling[a == 0] = 0
         enter[bottomless | np.isnan(enter)] = -np.inf
         leave[topless | np.isnan(leave)] = np.inf
-        first = -enter
-        first[fixed] = enter[fixed] = leave[fixed] = -np.inf
-        self.enter, self.leave = enter, leave
-        # Each node's part in `sensible`, in a form whose maxima can be flooded.
-        self.extremes = [agents.node_max(values) for values in (floor, ceiling, first, leave)]
-
-    @staticmethod
-    def sensible(price: Array, extremes: list[Array]) -> Array:
-        """The nearest price at which some unit reacts, and none goes to infinity."""
-        floor, ceiling, first, last = extremes
-        price = np.where(-first <= last, np.clip(price, -first, last), 0.0)
-        return np.clip(price, floor, -ceiling)
+        minus_first = -enter
+        minus_first[fixed] = enter[fixed] = leave[fixed] = -np.inf
+        self._enter, self._leave = enter, leave
+        # Each node's own, which a flood turns into its group's.
+        self.range = PriceRange(*map(agents.node_max, (floor, minus_ceiling, minus_first, leave)))
 
     def to(self, price: Array, x: Array) -> Answer:
-        """Units that are tied with the price keep their `x`."""
+        """Minimise f(x) - a·price·x within the limits. Tied variables keep their `x`."""
+        entered, left = price >= self._enter, price > self._leave
+        inside, paid = entered & ~left, price * self.coefficient
+        curved = inside & ~self.flat
+        x = self._outputs(paid, x, entered, left)
+        curvature = self.agents.costs.curvature(x)
+        sensitivity = np.divide(
+            self.coefficient, curvature, out=np.zeros(len(x)), where=curvature > 0
+        )
+        sensitivity *= curved
+        rooms = self._rooms(x, inside & self.flat)
+        return Answer(x, paid, sensitivity, *rooms, *self._kinks(entered, left, curved))
+
+    def _outputs(self, paid: Array, x: Array, entered: Mask, left: Mask) -> Array:
+        """Where f'(x) = paid, or else at a limit."""
         agents, costs = self.agents, self.agents.costs
-        entered, left = price >= self.enter, price > self.leave
-        free = entered & ~left
-        paid = price * self.gain
         best = (paid - costs.c1) / (2 * costs.c2)
         if costs.smooth:
-            searching = costs.is_smooth & free & ~self.flat
-            best = np.where(costs.is_smooth, self._search(paid, x, searching), best)
+            searching = costs.is_smooth & entered & ~left & ~self.flat
+            best = np.where(costs.is_smooth, where_slope_is(paid, agents, x, searching), best)
         if self.any_flat or costs.smooth:
             best = np.where(self.flat, x, best)
-            best = np.where(left, self.most, np.where(entered, best, self.least))
-        x = np.fmin(np.fmax(best, agents.lower), agents.upper)
+            best = np.where(left, self._most, np.where(entered, best, self._least))
+        return np.fmin(np.fmax(best, agents.lower), agents.upper)
 
-        curved, curvature = free & ~self.flat, costs.curvature(x)
-        slope = np.divide(self.gain, curvature, out=np.zeros(len(x)), where=curvature > 0)
-        slope *= curved
-        still = np.zeros(len(x))
-        rooms = still, still
-        rise, fall = np.maximum(self.enter, only(~entered)), np.minimum(self.leave, only(~left))
-        jumps = -self._none, self._none
-        if self.any_flat:
-            tied = free & self.flat
-            up, down = ((end - x).clip(-1e50, 1e50) * tied for end in (self.most, self.least))
-            rooms = up, down
-            jumps = np.maximum(rise, self._flat_only), np.minimum(fall, -self._flat_only)
-        moving = only(curved)
-        top, bottom = np.maximum(self.leave, moving), np.minimum(self.enter, -moving)
+    def _rooms(self, x: Array, tied: Mask) -> tuple[Array, Array]:
+        if not tied.any():
+            none = np.zeros(len(x))
+            return none, none
+        up, down = (
+            (end - x).clip(-ENDLESS_ROOM, ENDLESS_ROOM) for end in (self._most, self._least)
+        )
+        return up * tied, down * tied
+
+    def _kinks(self, entered: Mask, left: Mask, curved: Mask) -> tuple[Kinks, Kinks]:
+        """Each variable's kinks above the price, and below it."""
+        costs, unless_curved = self.agents.costs, excluding(~curved)
+        start_above = np.maximum(self._enter, excluding(entered))
+        start_below = np.minimum(self._leave, -excluding(~left))
+        stop_above = np.maximum(self._leave, unless_curved)
+        stop_below = np.minimum(self._enter, -unless_curved)
         if costs.smooth:  # which bends at every price
-            top[curved & costs.is_smooth], bottom[curved & costs.is_smooth] = -np.inf, np.inf
-        return Answer(x, paid, slope, rooms, (rise, jumps[0], top), (fall, jumps[1], bottom))
-
-    def _search(self, paid: Array, x: Array, searching: Mask) -> Array:
-        """Solve each f'(x) = paid by Newton's method, kept inside a bracket."""
-        costs, low, high = self.agents.costs, self.agents.lower, self.agents.upper
-        last = np.full(len(x), np.inf)
-        for _ in range(200):
-            slope = costs.slope(x)
-            excess = slope - paid
-            searching = searching & ~(abs(excess) <= 1e-15 * abs(paid))
-            low, high = np.where(excess < 0, x, low), np.where(excess > 0, x, high)
-            reach = 4 * np.maximum(abs(x), 1)
-            floor, ceiling = np.maximum(low, x - reach), np.minimum(high, x + reach)
-            trial = x - excess / costs.curvature(x)
-            searching &= (trial != x) | np.isinf(costs.curvature(x))
-            useful = (trial > floor) & (trial < ceiling) & (abs(trial - x) < 0.7 * last)
-            trial = np.where(useful, trial, (floor + ceiling) / 2)
-            last = abs(trial - x)
-            searching &= last > 2e-16 * abs(x)
-            if not searching.any():
-                break
-            x = np.where(searching, trial, x)
-        return x
+            bends = curved & costs.is_smooth
+            stop_above[bends], stop_below[bends] = -np.inf, np.inf
+        return (
+            Kinks(start_above, np.maximum(start_above, self._unless_flat), stop_above),
+            Kinks(start_below, np.minimum(start_below, -self._unless_flat), stop_below),
+        )
 
 
-def only(mask: Mask) -> Array:
-    """-inf in `mask` and +inf outside: a maximum with it is several times faster than `where`."""
-    return (0.5 - mask) * np.inf
+def excluding(mask: Mask) -> Array:
+    """+inf in `mask` and -inf elsewhere.
+
+    A maximum with it leaves those entries out of a later minimum, and is much faster than `where`.
+    """
+    return (mask - 0.5) * np.inf

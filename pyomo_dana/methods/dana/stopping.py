@@ -7,7 +7,7 @@ import numpy as np
 from pyomo_dana.methods.base import Iterate
 from pyomo_dana.methods.dana.mixing import Mixer, Sums
 from pyomo_dana.problem.agents import Agents
-from pyomo_dana.problem.arrays import Array
+from pyomo_dana.problem.arrays import Array, Mask
 from pyomo_dana.problem.optimality import Extremes, Scales, gap_scale, row_scale, stakes
 
 # The agents ask for this share of `tol`, so that rounding cannot undo the certificate.
@@ -26,8 +26,8 @@ class Totals(NamedTuple):
     flow: Array
 
 
-def audit(agents: Agents, mixer: Mixer, tol: float, at: Iterate) -> Array:
-    """Each group's worst error in balance or gap, over what `tol` allows."""
+def audit(agents: Agents, mixer: Mixer, groups: Mask, tol: float, at: Iterate) -> Array:
+    """The worst error in balance or gap of each of `groups`, over what `tol` allows."""
     x = np.clip(at.x, agents.lower, agents.upper)
     coefficient, *least = mixer.network.agree(
         least=[agents.least_coefficient(), *agents.extremes(x)]
@@ -42,7 +42,8 @@ def audit(agents: Agents, mixer: Mixer, tol: float, at: Iterate) -> Array:
         demand=agents.shares,
         flow=agents.flow(x),
     )
-    sums = Sums(mixer, terms, mixer.population.max() / tol, most=[agents.node_max(1.0 * endless)])
+    flags = [agents.node_max(1.0 * endless)]
+    sums = Sums(mixer, terms, mixer.population / tol, most=flags, groups=groups)
     (any_endless,) = sums.most
 
     def verdict(sign: int) -> Array:
@@ -53,6 +54,6 @@ def audit(agents: Agents, mixer: Mixer, tol: float, at: Iterate) -> Array:
         gap = (high.gap + high.mismatch * abs(at.prices)) / gap_scale(low.money, scales)
         return np.where(any_endless > 0, np.inf, np.maximum(gap, balance) / (MARGIN * tol))
 
-    while ((verdict(1) > 1) & (verdict(-1) <= 1)).any() and sums.refine(REFINEMENT):
+    while sums.refine(np.where((verdict(1) > 1) & (verdict(-1) <= 1), REFINEMENT, 1.0)):
         pass
     return verdict(1)

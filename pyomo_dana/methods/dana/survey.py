@@ -1,17 +1,52 @@
-"""What the agents tell each other at one price of the exact finish, and the step that follows."""
+"""What the agents tell each other at one price, and the step on the price that follows."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from pyomo_dana.methods.dana.mixing import Mixer, Sums
-from pyomo_dana.methods.dana.response import Answer
-from pyomo_dana.methods.dana.scalar import Shares
+from pyomo_dana.methods.dana.response import Answer, Kinks
+from pyomo_dana.methods.dana.shares import Shares
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array, Mask
-from pyomo_dana.problem.optimality import stakes
-from pyomo_dana.problem.tolerances import FLOW_SHARE
+from pyomo_dana.problem.optimality import row_scale, stakes
+
+# A step that is not the last may be off by this share of what it has to make up.
+STEP_ERROR = 0.2
+# The last step may use this share of the allowed mismatch twice: for what it leaves, and for the
+# sums' errors.
+FINAL_ERROR = 0.5
+# A last step that fresh shares must confirm needs only this share of the mismatch, or its rounding.
+UNCONFIRMED_ERROR = 0.01
+# While an error hides a sum's sign the plan may be the wrong one, so it asks for no more than this.
+BLIND_REFINEMENT = 30
+# The stakes need only be known roughly: they count as at least this share of their estimate.
+LEAST_STAKES = 0.1
+# No balance is met more closely than this share of its largest term: two float epsilons.
+FLOAT_RESOLUTION = 4e-16
+# A sweep loses at most this share of a term for each node, and each unit of λn/λ2: 90 epsilons.
+SWEEP_ROUNDING = 2e-14
+
+
+class Totals(NamedTuple):
+    """The columns of a survey's sweep; or their sums, or the errors of those."""
+
+    mismatch: Array  # d - Σax
+    slope: Array  # of supply against the price: Σa²/f'', over curved variables within their limits
+    room_up: Array  # the supply that tied variables can add,
+    room_down: Array  # and minus what they can give up
+    stakes: Array  # the money against which a gap is measured
+
+
+class Sizes(NamedTuple):
+    """What the allowed mismatch comes from. Each field is reduced by a maximum."""
+
+    demand: Array  # a node's part d̄ of it
+    minus_demand: Array
+    flow: Array  # |ax|
+    largest_term: Array  # of the shares
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,88 +54,145 @@ class Plan:
     """What each group does next."""
 
     rising: Mask  # whether supply falls short
-    fraction: Array  # of their room, that tied units take
+    fraction: Array  # of their room, that tied variables take
     missing: Array  # what they leave of the mismatch
     dprice: Array  # Newton's step
-    price: Array  # the next price, which stops short of a jump in supply
-    final: Mask  # whether the step passes no kink, and so is exact
-    doubtful: Mask  # whether a final step needs another, from fresh shares, to confirm it
-    shortfall: Array  # the sums' error over the error that this plan can bear
+    price: Array  # the next price
+    final: Mask  # whether this step meets the balance
+    unconfirmed: Mask  # whether rounding may spoil a final step, so that another must confirm it
+    error_ratio: Array  # the sums' error, over the error that this plan can bear
 
 
 class Survey:
+    """One sweep and one flood, in `groups`. The maxima of `extra` travel in the same flood."""
+
     def __init__(
         self,
         agents: Agents,
         mixer: Mixer,
+        groups: Mask,
         answer: Answer,
         shares: Shares,
-        riders: Sequence[Array],
+        reduction: Array | float,
+        extra: Sequence[Array],
     ) -> None:
-        columns = [shares.values, agents.supply(answer.slope), *map(agents.supply, answer.rooms)]
-        columns.append(agents.node_sum(stakes(agents.costs.value(answer.x), answer.x, answer.paid)))
+        terms = Totals(
+            mismatch=shares.values,
+            slope=agents.supply(answer.sensitivity),
+            room_up=agents.supply(answer.room_up),
+            room_down=agents.supply(answer.room_down),
+            stakes=agents.node_sum(stakes(agents.costs.value(answer.x), answer.x, answer.paid)),
+        )
         flow = agents.node_max(abs(agents.weighted(answer.x)))
-        least = [*map(agents.node_min, answer.above), agents.shares]
-        most = [*map(agents.node_max, answer.below), agents.shares, flow, shares.largest]
-        reduction = 3 * mixer.reduction  # `refine` goes on only if a step needs it
-        self.sums = Sums(mixer, columns, reduction, least, [*most, *riders])
-        self.riders = self.sums.most[len(most) :]  # their maxima
+        sizes = Sizes(agents.shares, -agents.shares, flow, shares.largest_term)
+        above, below = map(agents.node_min, answer.above), map(agents.node_max, answer.below)
+        self.sums = Sums(mixer, terms, reduction, [*above], [*below, *sizes, *extra], groups)
+        maxima = iter(self.sums.most)
+        self.above = Kinks(*self.sums.least)
+        self.below = Kinks(*(next(maxima) for _ in Kinks._fields))
+        self._sizes = Sizes(*(next(maxima) for _ in Sizes._fields))
+        self.extra, self._mixer = list(maxima), mixer
+
+    def swept_shares(self) -> Array | None:
+        """Each node's share after the sweep, if there was one."""
+        return None if self.sums.sweep is None else Totals(*self.sums.sweep.values.T).mismatch
 
     def plan(self, price: Array, tol: float) -> Plan:
-        sums = self.sums
-        mismatch, slope, up, down, _ = sums.value
-        error, slope_error, up_error, down_error, _ = sums.error
-        (enter, jump_up, top), (leave, jump_down, bottom) = sums.least[:3], sums.most[:3]
-        allowed, doubt = self._margins(price, tol)
+        total, error = Totals(*self.sums.value), Totals(*self.sums.error)
+        allowed, rounding = self._allowed_mismatch(total, error, price, tol), self._rounding(tol)
+        rising = total.mismatch > 0
+        room = np.where(rising, total.room_up, -total.room_down)
+        fraction, missing = _share_among_tied(total.mismatch, room)
+        dprice, exact = self._newton_step(price, missing, total.slope)
+        final = exact | (abs(missing) <= np.maximum(FINAL_ERROR * allowed, rounding))
+        dprice = np.where(final & ~exact, 0.0, dprice)
+        onward = np.where(
+            final,
+            self._final_price(price + dprice, total),
+            self._next_price(price + dprice, total.slope, rising),
+        )
 
-        rising = mismatch > 0
-        room = np.where(rising, up, -down)
-        fraction = np.where(room > 0, np.minimum(abs(mismatch) / room, 1), 0.0)
-        missing = np.where(room >= abs(mismatch), 0, mismatch - np.copysign(room, mismatch))
+        # The mismatch that the step would leave, if every sum were off by its whole error.
+        room_error = np.where(rising, error.room_up, error.room_down)
+        left = error.mismatch + np.where(room > 0, fraction, 1) * room_error
+        left += abs(dprice) * error.slope
+        unconfirmed = final & (rounding > allowed)
+        if unconfirmed.any():
+            reach = np.where(unconfirmed, 2 * (left + rounding), 0.0)
+            fraction, onward = self._snap(fraction, room, onward, total, reach)
+        bearable = np.where(final, FINAL_ERROR * allowed, STEP_ERROR * abs(missing))
+        rough = UNCONFIRMED_ERROR * np.maximum(abs(total.mismatch), rounding)
+        bearable = np.where(unconfirmed, np.maximum(bearable, rough), bearable)
+        ratio = np.where(left > 0, left / bearable, 0.0)
+        blind = (left > abs(total.mismatch)) | (error.slope > total.slope)
+        ratio = np.where(blind, np.minimum(ratio, BLIND_REFINEMENT), ratio)
+        return Plan(rising, fraction, missing, dprice, onward, final, unconfirmed, ratio)
+
+    def _newton_step(self, price: Array, missing: Array, slope: Array) -> tuple[Array, Mask]:
+        """Δλ = missing/slope, and whether it is exact: supply is linear up to the next kink."""
+        above, below = self.above, self.below
         dprice = np.where(slope > 0, missing / slope, 0.0)
         reached = price + dprice
-        inside = (reached <= np.minimum(enter, top)) & (reached >= np.maximum(leave, bottom))
-        exact = (missing == 0) | (inside & (slope > 0))
-        final = exact | (abs(missing) <= np.maximum(allowed / 2, doubt))
-        dprice = np.where(final & ~exact, 0.0, dprice)
+        linear = reached <= np.minimum(above.start, above.stop)
+        linear &= reached >= np.maximum(below.start, below.stop)
+        return dprice, (missing == 0) | (linear & (slope > 0))
 
-        # With no slope to follow, go to the nearest unit that reacts.
-        onward = np.minimum(np.maximum(reached, jump_down), jump_up)
-        onward = np.where(slope > 0, onward, np.where(rising, enter, leave))
-        # With every unit at its maximum any high price is valid: take the last unit's.
-        idle = ~sums.value[1:4].any(axis=0) & np.isinf(enter - leave) & (top == np.inf)
-        end = np.where(np.isfinite(enter), enter, np.where(np.isfinite(leave), leave, 0.0))
-        onward = np.where(final, np.where(idle, end, price + dprice), onward)
+    def _next_price(self, reached: Array, slope: Array, rising: Mask) -> Array:
+        """Stop at a jump in supply. With no slope to follow, go to the nearest unit that reacts."""
+        stopped = np.minimum(np.maximum(reached, self.below.jump), self.above.jump)
+        return np.where(slope > 0, stopped, np.where(rising, self.above.start, self.below.start))
 
-        error = error + np.where(room > 0, fraction, 1) * np.where(rising, up_error, down_error)
-        error += abs(dprice) * slope_error
-        doubtful = doubt > allowed
-        # An optimum of all zeros has no scale to be close on, so it must be hit exactly.
-        blur = np.where(doubtful & final, 2 * (error + doubt), 0.0)
-        fraction = np.where(fraction * room <= blur, 0.0, fraction)
-        fraction = np.where((1 - fraction) * room <= blur, np.ceil(fraction), fraction)
-        for kink in (top, bottom):
-            near = (slope > 0) & (abs(onward - kink) * slope < blur)
-            near &= (up == down) & (kink >= jump_down) & (kink <= jump_up)  # and no tie is upset
-            onward = np.where(near, kink, onward)
-        bearable = np.where(doubtful, 0.01 * np.maximum(abs(mismatch), doubt), 0.0)
-        bearable = np.where(final, np.maximum(bearable, allowed / 2), 0.2 * abs(missing))
-        shortfall = np.where(error > 0, error / bearable, 0.0)
-        # Until a sum stands clear of its error, the plan may be the wrong one.
-        unclear = (error > abs(mismatch)) | (slope_error > slope)
-        shortfall = np.where(unclear, np.minimum(shortfall, 30), shortfall)
-        return Plan(rising, fraction, missing, dprice, onward, final, doubtful, shortfall)
+    def _final_price(self, reached: Array, total: Totals) -> Array:
+        """With every unit at its maximum any high price is valid: take the last unit's."""
+        above, below = self.above.start, self.below.start
+        still = (total.slope == 0) & (total.room_up == 0) & (total.room_down == 0)
+        at_an_end = still & np.isinf(above - below) & (self.above.stop == np.inf)
+        end = np.where(np.isfinite(above), above, np.where(np.isfinite(below), below, 0.0))
+        return np.where(at_an_end, end, reached)
 
-    def _margins(self, price: Array, tol: float) -> tuple[Array, Array]:
-        """The mismatch that the certificate allows, and how far a final step could be off."""
-        sums, mixer = self.sums, self.sums.mixer
-        least_share, (most_share, flow, largest) = sums.least[3], sums.most[3:6]
-        demand = mixer.population * np.maximum(np.maximum(least_share, -most_share), 0)
-        money = np.maximum(sums.value[4] - sums.error[4], sums.value[4] / 10)
-        allowed = tol * np.fmin(np.maximum(demand, FLOW_SHARE * flow), money / abs(price))
-        allowed = np.maximum(allowed, 4e-16 * np.maximum(demand, flow))
-        # A long step changes that scale, and sweeps round off a little of what they carry.
-        setup = mixer.network.setup
-        rounding = 2e-14 * (setup.population + setup.high / setup.low) * (not mixer.exact)
-        doubt = np.maximum(rounding, 2 * tol) * abs(sums.value[0])
-        return allowed, np.maximum(doubt, rounding * largest)
+    def _snap(
+        self, fraction: Array, room: Array, price: Array, total: Totals, reach: Array
+    ) -> tuple[Array, Array]:
+        """Round the fraction and the price to a limit that is within `reach` of supply.
+
+        An optimum of all zeros has no scale to be close on, so it must be hit exactly.
+        """
+        fraction = np.where(fraction * room <= reach, 0.0, fraction)
+        fraction = np.where((1 - fraction) * room <= reach, np.ceil(fraction), fraction)
+        untied = total.room_up == total.room_down
+        for kink in (self.above.stop, self.below.stop):
+            near = (total.slope > 0) & (abs(price - kink) * total.slope < reach)
+            no_jump = (kink >= self.below.jump) & (kink <= self.above.jump)
+            price = np.where(near & untied & no_jump, kink, price)
+        return fraction, price
+
+    def _allowed_mismatch(self, total: Totals, error: Totals, price: Array, tol: float) -> Array:
+        """What the certificate allows, for the balance and for the gap |λ·mismatch|.
+
+        The scales are bounded from below: the demand by n times the least part of it, if all parts
+        have one sign, and the flow by its largest term.
+        """
+        sizes = self._sizes
+        least_part = np.maximum(-np.minimum(sizes.demand, sizes.minus_demand), 0)
+        demand = self._mixer.population * least_part
+        money = np.maximum(total.stakes - error.stakes, LEAST_STAKES * total.stakes)
+        scale = np.fmin(row_scale(demand, sizes.flow, True, 0 * demand), money / abs(price))
+        return np.maximum(tol * scale, FLOAT_RESOLUTION * np.maximum(demand, sizes.flow))
+
+    def _rounding(self, tol: float) -> Array:
+        """How far a final step could be off, though the sums have no error left.
+
+        Sweeps round off a little of what they carry. And a step that is over half of the scale
+        changes that scale, so it counts as off by more than `tol` of it.
+        """
+        setup, mismatch = self._mixer.network.setup, abs(Totals(*self.sums.value).mismatch)
+        if self._mixer.exact:
+            return 2 * tol * mismatch
+        share = SWEEP_ROUNDING * (setup.population + setup.high / setup.low)
+        return np.maximum(np.maximum(share, 2 * tol) * mismatch, share * self._sizes.largest_term)
+
+
+def _share_among_tied(mismatch: Array, room: Array) -> tuple[Array, Array]:
+    """The fraction of their `room` that tied variables take, and the mismatch that they leave."""
+    fraction = np.where(room > 0, np.minimum(abs(mismatch) / room, 1), 0.0)
+    return fraction, np.where(room >= abs(mismatch), 0, mismatch - np.copysign(room, mismatch))

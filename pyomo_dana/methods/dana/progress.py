@@ -1,0 +1,26 @@
+"""Where each group of a run with one balance stands."""
+
+import numpy as np
+
+from pyomo_dana.methods.base import Iterate
+from pyomo_dana.problem.agents import Agents
+from pyomo_dana.problem.arrays import Array, Mask
+
+
+class Progress:
+    """Each group's latest outputs and price. Those of a group that is `done` are its result."""
+
+    def __init__(self, agents: Agents) -> None:
+        self._part = agents.part
+        self.x, self.price = np.zeros(len(agents.lower)), np.zeros(agents.part.count)
+        self.done: Mask = np.zeros(agents.part.count, dtype=bool)
+
+    def move(self, groups: Mask, x: Array, price: Array) -> None:
+        """Put `groups` at these outputs and prices. The others stay."""
+        if not groups.all():
+            x = np.where(self._part.spread(groups), x, self.x)
+            price = np.where(groups, price, self.price)
+        self.x, self.price = x, price
+
+    def iterate(self, phase: str) -> Iterate:
+        return Iterate(self.x, self.price, phase=phase)
