@@ -11,10 +11,12 @@ from scipy import sparse
 
 from pyomo_dana.plugin.curves.shapes import Curves
 from pyomo_dana.problem.arrays import Array, Index, Labels, Mask
+from pyomo_dana.problem.tolerances import ROUNDING
+
+Entries = tuple[Index, Index, Array]  # rows, columns and coefficients
 
 OBJECTIVE = -1  # in place of a row
 SQUARE, HINGE = -1, -2  # kinds of term; from 0 up, a kind is a group of curves
-ROUNDING = 1e-14  # what cancellation leaves of a sum, relative to its terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +85,7 @@ class Point:
 class Form:
     """Minimise `cost·x + constant + terms` with `low <= matrix @ x + terms <= high`.
 
-    Presolve empties rows and closes columns, but never renumbers them.
+    Presolve empties rows, closes columns and appends either, but never renumbers them.
     """
 
     cost: Array
@@ -97,6 +99,8 @@ class Form:
     open: Mask  # the columns still to be decided
     settled: Array  # what fixed variables supply to each row; `low` and `high` are net of it
     named: Mask  # the rows that the user named as coupling, which keep their place
+    leeway: Array  # of each row: a miss up to this may be rounding, and proves nothing
+    play: Array  # of each column: as much for its limits, where rows have set them
     name: Callable[[Any], str]  # of a column
     row_name: Callable[[Any], str]
 
@@ -120,8 +124,31 @@ class Form:
         return rows, self.matrix.indices, self.matrix.data
 
     @cached_property
+    def pattern(self) -> sparse.csr_array:
+        """The matrix, with a stored zero where a variable enters a row only by a term."""
+        own = self.terms.in_rows
+        if not own.any():
+            return self.matrix
+        more = self.terms.row[own], self.terms.column[own], np.zeros(own.sum())
+        row, column, a = map(np.append, self.entries, more)
+        return sparse.csr_array((a, (row, column)), shape=self.matrix.shape)
+
+    @cached_property
     def by_row(self) -> Labels:
         return Labels(self.entries[0], len(self.low))
+
+    @cached_property
+    def entry_ranges(self) -> tuple[Array, Array]:
+        """The least and the most that each entry can add to its row."""
+        _, column, a = self.entries
+        ends = a * self.lower[column], a * self.upper[column]
+        return np.minimum(*ends), np.maximum(*ends)
+
+    @cached_property
+    def reach(self) -> tuple[Array, Array]:
+        """The least and the most that each row's entries can add up to."""
+        least, most = self.entry_ranges
+        return self.by_row.sum(least), self.by_row.sum(most)
 
     @cached_property
     def linear_row(self) -> Mask:
@@ -166,6 +193,38 @@ class Form:
             high=np.where(gone, np.inf, self.high),
             open=self.open & ~closed,
         )
+
+    def appended(self, count: int, ends: tuple[Array, Array], entries: Entries) -> "Form":
+        """With `count` more free columns and as many rows. `entries` may be in any row."""
+
+        def longer(values: NDArray[Any], fill: Any) -> Any:
+            return np.append(values, np.full(count, fill, dtype=values.dtype))
+
+        row, column, a = map(np.append, self.entries, entries)
+        shape = len(self.low) + count, self.size + count
+        return replace(
+            self,
+            cost=longer(self.cost, 0),
+            lower=longer(self.lower, -np.inf),
+            upper=longer(self.upper, np.inf),
+            matrix=matrix_of(row, column, a, shape),
+            low=np.append(self.low, ends[0]),
+            high=np.append(self.high, ends[1]),
+            open=longer(self.open, True),
+            settled=longer(self.settled, 0),
+            named=longer(self.named, False),
+            leeway=longer(self.leeway, 0),
+            play=longer(self.play, 0),
+        )
+
+
+def matrix_of(rows: Index, columns: Index, a: Array, shape: tuple[int, int]) -> sparse.csr_array:
+    """Repeated entries are added up, and those that cancel are left out."""
+    places, which = np.unique(rows * shape[1] + columns, return_inverse=True)
+    sums = net(add_up(which, a, len(places)), add_up(which, abs(a), len(places)))
+    rows, columns = np.divmod(places[sums != 0], max(shape[1], 1))
+    ends = np.searchsorted(rows, np.arange(shape[0] + 1))
+    return sparse.csr_array((sums[sums != 0], columns, ends), shape=shape)
 
 
 def marked(index: Index, size: int) -> Mask:

@@ -7,11 +7,12 @@ import numpy as np
 
 from pyomo_dana.plugin.curves.convexity import find_flaws, pair_up
 from pyomo_dana.plugin.curves.shapes import Curves, nudged
-from pyomo_dana.plugin.form import HINGE, ROUNDING, SQUARE, Form, Point, add_up, net
+from pyomo_dana.plugin.form import HINGE, SQUARE, Form, Point, add_up, net
 from pyomo_dana.plugin.presolve.groups import firsts, lasts, sum_before
 from pyomo_dana.plugin.refusal import Obstacle
 from pyomo_dana.problem.arrays import Array, Index
 from pyomo_dana.problem.costs import Costs, Smooth
+from pyomo_dana.problem.tolerances import ROUNDING
 
 _CONVEX = (
     "dana needs costs that are convex (benefits that are concave) over each unit's range: "

@@ -13,14 +13,15 @@ from pyomo_dana.engine.log import Log
 from pyomo_dana.options import Options
 from pyomo_dana.plugin.answer import Answer
 from pyomo_dana.plugin.form import Form, Point
+from pyomo_dana.plugin.presolve.rounding import leeway_at_zero
 from pyomo_dana.plugin.read.model import Reading, read
 from pyomo_dana.plugin.read.numbers import Numbers
 from pyomo_dana.plugin.recognize import Recognized, recognize
 from pyomo_dana.plugin.refusal import Infeasible, LimitBinds, Obstacle
-from pyomo_dana.problem.certificate import FLOOR_SHARE
 from pyomo_dana.problem.costs import Costs
 from pyomo_dana.problem.dispatch import DispatchProblem, Rows
 from pyomo_dana.problem.solution import Solution, Status
+from pyomo_dana.problem.tolerances import FLOOR_SHARE
 
 _EFFORT = ("iterations", "rounds", "messages", "numbers", "seconds")
 _LEAST_TOL = 1e-11  # undoing presolve rounds, too
@@ -120,12 +121,15 @@ def _check(form: Form, point: Point, solution: Solution, tol: float) -> tuple[fl
     cost = float(form.cost @ x + nonlinear[-1] + form.constant)
     for j in np.flatnonzero(~((form.lower <= x) & (x <= form.upper))):
         return cost, f"{form.name(j)} is beyond its limits"
-    reach = abs(x) + FLOOR_SHARE * abs(solution.x).max(initial=1.0)
+    given = (form.lower == form.upper) & (form.height > 0)
+    reach = abs(x) + FLOOR_SHARE * max(
+        abs(solution.x).max(initial=1.0), abs(x[given]).max(initial=0)
+    )
     _, column, a = form.entries
     activity = form.by_row.sum(a * x[column]) + nonlinear[:-1]
     miss = np.maximum(form.low - activity, activity - form.high)
     scale = form.by_row.sum(abs(a) * reach[column]) + size[:-1] + abs(activity)
-    for row in np.flatnonzero(~(miss <= 10 * tol * scale)):
+    for row in np.flatnonzero(~(miss <= 10 * tol * scale + leeway_at_zero(form, tol))):
         return cost, f"{form.row_name(row)} is off by {miss[row]:.3g}"
     money = abs(form.cost) @ reach + size[-1] + abs(form.constant)
     money += abs(solution.problem.costs.value(solution.x)).sum()

@@ -10,6 +10,7 @@ from pyomo_dana.options import Options
 from pyomo_dana.plugin.form import Form, Point
 from pyomo_dana.plugin.pieces import Pieces
 from pyomo_dana.plugin.presolve import Presolve
+from pyomo_dana.plugin.presolve.rounding import with_leeway
 from pyomo_dana.plugin.read.components import discrete
 from pyomo_dana.plugin.read.model import Reading
 from pyomo_dana.plugin.refusal import Infeasible, Obstacle, Refusal
@@ -51,7 +52,7 @@ def recognize(model: Any, reading: Reading, options: Options, hopeful: bool = Tr
     form = reading.form
     if options.coupling is not None:
         form = replace(form, named=named_rows(model, options.coupling, reading.constraints))
-    presolve, obstacles = Presolve(form), list(reading.obstacles)
+    presolve, obstacles = Presolve(with_leeway(form, options.tol)), list(reading.obstacles)
     if obstacles:
         # Terms are missing, so the rows would mislead presolve.
         obstacles += _free_integers(reading, form)
@@ -72,7 +73,7 @@ def recognize(model: Any, reading: Reading, options: Options, hopeful: bool = Tr
     if obstacles := obstacles + pieces.obstacles():
         raise Refusal.of(obstacles)
     nodes = Nodes.of(model, options)
-    chosen = split(model, reading, form, nodes)
+    chosen = split(model, reading, form, nodes, options.coupling is not None)
     options = nodes.applied(options) if nodes else options
     return Recognized(_assemble(pieces, chosen), options, presolve, pieces, chosen)
 

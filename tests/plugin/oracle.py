@@ -192,3 +192,16 @@ def assert_agrees(model, twin=None, unique=True, expected=None, **options):
                 if twin is None or (own is not None and item.name.startswith("p")):
                     assert ours(own) == pytest.approx(value, rel=1e-4, abs=1e-3), item.name
     return results
+
+
+def assert_solves_again(model, rng):
+    """With some components, or a share of all variables, fixed at dana's own answer."""
+    cost, share = pyo.value(objective_of(model)), rng.choice([None, None, 0.3, 0.9, 1])
+    for component in model.component_objects(pyo.Var):
+        whole = rng.random() < 0.5
+        for variable in component.values():
+            if variable.value is not None and (whole if share is None else rng.random() < share):
+                variable.fix()
+    solver = solve(model).solver
+    assert solver.termination_condition == "optimal", solver.message
+    assert pyo.value(objective_of(model)) == pytest.approx(cost, rel=1e-6, abs=1e-6)

@@ -9,6 +9,7 @@ from pyomo_dana.options import Options
 from pyomo_dana.plugin import solve_model
 from pyomo_dana.plugin.read.model import read
 from pyomo_dana.plugin.recognize import recognize
+from tests.plugin import long_models as long
 from tests.plugin.horizons import KINDS, day, on_a_path
 from tests.plugin.models import three_units
 from tests.plugin.oracle import assert_agrees
@@ -83,6 +84,46 @@ def test_named_coupling_rows():
     for stranger in ("met", model.p, day().meet):
         with pytest.raises(dana.InputError, match="no constraint of this model"):
             solve_model(model, coupling=[stranger])
+
+
+def test_no_coupling_rows_means_none():
+    ramped = KINDS["ramps"](day(periods=4))
+    for model in (three_units(), ramped, long.lone_store(12)):
+        for nothing in ([], (), ""):
+            assert split(model, coupling=nothing) == (1, set())
+        assert_agrees(model, unique=False, coupling=[])
+    assert split(day(periods=4), coupling=[]) == (4, set())
+    assert split(on_a_path(ramped), coupling=[])[1] == set()
+
+
+def test_a_lone_store_is_one_agent():
+    m = long.lone_store(48)
+    assert split(m) == (1, set())
+    m.wear = pyo.Constraint(expr=sum(m.draw.values()) <= 30)
+    m.inverter = pyo.Constraint(m.T, rule=lambda m, t: m.charge[t] + m.draw[t] <= 3)
+    assert split(m) == (1, set())
+
+
+def test_a_store_that_is_written_into_the_balance_joins_no_units():
+    m = day(periods=6)
+    m.level = pyo.Var(m.T, bounds=(0, 50))
+    for t in m.T:
+        m.meet[t].set_value(m.meet[t].body + m.level[m.T.prevw(t)] - m.level[t] == m.need[t])
+    assert split(m)[0] >= 7 and split(m)[1] == {"meet"}
+
+
+@pytest.mark.parametrize(
+    ("model", "agents", "coupling"),
+    [
+        (lambda: long.units_and_store(48), 5 + 2, {"meet"}),  # and the store, and shed load
+        (lambda: long.river(24, dams=1), 3 + 1, {"meet"}),
+        (lambda: long.river(24), 3 + 1, {"meet"}),
+        (lambda: long.two_stages(4), 6 + 2 * 4, {"meet"}),  # and each scenario's wind and shed
+        (lambda: long.mesh(4, 3), 15 + 3, {"meet", "ohm"}),  # buses that lines leave, and plants
+    ],
+)
+def test_long_models(model, agents, coupling):
+    assert split(model()) == (agents, coupling)
 
 
 def test_nodes_by_index_or_by_name():

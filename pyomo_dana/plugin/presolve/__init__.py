@@ -1,5 +1,6 @@
 """Small reductions, each with its undo, that take a model's spelling away."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -22,12 +23,13 @@ from pyomo_dana.plugin.presolve.limits import (
     idle_rows,
     limit_rows,
 )
+from pyomo_dana.plugin.presolve.rounding import near_misses
 from pyomo_dana.plugin.presolve.segments import segment_sums
 from pyomo_dana.problem.arrays import Mask
 
 Step = Callable[[Form], Reduction]
 
-LIMITS = (fixed_variables, limit_rows, idle_rows, forcing_rows)
+LIMITS = (fixed_variables, near_misses, limit_rows, idle_rows, forcing_rows)
 COSTS = (
     nonlinear_definitions,
     epigraphs,
@@ -36,12 +38,17 @@ COSTS = (
     segment_sums,
     total_definitions,
 )
+# A chain, such as a store whose flows are fixed, yields one link a pass, and so would take time
+# that grows as its length squared. The method takes what is left.
+_MOST_PASSES = 16
+_NEEDED = (fixed_variables, near_misses, idle_rows, nonlinear_definitions)
 
 
 @dataclass(eq=False)
 class Presolve:
     form: Form
     undos: list[Undo] = field(default_factory=list)
+    taken: Counter[Step] = field(default_factory=Counter)
     hoped: bool = False  # were limits set aside that a second attempt could keep?
     relaxed: bool = False  # were limits set aside that might be all that bounds the cost?
 
@@ -64,6 +71,8 @@ class Presolve:
         return bool(self.form.height.max(initial=0) > 1 or not self.form.linear_row.all())
 
     def _take(self, step: Step) -> bool:
+        if self.taken[step] >= _MOST_PASSES and step not in _NEEDED:
+            return False
         before = self.form
         with np.errstate(all="ignore"):
             reduction = step(before)
@@ -71,6 +80,7 @@ class Presolve:
             return False
         self.form, undo = reduction
         self.undos.append(undo)
+        self.taken[step] += 1
         self.hoped |= step is hopeful_definitions
         if step is nonlinear_definitions:
             self.relaxed |= _could_bound(before, before.open & ~self.form.open)

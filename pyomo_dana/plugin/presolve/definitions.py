@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_dana.plugin.form import OBJECTIVE, Form, Point, add_up, marked, net
-from pyomo_dana.plugin.presolve.limits import SLACK, Reduction, entry_ranges
+from pyomo_dana.plugin.presolve.limits import SLACK, Reduction
 from pyomo_dana.plugin.refusal import LimitBinds, Obstacle
 from pyomo_dana.problem.arrays import Array, Index, Mask
 
@@ -85,7 +85,7 @@ def _implied(form: Form, rows: Mask) -> Reduction:
     # A balance with a slack unit looks the same, but has a demand and other units with costs.
     others_cost = form.count(form.costed[column])[r] > form.costed[j]
     opposed = (form.width[r] == 2) & (form.by_row.sum(np.sign(a))[r] == 0)
-    low, high = entry_ranges(form)
+    low, high = form.entry_ranges
     least, most = -_of_others(form, -low, entry), _of_others(form, high, entry)
     reach = (side - least) / a[entry], (side - most) / a[entry]
     inside = (np.minimum(*reach) >= form.lower[j]) & (np.maximum(*reach) <= form.upper[j])
@@ -96,12 +96,18 @@ def _implied(form: Form, rows: Mask) -> Reduction:
 def _of_others(form: Form, ends: Array, entry: Index) -> Array:
     """An upper bound on the sum of the other entries in each one's row.
 
-    A huge entry counts as infinite: taking it back out of the total would leave only rounding.
+    The largest is kept apart: taking 1e9 back out of a total would leave mostly rounding.
     """
-    row, endless = form.entries[0][entry], ends > 1e10
-    finite = np.where(endless, 0.0, np.maximum(ends, -1e10))
-    total = net(form.by_row.sum(finite)[row] - finite[entry], form.by_row.sum(abs(finite))[row])
-    return np.where(form.by_row.sum(endless.astype(float))[row] > endless[entry], np.inf, total)
+    row, endless = form.entries[0], np.isinf(ends)
+    finite = np.where(endless, 0.0, ends)
+    is_top = abs(finite) == form.by_row.max(abs(finite))[row]
+    top, rest = finite * is_top, finite * ~is_top
+
+    def others(values: Array) -> Array:
+        return form.by_row.sum(values)[row[entry]] - values[entry]
+
+    total = net(others(top) + others(rest), form.by_row.sum(abs(rest))[row[entry]])
+    return np.where(others(endless.astype(float)) > 0, np.inf, total)
 
 
 def _substitute(form: Form, entry: Index, side: Array, relaxed: bool = False) -> Reduction:

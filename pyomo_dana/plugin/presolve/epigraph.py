@@ -6,7 +6,7 @@ import numpy as np
 
 from pyomo_dana.plugin.form import Form, Point, add_up, marked, net
 from pyomo_dana.plugin.presolve.groups import firsts, lasts, lower_hull
-from pyomo_dana.plugin.presolve.limits import Reduction
+from pyomo_dana.plugin.presolve.limits import FAR_LIMIT, Reduction
 from pyomo_dana.problem.arrays import Index, Labels
 
 _OWN_LIMIT = -1  # in place of a row, for the flat line that the variable's limit makes
@@ -65,16 +65,17 @@ def _lines(form: Form) -> tuple[Index, ...] | None:
         slope * np.where(slope > 0, form.upper[p], np.where(slope < 0, form.lower[p], 0)) + height
     )
     fits &= by_y.max(peak) <= np.where(form.cost > 0, form.upper, -form.lower)
+    floor = np.where(form.cost > 0, form.lower, -form.upper)
+    trough = slope * np.where(slope > 0, form.lower[p], np.where(slope < 0, form.upper[p], 0))
+    is_floored = np.isfinite(floor) & (floor >= by_y.max(trough + height))
+    fits &= ~is_floored | (floor > -FAR_LIMIT)
     chosen = fits[y] & (form.height[p] > 1)  # else the row is a balance of two units
     chosen &= ~fits[p] | (y > p)
     if not chosen.any():
         return None
     output = np.zeros(form.size, dtype=int)
     output[y[chosen]] = p[chosen]
-    floor = np.where(form.cost > 0, form.lower, -form.upper)
-    trough = slope * np.where(slope > 0, form.lower[p], np.where(slope < 0, form.upper[p], 0))
-    flat = np.flatnonzero(marked(y[chosen], form.size) & (floor >= by_y.max(trough + height)))
-    flat = flat[np.isfinite(floor[flat])]
+    flat = np.flatnonzero(marked(y[chosen], form.size) & is_floored)
     zero = np.zeros(len(flat))
     return (
         np.append(y[chosen], flat),

@@ -13,7 +13,12 @@ Undo = Callable[[Point], None]
 Reduction = tuple[Form, Undo] | None  # None: the step found nothing to do
 
 SLACK = 1e-10  # limits that cross by no more than this share are taken to meet
+FAR_LIMIT = 1e8  # it stands for "none"; a kink that far out would round away the digits near zero
 NOTHING = np.arange(0)
+
+
+def no_undo(point: Point) -> None:
+    """For a step that leaves values and duals as they are."""
 
 
 def fixed_variables(form: Form) -> Reduction:
@@ -35,7 +40,7 @@ def fixed_variables(form: Form) -> Reduction:
     shift = form.by_row.sum(shares) + nonlinear[:-1]
     size = form.by_row.sum(abs(shares)) + abs(nonlinear[:-1])
     rest = form.without(NOTHING, np.flatnonzero(fixed))
-    size[rest.width == 0] *= 1e4  # nothing is left to take up the rounding of the user's data
+    leeway = form.leeway + SLACK * size + form.by_row.sum(abs(a) * (form.play * fixed)[column])
 
     def undo(point: Point) -> None:
         point.x[fixed] = x[fixed]
@@ -47,6 +52,7 @@ def fixed_variables(form: Form) -> Reduction:
         low=net(form.low - shift, size),
         high=net(form.high - shift, size),
         terms=replace(form.terms, weight=form.terms.weight * ~gone),
+        leeway=leeway,
         settled=form.settled + form.by_row.sum(np.maximum(shares, 0)),
     ), undo
 
@@ -60,7 +66,7 @@ def limit_rows(form: Form) -> Reduction:
     column, a = form.matrix.indices[entry], form.matrix.data[entry]
     ends = form.low[rows] / a, form.high[rows] / a
     low, high = np.where(a > 0, *ends), np.where(a > 0, *ends[::-1])
-    tightened, claim = tighten(form, column, low, high, rows)
+    tightened, claim = tighten(form, column, low, high, rows, form.leeway[rows] / abs(a))
 
     def undo(point: Point) -> None:
         point.duals[rows] = claim(form.reduced_costs(point)) / a
@@ -69,7 +75,7 @@ def limit_rows(form: Form) -> Reduction:
 
 
 def tighten(
-    form: Form, column: Index, low: Array, high: Array, rows: Index
+    form: Form, column: Index, low: Array, high: Array, rows: Index, play: Array | None = None
 ) -> tuple[Form, Callable[[Array], Array]]:
     """Apply limits that `rows` imply. The function tells each one's share of the reduced costs."""
     lower, upper = form.lower.copy(), form.upper.copy()
@@ -77,8 +83,12 @@ def tighten(
     np.minimum.at(upper, column, high)
     sets_lower = _first(column, (low == lower[column]) & np.isfinite(low))
     sets_upper = _first(column, (high == upper[column]) & np.isfinite(high))
+    below, above = form.play * (lower == form.lower), form.play * (upper == form.upper)
+    play = np.zeros(len(column)) if play is None else play
+    below[column[sets_lower]], above[column[sets_upper]] = play[sets_lower], play[sets_upper]
     crossed = lower > upper
-    for j in np.flatnonzero(lower - upper > SLACK * np.maximum(abs(lower), abs(upper))):
+    noise = below + above + SLACK * np.maximum(abs(lower), abs(upper))
+    for j in np.flatnonzero(lower - upper > noise):
         floor, cap = (
             next((form.row_name(row) for row in rows[sets & (column == j)]), "its own limit")
             for sets in (sets_lower, sets_upper)
@@ -87,13 +97,14 @@ def tighten(
             f"{form.name(j)} must be at least {lower[j]:.10g} ({floor}) and at most "
             f"{upper[j]:.10g} ({cap}), which is {lower[j] - upper[j]:.10g} less"
         )
-    lower[crossed] = upper[crossed] = np.clip(lower, form.lower, form.upper)[crossed]
+    surer = np.where(below <= above, lower, upper)
+    lower[crossed] = upper[crossed] = np.clip(surer, form.lower, form.upper)[crossed]
 
     def claim(reduced: Array) -> Array:
         own = reduced[column]
         return np.where(np.where(own > 0, sets_lower, sets_upper), own, 0.0)
 
-    return replace(form, lower=lower, upper=upper), claim
+    return replace(form, lower=lower, upper=upper, play=np.maximum(below, above)), claim
 
 
 def _first(column: Index, among: Mask) -> Mask:
@@ -110,24 +121,26 @@ def idle_rows(form: Form) -> Reduction:
     A balance that cannot bind stays, so that it still gets its price from the method.
     """
     empty = (form.width == 0) & form.linear_row
-    for row in np.flatnonzero(empty & ((form.low > 0) | (form.high < 0))):
+    for row in np.flatnonzero(empty & (np.maximum(form.low, -form.high) > form.leeway)):
         miss = max(form.low[row], -form.high[row])
         raise Infeasible(
             f"{form.row_name(row)} cannot hold: all its variables are fixed, and it misses by "
             f"{miss:.10g}"
         )
-    for row in np.flatnonzero(form.low > form.high):
+    for row in np.flatnonzero(form.low - form.high > form.leeway):
         raise Infeasible(f"{form.row_name(row)} cannot hold: its lower end is above its upper end")
+    if (crossed := form.low > form.high).any():
+        return replace(form, high=np.where(crossed, form.low, form.high)), no_undo
     if (form.low == form.high).all():
         return None
-    least, most = (form.by_row.sum(ends) for ends in entry_ranges(form))
+    least, most = form.reach
     shared = form.count(form.height[form.matrix.indices] > 1) > 0
     idle = form.linear_row & shared & ~form.named & (least >= form.low) & (most <= form.high)
     idle |= np.isinf(form.low) & np.isinf(form.high) & ((form.width > 0) | ~form.linear_row)
     if not idle.any():
         return None
     terms = replace(form.terms, weight=form.terms.weight * ~np.append(idle, False)[form.terms.row])
-    return replace(form.without(np.flatnonzero(idle), NOTHING), terms=terms), lambda point: None
+    return replace(form.without(np.flatnonzero(idle), NOTHING), terms=terms), no_undo
 
 
 def forcing_rows(form: Form) -> Reduction:
@@ -136,7 +149,7 @@ def forcing_rows(form: Form) -> Reduction:
     shared = form.linear_row & ~form.named & (form.count(form.height[column] > 1) > 0)
     if not shared.any():
         return None
-    least, most = (form.by_row.sum(ends) for ends in entry_ranges(form))
+    least, most = form.reach
     side = shared * np.select([least == form.high, most == form.low], [-1.0, 1.0])
     # Rows that share a variable take turns, as each one's dual depends on the other's.
     forced = side[row] != 0
@@ -157,10 +170,3 @@ def forcing_rows(form: Form) -> Reduction:
         point.duals[rows] = (side * Labels(row[entry], len(side)).max(needed, 0.0))[rows]
 
     return replace(form, lower=lower, upper=upper).without(rows, NOTHING), undo
-
-
-def entry_ranges(form: Form) -> tuple[Array, Array]:
-    """The least and the most that each entry can add to its row."""
-    _, column, a = form.entries
-    ends = a * form.lower[column], a * form.upper[column]
-    return np.minimum(*ends), np.maximum(*ends)

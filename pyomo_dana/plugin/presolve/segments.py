@@ -6,7 +6,7 @@ import numpy as np
 
 from pyomo_dana.plugin.form import Form, Point, add_up, net
 from pyomo_dana.plugin.presolve.groups import firsts, lasts, sum_before
-from pyomo_dana.plugin.presolve.limits import Reduction, tighten
+from pyomo_dana.plugin.presolve.limits import FAR_LIMIT, Reduction, tighten
 from pyomo_dana.problem.arrays import Index, Mask
 
 
@@ -23,12 +23,12 @@ def segment_sums(form: Form) -> Reduction:
         slope = form.cost[column[entry]] / gain
         ends = gain * form.lower[column[entry]], gain * form.upper[column[entry]]
         low, high = np.minimum(*ends), np.maximum(*ends)
-        order = np.lexsort((np.isinf(high), np.isfinite(low), slope, row[entry]))
+        order = np.lexsort((high >= FAR_LIMIT, low > -FAR_LIMIT, slope, row[entry]))
         entry, gain, slope, low, high = (v[order] for v in (entry, gain, slope, low, high))
         group = owner[row[entry]]
         first, last = firsts(group), lasts(group)
         # Segments fill in order of cost only if none but the outermost is endless.
-        unordered = (np.isinf(low) & ~first) | (np.isinf(high) & ~last)
+        unordered = ((low <= -FAR_LIMIT) & ~first) | ((high >= FAR_LIMIT) & ~last)
         if not unordered.any():
             break
         port = np.delete(port, group[unordered])

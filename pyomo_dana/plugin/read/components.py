@@ -18,6 +18,7 @@ from pyomo_dana.plugin.read.numbers import Numbers, open_ends
 from pyomo_dana.plugin.refusal import Obstacle
 from pyomo_dana.problem.arrays import Array, Mask
 
+_CROSSING = 1e-11  # limits that cross by this share, or near zero by this much, are taken to meet
 _PIECEWISE = (
     "a Piecewise that needs binaries or SOS sets. Give a convex cost pw_constr_type='LB', or "
     "a concave benefit 'UB', without force_pw; any other curve needs a MILP solver."
@@ -117,6 +118,9 @@ def read_limits(variables: list[Any]) -> Limits:
     lower = np.maximum(lower, Numbers([low for low, _ in ends], -math.inf).now()[which])
     upper = np.minimum(upper, Numbers([high for _, high in ends], math.inf).now()[which])
     lower, upper = open_ends(lower, upper)
+    with np.errstate(invalid="ignore"):  # as with an upper limit of 80 * (0.3 - 0.1 - 0.2)
+        meet = (lower > upper) & ((lower - upper) / np.maximum(abs(upper), 1) <= _CROSSING)
+    lower[meet] = upper[meet] = np.where(abs(upper) < abs(lower), upper, lower)[meet]
     whole = np.array([not sample.is_continuous() for sample in samples], dtype=bool)[which]
     fixed = np.fromiter(map(slots.is_fixed, variables), bool, len(lower))
     if fixed.any():

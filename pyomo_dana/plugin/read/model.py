@@ -4,17 +4,16 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from pyomo_dana.plugin.curves.shapes import Curves
-from pyomo_dana.plugin.form import OBJECTIVE, SQUARE, Form, Terms, add_up, net
+from pyomo_dana.plugin.form import OBJECTIVE, SQUARE, Form, Terms, add_up, matrix_of, net
 from pyomo_dana.plugin.read.components import Limits, active_components, read_limits
 from pyomo_dana.plugin.read.general import Expansion
 from pyomo_dana.plugin.read.numbers import number, open_ends
 from pyomo_dana.plugin.read.outline import Outline
 from pyomo_dana.plugin.refusal import Obstacle, Refusal
-from pyomo_dana.problem.arrays import Array, Index
 from pyomo_dana.problem.dispatch import Namer
+from pyomo_dana.problem.tolerances import ROUNDING
 
 _NOT_A_NUMBER = (
     "holds a number that is NaN, infinite or cannot be evaluated. Give every Param and fixed "
@@ -100,7 +99,7 @@ def read(model: Any) -> Reading:
         constant=sense * float(shift[count]),
         lower=limits.lower,
         upper=limits.upper,
-        matrix=_matrix(rows[~in_cost], columns[~in_cost], a[~in_cost], (count, len(variables))),
+        matrix=matrix_of(rows[~in_cost], columns[~in_cost], a[~in_cost], (count, len(variables))),
         low=net(low - shift[:count], size[:count]),
         high=net(high - shift[:count], size[:count]),
         terms=replace(
@@ -111,6 +110,8 @@ def read(model: Any) -> Reading:
         open=np.ones(len(variables), dtype=bool),
         settled=np.zeros(count),
         named=np.zeros(count, dtype=bool),
+        leeway=ROUNDING * size[:count],
+        play=np.zeros(len(variables)),
         name=_namer(variables),
         row_name=row_name,
     )
@@ -127,15 +128,6 @@ def _joined(arrays: tuple[Any, ...], more: list[Any]) -> Any:
     return tuple(
         np.append(old, new.astype(old.dtype)) for old, new in zip(arrays, table, strict=True)
     )
-
-
-def _matrix(rows: Index, columns: Index, a: Array, shape: tuple[int, int]) -> sparse.csr_array:
-    """Repeated entries are added up, and those that cancel are left out."""
-    places, which = np.unique(rows * shape[1] + columns, return_inverse=True)
-    sums = net(add_up(which, a, len(places)), add_up(which, abs(a), len(places)))
-    rows, columns = np.divmod(places[sums != 0], max(shape[1], 1))
-    ends = np.searchsorted(rows, np.arange(shape[0] + 1))
-    return sparse.csr_array((sums[sums != 0], columns, ends), shape=shape)
 
 
 def _bad_limits(limits: Limits, variables: list[Any]) -> list[Obstacle]:

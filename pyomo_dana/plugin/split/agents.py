@@ -1,7 +1,7 @@
 """Splits a presolved model into agents, their own rows, and the rows that couple them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,11 @@ from pyomo_dana.plugin.form import Form, marked
 from pyomo_dana.plugin.read.components import distinct
 from pyomo_dana.plugin.read.model import Reading
 from pyomo_dana.plugin.read.outline import identical
-from pyomo_dana.plugin.split.balances import find_balances, find_units
 from pyomo_dana.plugin.split.labels import Names
-from pyomo_dana.plugin.split.merge import merge_along, merge_units, spanning
+from pyomo_dana.plugin.split.merge import Seats, host_guests, merge_along, merge_units, spanning
 from pyomo_dana.plugin.split.nodes import REMEDY, Nodes
+from pyomo_dana.plugin.split.rows import find_balances, orientation, stock_rows
+from pyomo_dana.plugin.split.units import find_units
 from pyomo_dana.problem.arrays import Index, Mask
 
 
@@ -32,7 +33,8 @@ def named_rows(model: Any, coupling: Any, constraints: list[Any]) -> Mask:
     """The rows that the option `coupling` names."""
     by_name = {component.name: component for component in model.component_objects(Constraint)}
     if isinstance(coupling, str):
-        coupling = re.split(r"\s*,\s*(?![^\[]*\])", coupling)  # at commas outside brackets
+        parts = re.split(r"\s*,\s*(?![^\[]*\])", coupling)  # at commas outside brackets
+        coupling = [part for part in parts if part not in ("", "[]")]
     chosen: set[int] = set()
     for item in coupling if isinstance(coupling, list | tuple | set) else [coupling]:
         if isinstance(item, str) and item not in by_name:
@@ -47,60 +49,96 @@ def named_rows(model: Any, coupling: Any, constraints: list[Any]) -> Mask:
     return np.array([id(constraint) in chosen for constraint in constraints], dtype=bool)
 
 
-def split(model: Any, reading: Reading, form: Form, nodes: Nodes | None) -> Split:
+def split(model: Any, reading: Reading, form: Form, nodes: Nodes | None, is_named: bool) -> Split:
     """The last solve's split serves again where all that it was made from is the same."""
-    memory, matrix = reading.memory, form.matrix
-    pattern = [matrix.indptr, matrix.indices, matrix.data > 0, form.open, form.named, form.costed]
-    pattern += [form.low == form.high, np.sign(form.low), np.sign(form.high), form.settled > 0]
+    memory, matrix = reading.memory, form.pattern
+    facts = [matrix.indptr, matrix.indices, np.sign(matrix.data), form.open, form.named]
+    facts += [form.costed, form.cost < 0, form.lower < 0, np.array(is_named)]
+    facts += [form.low == form.high, np.sign(form.low), np.sign(form.high), form.settled > 0]
     names = nodes and nodes.names
     if memory.split is not None:
-        outline, variables, old_pattern, old_names, chosen = memory.split
+        outline, variables, old_facts, old_names, chosen = memory.split
         same = outline is memory.outline and identical(variables, reading.variables)
-        if same and names == old_names and all(map(np.array_equal, pattern, old_pattern)):
+        if same and names == old_names and all(map(np.array_equal, facts, old_facts)):
             return chosen
-    chosen = _split(model, reading, form, nodes)
-    memory.split = memory.outline, reading.variables, list(map(np.copy, pattern)), names, chosen
+    if matrix is not form.matrix:
+        form = replace(form, matrix=matrix)
+    chosen = _split(model, reading, form, nodes, is_named)
+    memory.split = memory.outline, reading.variables, list(map(np.copy, facts)), names, chosen
     return chosen
 
 
-def _split(model: Any, reading: Reading, form: Form, nodes: Nodes | None) -> Split:
-    rows, columns = np.flatnonzero(form.width), np.flatnonzero(form.open)
+def _split(model: Any, reading: Reading, form: Form, nodes: Nodes | None, is_named: bool) -> Split:
+    rows, open_columns = np.flatnonzero(form.width), np.flatnonzero(form.open)
+    # Lifting adds rows and columns after the user's own.
+    own_rows = (form.width > 0) & (np.arange(len(form.low)) < len(reading.constraints))
+    columns = open_columns[open_columns < len(reading.variables)]
     variables = list(map(reading.variables.__getitem__, columns.tolist()))
-    label = np.arange(form.size)
-    if not len(columns) or (nodes is None and len(rows) <= 1 and _is_flat(variables)):
-        return Split(np.cumsum(form.open) - 1, len(columns), rows, rows[:0])
+    is_plain = nodes is None and len(rows) <= 1 and (form.named[rows].all() or not is_named)
+    if not len(columns) or (is_plain and len(columns) == len(open_columns) and _is_flat(variables)):
+        return Split(np.cumsum(form.open) - 1, len(open_columns), rows, rows[:0])
 
-    is_named = form.named.any()
-    if is_named or form.height.max() <= 1:
-        balances = (form.named if is_named else True) & (form.width > 0)
+    names = Names(variables)
+    family, node = np.full(form.size, -1), np.full(form.size, -1)
+    family[columns] = names.family
+    if is_named:
+        balances, local = form.named & own_rows, ~form.named & own_rows
     else:
-        balances = find_balances(form, rows, Names.of([reading.constraints[r] for r in rows]))
-    names = Names.of(variables)
-    unit, position = find_units(form, balances, columns, names)
-    node, family = np.full(form.size, -1), np.zeros(form.size, dtype=int)
-    label[columns], family[columns] = columns[unit], names.family
+        # A graph says by itself who the agents are.
+        local = np.zeros_like(own_rows) if nodes else stock_rows(form, family) & own_rows
+        balances = _balances(reading, form, own_rows, local)
+    units = find_units(form, balances, columns, names)
+    label, name = np.arange(form.size), np.zeros(form.size, dtype=int)
+    label[columns], name[columns] = columns[units.leader], units.name
+    row, column, a = form.entries
+    entry = np.flatnonzero(balances[row] & (family[column] >= 0))
+    is_host = marked(column[entry], form.size)
+    side = 2 * row[entry] + (a[entry] * orientation(form)[row[entry]] >= 0)
+    seats = side, column[entry], name[column[entry]]
     if nodes:
         # Only a balance's variables are matched by index; the others go where their rows lead.
-        row, column, _ = form.entries
-        follows = (form.height > 0) & ~marked(column[balances[row]], form.size)
-        position[follows[columns]] = -1
+        follows = (form.height > 0) & ~is_host & balances.any()
+        position = np.where(follows[columns], -1, units.position)
         node[columns] = nodes.match(model, variables, names, position)
-        keyed = np.flatnonzero(node >= 0)
-        _, first, which = np.unique(node[keyed], return_index=True, return_inverse=True)
-        label = np.where(node[label] >= 0, np.arange(form.size), label)
-        label[keyed] = keyed[first][which]
-    if is_named:
-        label = merge_along(form, ~balances, label)
-    else:
-        label = merge_units(form, balances, label, family, node >= 0)
+        label, seats = _with_nodes(label, seats, node)
+    label = merge_along(form, local, label)
+    label = merge_units(form, ~balances & ~local, label, seats)
     if nodes:
         agent, agents = _seated(form, label, node, family, nodes), len(nodes.names)
     else:
-        _, first, which = np.unique(label[columns], return_index=True, return_inverse=True)
+        label = host_guests(form, label, family >= 0 if is_named else is_host)
+        _, first, which = np.unique(label[open_columns], return_index=True, return_inverse=True)
         agent, agents = np.zeros(form.size, dtype=int), len(first)
-        agent[columns] = np.argsort(np.argsort(first))[which]
-    couples = (balances | spanning(form, agent))[rows]
+        agent[open_columns] = np.argsort(np.argsort(first))[which]
+    couples = (spanning(form, agent) | (balances & (is_named or agents > 1)))[rows]
     return Split(agent, agents, rows[couples], rows[~couples])
+
+
+def _balances(reading: Reading, form: Form, rows: Mask, local: Mask) -> Mask:
+    rows = rows & (form.width > 1)
+    if local.any():
+        rows &= spanning(form, merge_along(form, local, np.arange(form.size)))
+    if not rows.any() or form.count(form.height[form.entries[1]] > 1).max() == 0:
+        return rows
+    family = np.zeros(len(rows), dtype=int)
+    family[rows] = Names([reading.constraints[r] for r in np.flatnonzero(rows).tolist()]).family
+    return find_balances(form, rows, family)
+
+
+def _with_nodes(label: Index, seats: Seats, node: Index) -> tuple[Index, Seats]:
+    """A node's variables share a label, and all nodes one place, so that no two of them join."""
+    keyed = np.flatnonzero(node >= 0)
+    _, first, which = np.unique(node[keyed], return_index=True, return_inverse=True)
+    label = np.where(node[label] >= 0, np.arange(len(label)), label)
+    label[keyed] = keyed[first][which]
+    place, column, name = seats
+    name = np.where(node[column] >= 0, node[column], -1 - label[column])
+    one_each = keyed[first]
+    return label, (
+        np.append(place + 1, np.zeros_like(one_each)),
+        np.append(column, one_each),
+        np.append(name, node[one_each]),
+    )
 
 
 def _is_flat(variables: list[Any]) -> bool:
@@ -114,18 +152,11 @@ def _is_flat(variables: list[Any]) -> bool:
 
 def _seated(form: Form, label: Index, node: Index, family: Index, nodes: Nodes) -> Index:
     """Each column's node. One that the graph does not know, such as shed load, is hosted."""
-    node_of = np.full(len(label) + len(form.low), -1)
+    node_of = np.full(form.size, -1)
     node_of[label[node >= 0]] = node[node >= 0]
-    lacking = (node_of[label] < 0) & form.open & (form.height > 0)
+    lacking = (node_of[label] < 0) & (family >= 0) & (form.height > 0)
     lacking &= np.isin(family, family[node >= 0]) | (not (node >= 0).any())
     if lacking.any() and len(nodes.names) + lacking.sum() > 1:
         missing = listed(map(form.name, np.flatnonzero(lacking)))
         raise InputError(f"{nodes.title} lacks {missing}. Link each unit to another. {REMEDY}")
-    row, column, _ = form.entries
-    while True:
-        seat = node_of[label[column]]
-        host = form.by_row.max(seat.astype(float), -1).astype(int)
-        guests = (seat < 0) & (host[row] >= 0)
-        if not guests.any():
-            return np.maximum(node_of[label], 0)
-        node_of[label[column[guests]]] = host[row[guests]]
+    return np.maximum(node_of[host_guests(form, label, node >= 0)], 0)

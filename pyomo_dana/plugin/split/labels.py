@@ -1,6 +1,6 @@
 """What the names of variables and constraints tell about the structure."""
 
-from dataclasses import dataclass
+from functools import cached_property
 from operator import itemgetter
 from typing import Any
 
@@ -12,36 +12,45 @@ from pyomo_dana.problem.arrays import Index
 Key = tuple[Any, ...]
 
 
-@dataclass(frozen=True, eq=False)
 class Names:
     """`unit[3].p[7]` belongs to the family `unit.p`, and has the key (3, 7)."""
 
-    family: Index
-    titles: list[str]  # of the families
-    keys: list[Key]
-
-    @classmethod
-    def of(cls, members: list[Any]) -> "Names":
+    def __init__(self, members: list[Any]) -> None:
+        self._members, self._numbers = members, dict[Any, int]()
         owners = list(map(slots.owner, members))
         ids = np.fromiter(map(id, owners), np.int64, len(owners))
-        _, first, which = np.unique(ids, return_index=True, return_inverse=True)
+        _, first, self._owner = np.unique(ids, return_index=True, return_inverse=True)
         titles: dict[str, int] = {}
-        family, prefixes = np.zeros(len(first), dtype=int), {}
+        family, self._prefixes = np.zeros(len(first), dtype=int), {}
         for k in np.argsort(first).tolist():
-            title, prefixes[k] = _path(owners[first[k]])
+            title, self._prefixes[k] = _path(owners[first[k]])
             family[k] = titles.setdefault(title, len(titles))
-        keys = list(map(as_key, map(slots.index, members)))
-        if any(prefixes.values()):
-            keys = [prefixes[k] + key for k, key in zip(which.tolist(), keys, strict=True)]
-        return cls(family[which], list(titles), keys)
+        self.family: Index = family[self._owner]
+        self.titles = list(titles)  # of the families
+
+    @cached_property
+    def keys(self) -> list[Key]:
+        keys = list(map(as_key, map(slots.index, self._members)))
+        if not any(self._prefixes.values()):
+            return keys
+        return [self._prefixes[k] + key for k, key in zip(self._owner.tolist(), keys, strict=True)]
 
     def codes(self, members: Index, position: int) -> Index:
-        """Number the values that some keys have at one position."""
+        """Number the values that some keys have at one position, alike for every family."""
         keys = list(map(self.keys.__getitem__, members.tolist()))
         ragged = min(map(len, keys)) <= position
         parts = list(map(itemgetter(slice(position, position + 1) if ragged else position), keys))
-        number = {part: k for k, part in enumerate(dict.fromkeys(parts))}
-        return np.fromiter(map(number.__getitem__, parts), int, len(parts))
+        for part in dict.fromkeys(parts):
+            self._numbers.setdefault(part, len(self._numbers))
+        return np.fromiter(map(self._numbers.__getitem__, parts), int, len(parts))
+
+
+def members_by_label(label: Index) -> dict[int, Index]:
+    """The positions that have each label from 0 up."""
+    order = np.argsort(label, kind="stable")
+    starts = np.flatnonzero(np.diff(label[order], prepend=-2))
+    groups = zip(label[order[starts]].tolist(), np.split(order, starts[1:]), strict=False)
+    return {value: group for value, group in groups if value >= 0}
 
 
 def as_key(index: Any) -> Key:

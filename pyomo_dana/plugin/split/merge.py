@@ -1,58 +1,60 @@
-"""Grows agents along the rows that are not balances, without ever joining two units."""
+"""Grows agents along rows. A label for each column tells which belong together."""
 
 import numpy as np
 from scipy import sparse
-from scipy.cluster.hierarchy import DisjointSet
+from scipy.sparse.csgraph import dijkstra
 
-from pyomo_dana.plugin.form import Form
-from pyomo_dana.plugin.split.balances import orientation
-from pyomo_dana.problem.arrays import Index, Mask
+from pyomo_dana.plugin.form import Form, marked
+from pyomo_dana.problem.arrays import Index, Labels, Mask
 from pyomo_dana.problem.parts import link
 
-_NODE = 0  # the mark of every agent that is a node of the graph, so that no two of them join
+# Places, such as one side of a balance; in each a column; and the name of that column's unit.
+Seats = tuple[Index, Index, Index]
 
 
 def spanning(form: Form, label: Index) -> Mask:
     """The rows whose variables have several labels."""
-    own = label[form.entries[1]].astype(float)
-    return form.by_row.min(own) < form.by_row.max(own)
+    row, column, _ = form.entries
+    own = label[column]
+    return marked(row[own != own[form.matrix.indptr[row]]], len(form.low))
 
 
 def merge_along(form: Form, rows: Mask, label: Index) -> Index:
-    """Join whatever shares one of `rows`, or a label."""
+    """Join whatever shares one of `rows`, or a label. The new labels are among the old."""
+    if not rows.any():
+        return label
     own = form.matrix[np.flatnonzero(rows)]
     pattern = sparse.csr_array((own.data, label[own.indices], own.indptr), shape=own.shape)
-    return link(pattern)[1][label]
+    count, group = link(pattern)
+    sample = np.zeros(count, dtype=int)
+    sample[group[label]] = label
+    return sample[group[label]]
 
 
-def merge_units(form: Form, balances: Mask, label: Index, family: Index, is_node: Mask) -> Index:
-    """Two agents that stand on the same side of one balance are different units."""
-    row, column, a = form.entries
-    rows = np.flatnonzero(spanning(form, label) & ~balances)
-    if not len(rows):
+def merge_units(form: Form, rows: Mask, label: Index, seats: Seats) -> Index:
+    """Join along `rows`, the narrow ones first, wherever no two units then share a place."""
+    place, column, name = seats
+    breadth = np.ceil(2 * np.log2(np.maximum(form.width, 1)))  # few passes, even for wide rows
+    rows = rows & spanning(form, label)
+    for step in np.unique(breadth[rows]):
+        joined = merge_along(form, rows & (breadth == step), label)
+        taken, which = np.unique(place * form.size + joined[column], return_inverse=True)
+        by_seat = Labels(which, len(taken))
+        clashes = by_seat.min(name.astype(float)) < by_seat.max(name.astype(float))
+        label = np.where(marked(taken[clashes] % form.size, form.size)[joined], label, joined)
+    return label
+
+
+def host_guests(form: Form, label: Index, is_host: Mask) -> Index:
+    """Columns that share their label with no host take that of the host fewest rows away."""
+    row, column, _ = form.entries
+    hosts = marked(label[is_host], form.size)
+    near = (form.count(~hosts[label[column]]) > 0)[row]
+    if not near.any() or not hosts.any():
         return label
-    side = 1 + 2 * row + (a * orientation(form)[row] > 0)
-    marks: dict[int, set[int]] = {own: {_NODE} for own in label[is_node].tolist()}
-    for own, mark in zip(*(v[balances[row]].tolist() for v in (label[column], side)), strict=True):
-        marks.setdefault(own, set()).add(mark)
-    # A sum over one family, such as a reserve requirement, is more likely to couple: try it last.
-    kinds = np.unique((2 * row + (a > 0)) * (family.max() + 1) + family[column])
-    variety = np.bincount(kinds // (2 * (family.max() + 1)), minlength=len(balances))
-    rows = rows[np.lexsort((form.width[rows], variety[rows] < form.width[rows]))]
-
-    agents = DisjointSet(np.unique(label).tolist())
-    ends, members = form.matrix.indptr.tolist(), label[column].tolist()
-    for r in rows.tolist():
-        roots = {agents[own] for own in members[ends[r] : ends[r + 1]]}
-        if len(roots) == 1:
-            continue
-        *smaller, largest = sorted((marks.get(root, set()) for root in roots), key=len)
-        joined = set().union(*smaller)
-        if len(joined) == sum(map(len, smaller)) and joined.isdisjoint(largest):
-            first = roots.pop()
-            for root in roots:
-                agents.merge(first, root)
-            largest |= joined
-            marks[agents[first]] = largest
-    old, which = np.unique(label, return_inverse=True)
-    return np.array([agents[own] for own in old.tolist()])[which]
+    size = form.size + len(form.low)
+    edges = label[column[near]].astype(np.int32), (form.size + row[near]).astype(np.int32)
+    graph = sparse.csr_array((np.ones(near.sum()), edges), shape=(size, size))
+    search = {"unweighted": True, "min_only": True, "return_predecessors": True}
+    nearest = dijkstra(graph, False, np.flatnonzero(hosts), **search)[2][label]
+    return np.where(nearest >= 0, nearest, label)

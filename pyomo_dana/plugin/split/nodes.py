@@ -62,7 +62,7 @@ class Nodes:
         if not nodes:
             return
         every = list(model.model().component_data_objects(Var))
-        names = Names.of(every)
+        names = Names(every)
         known: set[Any] = {*names.keys, *((part,) for key in names.keys for part in key)}
         if nodes := [node for node in nodes if as_key(node) not in known]:
             known = {*names.titles, *(variable.name for variable in every)}
