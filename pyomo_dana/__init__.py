@@ -27,6 +27,7 @@ _HOMES = {
     "plot_prices": "report.horizon_plots",
     "plot_weights": "report.plots",
     "run_dispatch": "grid",
+    "rundcopp": "grid",
     "solve": "engine",
     "solve_private": "distributed",
     "weight_lower_bound": "weights.api",

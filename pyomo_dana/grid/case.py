@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyomo_dana.errors import InputError, listed
-from pyomo_dana.grid.cost import Cost
+from pyomo_dana.grid.cost import Cost, check_convex
+from pyomo_dana.problem.arrays import Array, Index, Mask
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.intp]
-Flags = NDArray[np.bool_]
+Floats = Array
+Ints = Index
+Flags = Mask
 
 MAX_UNITS = 200_000
+SIDES = ("hv", "mv", "lv")  # the windings of a three-winding transformer, in the order of its rows
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,9 @@ class Unit:
                 "Make it zero or positive."
             )
 
+        if cost.higher and self.lower < self.upper:
+            check_convex(self.key, cost, self.lower, self.upper)
+
     @property
     def taps(self) -> tuple[tuple[int, float], ...]:
         """Each bus that the unit feeds, with the MW it gets for one MW of the unit."""
@@ -78,12 +83,12 @@ class Loads:
     """Fixed consumption in MW. Fixed generation is a negative load."""
 
     keys: Sequence[str]
-    bus: Ints
-    power: Floats
-    varies: Flags  # a load profile scales these, and not shunts or fixed generation
+    bus: Index
+    power: Array
+    varies: Mask  # a load profile scales these, and not shunts or fixed generation
 
     @classmethod
-    def of(cls, keys: Sequence[str], bus: Ints, power: Floats, varies: bool = False) -> Loads:
+    def of(cls, keys: Sequence[str], bus: Index, power: Array, varies: bool = False) -> Loads:
         """Loads of one kind, checked."""
         if not np.isfinite(power).all():
             bad = listed(compress(keys, ~np.isfinite(power)))
@@ -103,28 +108,42 @@ class Loads:
 
 @dataclass(frozen=True)
 class Branches:
-    """Lines, windings and switches. The flow is ``(angle difference - shift) / reactance``."""
+    """Lines, windings and switches: ``reactance * flow = angle difference - shift``.
 
-    keys: Sequence[str]
-    source: Ints
-    target: Ints
-    closed: Flags
-    reactance: Floats  # radians a MW; 0 makes one node of the two buses
-    shift: Floats  # radians
-    limit: Floats  # MW; infinite where there is none
+    A limit is infinite where there is none.
+    """
+
+    keys: Sequence[str]  # the three windings of a transformer share one
+    source: Index
+    target: Index
+    closed: Mask
+    reactance: Array  # radians a MW; 0 gives both buses one angle
+    resistance: Array  # MW lost for each MW² of flow
+    shift: Array  # radians
+    limit: Array  # MW that an optimal power flow keeps to
+    emergency: Array  # the same, after an outage
+    checked: Array  # MW above which a flow that nothing limits is reported
+    least_angle: Array  # radians, source less target
+    most_angle: Array
+    circuits: Index  # equal circuits in parallel, of which an outage takes one
 
     @classmethod
     def join(cls, parts: Sequence[Branches]) -> Branches:
         """All of ``parts``, in order."""
-        return cls(
-            [key for part in parts for key in part.keys],
-            np.concatenate([np.empty(0, np.intp), *(part.source for part in parts)]),
-            np.concatenate([np.empty(0, np.intp), *(part.target for part in parts)]),
-            np.concatenate([np.empty(0, bool), *(part.closed for part in parts)]),
-            np.concatenate([np.empty(0), *(part.reactance for part in parts)]),
-            np.concatenate([np.empty(0), *(part.shift for part in parts)]),
-            np.concatenate([np.empty(0), *(part.limit for part in parts)]),
+        kinds = {"source": np.intp, "target": np.intp, "circuits": np.intp, "closed": bool}
+        columns = (
+            [np.empty(0, kinds.get(item.name, float)), *(getattr(p, item.name) for p in parts)]
+            for item in fields(cls)[1:]
         )
+        return cls([key for part in parts for key in part.keys], *map(np.concatenate, columns))
+
+    @cached_property
+    def names(self) -> Sequence[str]:
+        """The keys made distinct: ``trafo3w 0 hv`` for a winding."""
+        if len(set(self.keys)) == len(self.keys):
+            return self.keys
+        sides = {key: iter(SIDES) for key in self.keys if key.startswith("trafo3w")}
+        return [f"{key} {next(sides[key])}" if key in sides else key for key in self.keys]
 
 
 @dataclass(frozen=True)
@@ -138,11 +157,28 @@ class Case:
     branches: Branches = field(default_factory=lambda: Branches.join([]))
     slacks: Mapping[int, float] = field(default_factory=dict)  # bus: angle in radians
     notes: Sequence[str] = ()  # what was left out, for the user
+    zones: Sequence[Hashable] = ()  # the file's own area of each bus; None or NaN for a blank
+    # Only a map needs coordinates, so they are parsed when asked for.
+    locate: Callable[[], Array] | None = None
 
     @property
     def has_network(self) -> bool:
         """Whether the case has wires to follow."""
         return len(self.buses) > 1
+
+    def coordinates(self) -> Array:
+        """The x and y of each bus; NaN where they are not known."""
+        known = self.locate() if self.locate else np.empty((0, 2))
+        return np.vstack([known, np.full((len(self.buses) - len(known), 2), np.nan)])
+
+    @cached_property
+    def bus_labels(self) -> Sequence[int | str]:
+        """The user's number of each bus. A star point goes by its transformer."""
+        labels: list[int | str] = list(self.buses)
+        for key, target in zip(self.branches.keys, self.branches.target.tolist(), strict=True):
+            if labels[target] == -1 and key.startswith("trafo3w"):
+                labels[target] = f"star of {key}"
+        return labels
 
 
 def check_limits(key: str, lower: float, upper: float) -> None:

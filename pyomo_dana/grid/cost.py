@@ -7,6 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+import numpy as np
+from numpy.polynomial import Polynomial
+
 from pyomo_dana.errors import InputError
 
 # Files print their points to a few digits, which can dent a straight stretch of a curve.
@@ -57,6 +60,8 @@ def piecewise(key: str, points: Sequence[Point], lower: float, upper: float) -> 
     if not all(math.isfinite(x + y) for x, y in points):
         raise InputError(f"The piecewise cost of {key} has a point that is not a finite number.")
     points = [point for i, point in enumerate(points) if i == 0 or point != points[i - 1]]
+    if len(points) == 1 and lower == upper == points[0][0]:  # as for a synchronous condenser
+        return Cost(c0=points[0][1])
     if len(points) < 2 or any(a[0] >= b[0] for a, b in pairwise(points)):
         raise InputError(
             f"The piecewise cost of {key} needs two or more points, in order of rising power."
@@ -67,6 +72,20 @@ def piecewise(key: str, points: Sequence[Point], lower: float, upper: float) -> 
     slopes = [_slope(a, b) for a, b in pairwise(hull)]
     lines = tuple((s, y - s * x) for s, (x, y) in zip(slopes, hull, strict=False))
     return Cost(0.0, *lines[0]) if len(lines) == 1 else Cost(lines=lines)
+
+
+def check_convex(key: str, cost: Cost, lower: float, upper: float) -> None:
+    """Refuse a polynomial whose second derivative is negative somewhere between the limits."""
+    curvature = Polynomial([0, 0, cost.c2, *cost.higher]).trim().deriv(2)
+    # Beyond all its roots a polynomial keeps its sign, so one point there stands for infinity.
+    reach = 1 + abs(curvature.roots()).max(initial=0)
+    points = np.clip([-reach, reach, *curvature.deriv().roots().real], lower, upper)
+    size = Polynomial(abs(curvature.coef))(abs(points))
+    for power in points[curvature(points) < -ROUNDING * size]:
+        raise InputError(
+            f"The cost of {key} is not convex near {power:.4g} MW. Correct its coefficients, or "
+            "narrow its limits."
+        )
 
 
 def _slope(a: Point, b: Point) -> float:

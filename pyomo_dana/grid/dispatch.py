@@ -1,42 +1,69 @@
-"""Solve a study through its Pyomo model, and check the dispatch against the grid."""
+"""A study's dispatch as its user reads it: tables by unit, bus, branch and area."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from pyomo_dana.errors import listed
-from pyomo_dana.grid.case import Floats
-from pyomo_dana.grid.flow import Flow, FlowError, Overload, dc_flow, overloads
-from pyomo_dana.grid.model import build_model, by_period
+from pyomo_dana.grid import solving
+from pyomo_dana.grid.checks import check
+from pyomo_dana.grid.flow import Flow, Overload, injections
+from pyomo_dana.grid.prices import delivery_factors
+from pyomo_dana.grid.runs import SOLVED
+from pyomo_dana.grid.state import State
 from pyomo_dana.grid.study import Study
-from pyomo_dana.plugin import solve_model
+from pyomo_dana.grid.topology import sum_by
+from pyomo_dana.options import Options
+from pyomo_dana.problem.arrays import Array, Mask
 from pyomo_dana.problem.costs import Costs
 from pyomo_dana.problem.dispatch import DispatchProblem, Rows
 from pyomo_dana.problem.solution import Solution
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Dispatch(Solution):
-    """A solution in the grid's terms. Over a horizon its tables have a row a period.
+    """A solution in the grid's terms. Over a horizon each table gains a period.
 
-    ``x`` has the MW of each unit, and ``prices`` the price of a MWh in each island; over a horizon
-    both run period by period.
+    ``x`` has the MW of each unit, and ``prices`` the price of a MWh at each island's reference
+    bus; over a horizon both run period by period.
     """
 
-    overloads: tuple[Overload, ...]  # by a DC power flow, the worst first
+    overloads: tuple[Overload, ...]  # the worst first
     warnings: tuple[str, ...]
     study: Study = field(repr=False)
     flow: Flow | None = field(repr=False)
-    stored: Floats = field(repr=False)
-    raw: Solution = field(repr=False)  # in the order of the model's variables
-    model: pyo.ConcreteModel = field(repr=False)  # its variables lose their names without it
+    outcome: solving.Outcome = field(repr=False)
+
+    @property
+    def solved(self) -> bool:
+        """Whether there is a dispatch: the status is ``optimal`` or ``locally_optimal``."""
+        return self.status in SOLVED
+
+    @property
+    def state(self) -> State:
+        """The arrays behind the tables."""
+        return self.outcome.state
+
+    @property
+    def raw(self) -> Solution:
+        """In the order of the engine's variables."""
+        return self.outcome.solution
+
+    @cached_property
+    def model(self) -> Any:
+        """The Pyomo model of what was solved, with the dispatch as its values."""
+        from pyomo_dana.grid.model import solved_model
+
+        return solved_model(self.study, self.outcome.pairs, self.state)
 
     @property
     def dispatch(self) -> pd.Series | pd.DataFrame:
@@ -45,50 +72,209 @@ class Dispatch(Solution):
 
     @property
     def island_prices(self) -> pd.Series | pd.DataFrame:
-        """The price of a MWh in each island."""
-        return self._labelled(self.prices, list(range(self.study.islands)), "island")
+        """The price of a MWh in each island; with a network, at its reference bus."""
+        return self._labelled(self.prices, range(self.study.islands), "island")
 
     @property
     def energy(self) -> pd.Series | pd.DataFrame:
         """The MWh in each store at the end of each period; empty without a horizon."""
-        keys = [unit.key for unit in self.study.case.units if unit.storage and self.stored.size]
-        return self._labelled(self.stored, keys, "unit")
+        stored = self.state.energy
+        keys = [unit.key for unit in self.study.case.units if unit.storage and stored.size]
+        return self._labelled(stored, keys, "unit")
 
-    def _labelled(self, values: Floats, labels: list[Any], kind: str) -> pd.Series | pd.DataFrame:
-        columns, periods = pd.Index(labels, name=kind), self.study.horizon.periods
+    @property
+    def bus_prices(self) -> pd.Series | pd.DataFrame:
+        """The cost of one more MWh at each bus; NaN without a supply."""
+        return self._labelled(self.state.price[:, self._is_bus], self._buses, "bus")
+
+    @property
+    def shed(self) -> pd.Series | pd.DataFrame:
+        """The MW of load that is not served at each bus."""
+        return self._labelled(self.state.shed[:, self._is_bus], self._buses, "bus")
+
+    @property
+    def price_parts(self) -> pd.DataFrame:
+        """Each bus's price as the sum of ``energy``, ``congestion`` and ``loss``."""
+        study, price = self.study, self.state.price
+        energy = np.where(study.island >= 0, price[:, study.references[0][study.island]], np.nan)
+        loss = energy * (delivery_factors(study, self.state.flow) - 1 if study.rules.losses else 0)
+        parts = {"energy": energy, "congestion": price - energy - loss, "loss": loss + 0.0}
+        return self._table(self._buses, "bus", self._is_bus, parts)
+
+    @property
+    def branches(self) -> pd.DataFrame:
+        """Each branch in service. ``shadow_price`` is what one more MW of limit saves an hour."""
+        study, branches = self.study, self.study.case.branches
+        flow = self.flow.power if self.flow else self.state.flow
+        limit = branches.limit if study.rules.line_limits else branches.checked
+        numbers = np.array(study.case.buses)
+        columns = {
+            "from_bus": numbers[branches.source],
+            "to_bus": numbers[branches.target],
+            "flow_mw": flow,
+            "limit_mw": limit,
+            "loading_percent": np.where(np.isinf(limit), np.nan, 100 * abs(flow) / limit),
+            "shadow_price": self.state.shadow,
+            "loss_mw": self.branch_losses,
+        }
+        return self._table(
+            list(compress(branches.names, study.live)), "branch", study.live, columns
+        )
+
+    @property
+    def branch_losses(self) -> Array:
+        """MW, by period and the branch's position."""
+        study = self.study
+        if not study.rules.losses:
+            return np.full(self.state.flow.shape, 0.0 if self.solved else np.nan)
+        return np.where(study.live, study.case.branches.resistance, 0.0) * self.state.flow**2
+
+    @property
+    def losses_mw(self) -> float | pd.Series:
+        """What all branches lose."""
+        return self._by_period(self.branch_losses.sum(axis=1))
+
+    @property
+    def congestion_rent(self) -> float | pd.Series:
+        """What the loads pay less what the units earn, each at the price of its bus."""
+        state, supplied = self.state, self.study.island >= 0
+        earned = state.price * injections(self.study, state.output, state.shed)
+        rent = -earned[:, supplied].sum(axis=1) * self.study.horizon.hours
+        return self._by_period(rent if self.study.rules.networked else 0.0 * abs(rent))
+
+    @property
+    def outages(self) -> pd.DataFrame:
+        """The pairs of outage and branch that bind, with the branch's flow after the outage."""
+        study, price = self.study, self.outcome.pair_prices
+        order = np.lexsort((-price, self.outcome.pairs.period))
+        order = order[price[order] > 0]
+        pairs, names = self.outcome.pairs.take(order), study.outages.names if study.outages else ()
+        periods = study.horizon.periods
+        columns = {
+            **({} if periods is None else {"period": periods[pairs.period]}),
+            "outage": np.array([names[k] for k in pairs.outage], object),
+            "branch": np.array([study.case.branches.names[k] for k in pairs.branch], object),
+            "flow_mw": pairs.flows(study, self.state.flow) if pairs else np.empty(0),
+            "limit_mw": pairs.limit,
+            "shadow_price": price[order],
+        }
+        return pd.DataFrame(columns)
+
+    @property
+    def skipped_outages(self) -> tuple[str, ...]:
+        """The outages that would split an island, and so were not studied."""
+        return tuple(self.study.outages.skipped) if self.study.outages else ()
+
+    @property
+    def security_cost(self) -> float:
+        """The cost less that of the optimum without outages; NaN without ``contingencies``."""
+        if not (self.study.rules.secure and self.solved):
+            return math.nan
+        return max(self.cost - self.outcome.plain_cost, 0.0)
+
+    @property
+    def bus_areas(self) -> pd.Series:
+        """The area of each supplied bus; empty without a network."""
+        areas = self.study.areas
+        own = [] if areas is None else zip(self._buses, areas.of_bus[self._is_bus], strict=True)
+        labels = {bus: areas.labels[area] for bus, area in own if areas and area >= 0}
+        return pd.Series(labels, name="area").rename_axis("bus")
+
+    @property
+    def areas(self) -> pd.DataFrame:
+        """Each area's ``buses``, its ``cost``, and its ``net_export_mw`` over ties and DC lines."""
+        study, areas = self.study, self.study.areas
+        if areas is None:
+            return pd.DataFrame(columns=["buses", "cost", "net_export_mw"], dtype=float)
+        count, state, rules, units = len(areas.labels), self.state, study.rules, study.case.units
+
+        def total(area: ArrayLike, values: Array) -> Array:
+            return sum_by(np.asarray(area, np.intp) + 1, values, count + 1)[:, 1:]
+
+        hourly = [
+            [unit.cost(p) for unit, p in zip(units, row, strict=True)] for row in state.output
+        ]
+        cost = total(areas.of_bus[[unit.bus for unit in units]], np.array(hourly))
+        cost += total(areas.of_bus, state.shed) * (rules.shed_price or 0)
+        cost += total(areas.of_branch, state.overload) * (rules.overload_price or 0)
+        source, target, sent = self._transfers()[1:]
+        columns = {
+            "buses": np.bincount(areas.of_bus[self._is_bus] + 1, minlength=count + 1)[1:],
+            "cost": cost * study.horizon.hours,
+            "net_export_mw": total(source, sent) - total(target, sent),
+        }
+        return self._table(areas.labels, "area", np.ones(count, bool), columns)
+
+    @property
+    def ties(self) -> pd.DataFrame:
+        """The branches and DC lines between areas: ``from_area``, ``to_area`` and ``flow_mw``."""
+        if self.study.areas is None:
+            return pd.DataFrame(columns=["from_area", "to_area", "flow_mw"], dtype=float)
+        names, source, target, sent = self._transfers()
+        labels = pd.Index(self.study.areas.labels, tupleize_cols=False).to_numpy()
+        columns = {"from_area": labels[source], "to_area": labels[target], "flow_mw": sent}
+        return self._table(names, "branch", np.ones(len(names), bool), columns)
+
+    def _transfers(self) -> tuple[list[str], np.ndarray, np.ndarray, Array]:
+        """Each tie's name, its two areas, and its flow by period."""
+        case, areas = self.study.case, self.study.areas
+        assert areas is not None
+        names = [*case.branches.names, *(unit.key for unit in case.units)]
+        near, far = np.array([(u.bus, u.link.bus if u.link else u.bus) for u in case.units]).T
+        source = areas.of_bus[np.append(case.branches.source, near)]
+        target = areas.of_bus[np.append(case.branches.target, far)]
+        is_tie = (source != target) & np.append(self.study.live, np.ones(len(near), bool))
+        sent = np.hstack([self.state.flow, self.state.output])[:, is_tie]
+        return list(compress(names, is_tie)), source[is_tie], target[is_tie], sent
+
+    @cached_property
+    def _is_bus(self) -> Mask:
+        """False for the star point of a transformer."""
+        return np.array(self.study.case.buses) != -1
+
+    @property
+    def _buses(self) -> list[int]:
+        return list(compress(self.study.case.buses, self._is_bus))
+
+    def _by_period(self, values: Array) -> float | pd.Series:
+        periods = self.study.horizon.periods
+        return float(values[0]) if periods is None else pd.Series(values, periods)
+
+    def _labelled(
+        self, values: Array, labels: Sequence[Any], kind: str
+    ) -> pd.Series | pd.DataFrame:
+        columns, periods = pd.Index(list(labels), name=kind), self.study.horizon.periods
         if periods is None:
             return pd.Series(values.ravel(), columns, copy=True)
         return pd.DataFrame(values.reshape(len(periods), len(labels)), periods, columns, copy=True)
 
+    def _table(
+        self, labels: Sequence[Hashable], kind: str, chosen: Mask, columns: dict[str, Any]
+    ) -> pd.DataFrame:
+        """A row for each label, or for each period and label, from the ``chosen`` columns."""
+        index, periods = (
+            pd.Index(labels, name=kind, tupleize_cols=False),
+            self.study.horizon.periods,
+        )
+        if periods is not None:
+            index = pd.MultiIndex.from_product([periods, index], names=["period", kind])
+        shape = len(self.study.horizon), len(chosen)
+        data = {name: np.broadcast_to(v, shape)[:, chosen].ravel() for name, v in columns.items()}
+        return pd.DataFrame(data, index)
+
 
 def solve_study(study: Study, **options: Any) -> Dispatch:
-    """Dispatch ``study`` with DANA. The numbers are NaN unless the status is optimal."""
-    model = build_model(study)
-    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    """Dispatch ``study`` with DANA. The numbers are NaN unless it is solved."""
     if isinstance(start := options.get("start"), Dispatch):
         options["start"] = start.raw
-    raw = solve_model(model, **options)
-    output = _values(study, model.p)
-    duals = by_period(study, [model.dual.get(row, math.nan) for row in model.balance.values()])
-    notes, flow = list(study.case.notes), None
-    if raw.status == "optimal":
-        notes += _wasted_energy(study, model)
-        try:
-            flow = dc_flow(study, output)
-        except FlowError as error:
-            notes.append(f"The dispatch was not checked against the grid's limits: {error}.")
-    over = overloads(study, flow) if flow else []
+    outcome = solving.solve(study, Options.of(options))
+    raw, state = outcome.solution, outcome.state
+    flow, over, notes = check(study, outcome) if raw.status in SOLVED else (None, [], [])
     common = {item.name: getattr(raw, item.name) for item in fields(Solution)}
-    common.update(x=output.ravel(), prices=duals.ravel() / study.horizon.hours)
+    common.update(x=state.output.ravel(), prices=state.price[:, study.references[0]].ravel())
+    warnings = (*study.case.notes, *notes)
     return Dispatch(
-        **common,
-        overloads=tuple(over),
-        warnings=(*notes, *_overload_warning(study, over)),
-        study=study,
-        flow=flow,
-        stored=_values(study, model.component("energy")),
-        raw=raw,
-        model=model,
+        **common, overloads=tuple(over), warnings=warnings, study=study, flow=flow, outcome=outcome
     )
 
 
@@ -98,7 +284,8 @@ def by_unit(result: Dispatch) -> Solution:
     taps = [(g, study.island[bus], j) for j, unit in enumerate(units) for bus, g in unit.taps]
     gains, *place = zip(*taps, strict=True)
     matrix = sparse.csr_array((gains, place), shape=(study.islands, len(units)))
-    paid = zip(units, result.x, result.prices @ matrix, strict=True)
+    prices = [sum(g * result.state.price[0, bus] for bus, g in unit.taps) for unit in units]
+    paid = zip(units, result.x, prices, strict=True)
     slopes = np.array([unit.cost.slope(power, price) for unit, power, price in paid])
     lower, upper = np.array([(unit.lower, unit.upper) for unit in units]).T
     demand = study.island_demand()[0]
@@ -110,33 +297,3 @@ def by_unit(result: Dispatch) -> Solution:
         namer=lambda j: units[j].key,
     )
     return replace(result.raw, x=result.x, prices=result.prices, problem=problem)
-
-
-def _values(study: Study, variable: pyo.Var | None) -> Floats:
-    return by_period(study, [] if variable is None else [v.value for v in variable.values()])
-
-
-def _wasted_energy(study: Study, model: pyo.ConcreteModel) -> list[str]:
-    """With power to spare, a convex model may burn it in a store's losses. Real stores cannot."""
-    charge, discharge = (_values(study, model.component(name)) for name in ("charge", "discharge"))
-    lossy = [unit for unit in study.case.units if unit.storage and unit.storage.efficiency < 1]
-    overlap = np.minimum(charge, discharge).max(axis=0, initial=0)
-    keys = [
-        unit.key
-        for unit, both in zip(lossy, overlap, strict=False)
-        if both > 1e-3 * min(unit.upper - unit.lower, charge.max() + discharge.max() + 1)
-    ]
-    text = "Charging and discharging in the same period, to use up spare power: {}."
-    return [text.format(listed(keys))] if keys else []
-
-
-def _overload_warning(study: Study, over: list[Overload]) -> list[str]:
-    periods = study.horizon.periods
-    worst = (
-        f"{o.branch} with {o.flow_mw:.5g} MW on a limit of {o.limit_mw:.5g}"
-        + ("" if periods is None else f" in period {periods[o.period]}")
-        for o in over
-    )
-    count = f"{len(over)} branch{'es' if len(over) > 1 else ''}"
-    text = f"This dispatch ignores line limits, and would overload {count}: {listed(worst, 3)}."
-    return [f"{text} It is not an optimal power flow."] if over else []

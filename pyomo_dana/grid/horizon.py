@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from pyomo_dana.errors import InputError, suggest
-from pyomo_dana.grid.case import Case, Floats, Unit
+from pyomo_dana.grid.case import Case, Unit
 from pyomo_dana.grid.files.profile import Profile
+from pyomo_dana.problem.arrays import Array
 
 MAX_UNIT_PERIODS = 2_000_000
 MAX_BUS_PERIODS = 50_000_000
@@ -25,10 +26,10 @@ Ramp: TypeAlias = Rate | Mapping[str, Rate] | pd.Series
 class Horizon:
     """The periods of a dispatch. A single dispatch is one hour with no labels."""
 
-    loads: Floats  # MW, a row a period and a column a load
+    loads: Array  # MW, a row a period and a column a load
     periods: pd.Index | None = None
     hours: float = 1.0
-    limits: Mapping[str, tuple[Floats, Floats]] = field(default_factory=dict)  # by period
+    limits: Mapping[str, tuple[Array, Array]] = field(default_factory=dict)  # by period
 
     def __len__(self) -> int:
         return len(self.loads)
@@ -103,7 +104,7 @@ def _rate(unit: Unit, rate: Rate) -> float:
         ) from None
 
 
-def _loads(case: Case, profile: Profile) -> Floats:
+def _loads(case: Case, profile: Profile) -> Array:
     """Elements with a column of their own follow it; the other loads move together."""
     loads = case.loads
     power = np.tile(loads.power, (len(profile.periods), 1))
@@ -120,14 +121,14 @@ def _loads(case: Case, profile: Profile) -> Floats:
     return power
 
 
-def shares(power: Floats) -> Floats:
+def shares(power: Array) -> Array:
     """Each load's part of the total."""
     if not power.sum() > 0:
         raise InputError("The case has no load to spread the demand over.")
     return power / power.sum()
 
 
-def _available(unit: Unit, power: Floats) -> tuple[Floats, Floats]:
+def _available(unit: Unit, power: Array) -> tuple[Array, Array]:
     """A profile gives a unit's maximum: of output, or of consumption for a pure load."""
     if unit.link is not None:
         raise InputError(f"A profile cannot set {unit.key}. Remove that column.")

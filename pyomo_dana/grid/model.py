@@ -1,4 +1,4 @@
-"""The one formulation of a study, as a plain Pyomo model."""
+"""A study's formulation as a plain Pyomo model, for any solver."""
 
 from __future__ import annotations
 
@@ -8,135 +8,158 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression
+from scipy import sparse
 
-from pyomo_dana.grid.case import Floats, Storage, Unit
+from pyomo_dana.grid.formulation import formulate
+from pyomo_dana.grid.formulation.network import overloadable
+from pyomo_dana.grid.formulation.program import Family, Program
+from pyomo_dana.grid.screening import Pairs
+from pyomo_dana.grid.state import State
 from pyomo_dana.grid.study import Study
+from pyomo_dana.problem.arrays import Array
 
-Index = str | tuple[str, int]
+# The sets that index several families, or that users loop over.
+_SETS = {
+    "p": "units",
+    "balance": "islands",
+    "angle": "buses",
+    "bus_balance": "buses",
+    "flow": "branches",
+    "ohm": "branches",
+}
 
 
-def build_model(study: Study) -> pyo.ConcreteModel:
-    """``p[unit]``, ``balance[island]`` and ``cost``; over a horizon each index gains a period."""
-    model = pyo.ConcreteModel(name=study.case.name)
-    model.units = pyo.Set(initialize=[unit.key for unit in study.case.units], dimen=1)
-    model.islands = pyo.Set(initialize=range(study.islands))
-    periods = []
-    if study.horizon.periods is not None:
-        model.periods = pyo.Set(initialize=range(len(study.horizon)))
-        periods = [model.periods]
-    model.p = pyo.Var(model.units, *periods, doc="MW fed in")
-    for unit, period, index in _slots(study):
-        model.p[index].bounds = _finite(*study.horizon.bounds(unit, period))
-    _add_balances(model, study, periods)
-    _add_cost(model, study)
-    if periods:
-        _add_ramps(model, study)
-        _add_storage(model, study)
+def build_model(study: Study, pairs: Pairs | None = None) -> pyo.ConcreteModel:
+    """A component for each family, and ``cost``. Over a horizon each index gains a period."""
+    program, model = formulate(study, pairs).program, pyo.ConcreteModel(name=study.case.name)
+    if program.periods is not None:
+        model.periods = pyo.Set(initialize=program.periods)
+    x = _add_variables(model, program)
+    _add_rows(model, program, x)
+    _add_cost(model, program, x)
     if study.graph is not None:
         model.unit_graph = study.graph
     return model
 
 
-def by_period(study: Study, values: Sequence[float | None]) -> Floats:
+def solved_model(study: Study, pairs: Pairs, state: State) -> pyo.ConcreteModel:
+    """The model with the values of ``state``, and the prices as the duals of its balances."""
+    model, supplied = build_model(study, pairs), study.island >= 0
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    if np.isnan(state.output).any():
+        return model
+    found = {"p": state.output, "energy": state.energy, "charge": state.charge}
+    found |= {"discharge": state.discharge, "angle": state.angle[:, supplied]}
+    found |= {
+        "flow": state.flow[:, study.live],
+        "shed": state.shed[:, study.sheddable().any(axis=0)],
+    }
+    rated = overloadable(study, (-study.case.branches.limit, study.case.branches.limit))
+    for name, values in (found | {"overload": state.overload[:, rated]}).items():
+        if (component := model.component(name)) is not None:
+            for variable, value in zip(component.values(), values.T.ravel().tolist(), strict=True):
+                variable.set_value(value, skip_validation=True)
+    costs = {unit.key: unit.cost for unit in study.case.units}
+    for index, variable in getattr(model, "curve_cost", {}).items():
+        variable.value = costs[index[0] if isinstance(index, tuple) else index](
+            model.p[index].value
+        )
+    rows = model.bus_balance if study.rules.networked else model.balance
+    price = state.price[:, supplied if study.rules.networked else study.references[0]]
+    model.dual.update(
+        zip(rows.values(), (study.horizon.hours * price.T).ravel().tolist(), strict=True)
+    )
+    return model
+
+
+def by_period(study: Study, values: Sequence[float | None]) -> Array:
     """The values of one of the model's components, as a row a period. None becomes NaN."""
     return np.array(values, dtype=float).reshape(-1, len(study.horizon)).T
 
 
-def _slots(study: Study) -> Iterator[tuple[Unit, int, Index]]:
-    """Each unit and period, with its index in ``p``."""
-    single = study.horizon.periods is None
-    for unit in study.case.units:
-        for period in range(len(study.horizon)):
-            yield unit, period, unit.key if single else (unit.key, period)
+def _index(model: pyo.ConcreteModel, program: Program, family: Family) -> list[Any]:
+    """The sets that index ``family``."""
+    labels: Any = list(family.labels)
+    if name := _SETS.get(family.name):
+        if model.component(name) is None:
+            model.add_component(name, pyo.Set(initialize=labels, dimen=1))
+        labels = model.component(name)
+    if family.periods is None:
+        return [labels]
+    return [labels, model.periods if family.periods == program.periods else list(family.periods)]
 
 
-def _finite(lower: float, upper: float) -> tuple[float | None, float | None]:
-    return (None if lower == -math.inf else lower), (None if upper == math.inf else upper)
+def _add_variables(model: pyo.ConcreteModel, program: Program) -> list[Any]:
+    for family in program.variables.values():
+        model.add_component(family.name, pyo.Var(*_index(model, program, family), doc=family.doc))
+    x = [variable for name in program.variables for variable in model.component(name).values()]
+    limits = (program.variables.column(side).tolist() for side in ("lower", "upper"))
+    for variable, lower, upper in zip(x, *limits, strict=True):
+        variable.bounds = _finite(lower), _finite(upper)
+    return x
 
 
-def _add_balances(model: pyo.ConcreteModel, study: Study, periods: list[pyo.Set]) -> None:
-    island, demand = study.island.tolist(), study.island_demand().tolist()
-    supply: list[list[list[Any]]] = [[[] for _ in row] for row in demand]
-    for unit, period, index in _slots(study):
-        power = model.p[index]
-        for bus, gain in unit.taps:
-            supply[period][island[bus]].append(power if gain == 1 else gain * power)
-
-    rows = {
-        (i, t) if periods else i: pyo.quicksum(supply[t][i]) == demand[t][i]
-        for i in range(study.islands)
-        for t in range(len(demand))
-    }
-    model.balance = pyo.Constraint(model.islands, *periods, rule=rows)
-
-
-def _add_cost(model: pyo.ConcreteModel, study: Study) -> None:
-    hours = study.horizon.hours
-    terms: list[Any] = [len(study.horizon) * hours * sum(u.cost.c0 for u in study.case.units)]
-    for unit, _, index in _slots(study):
-        cost, power = unit.cost, model.p[index]
-        terms.append(hours * cost.c1 * power)
-        powers = enumerate((cost.c2, *cost.higher), 2)
-        terms += [hours * c * power**degree for degree, c in powers if c]
-    curves = {index: unit.cost.lines for unit, _, index in _slots(study) if unit.cost.lines}
-    if curves:
-        model.curve_cost = pyo.Var(list(curves), doc="the piecewise cost of an hour")
+def _add_rows(model: pyo.ConcreteModel, program: Program, x: list[Any]) -> None:
+    bodies = [
+        LinearExpression([v if a == 1 else a * v for a, v in row])
+        for row in _terms(program.matrix, x)
+    ]
+    if program.squares is not None:
+        for i, row in enumerate(_terms(program.squares, x)):
+            if row:
+                bodies[i] += pyo.quicksum(a * v**2 for a, v in row)
+    lower, upper = (program.rows.column(side).tolist() for side in ("lower", "upper"))
+    for family in filter(len, program.rows.values()):
         rows = {
-            (*(index if isinstance(index, tuple) else [index]), segment): (
-                model.curve_cost[index] >= slope * model.p[index] + intercept
+            family.key(i): (
+                bodies[i] == lower[i]
+                if lower[i] == upper[i]
+                else (_finite(lower[i]), bodies[i], _finite(upper[i]))
             )
-            for index, lines in curves.items()
-            for segment, (slope, intercept) in enumerate(lines)
+            for i in range(family.start, family.start + len(family))
         }
-        _add_rows(model, "curve", rows)
-        terms += [hours * variable for variable in model.curve_cost.values()]
+        model.add_component(family.name, pyo.Constraint(*_index(model, program, family), rule=rows))
+
+
+def _terms(matrix: sparse.csr_array, x: list[Any]) -> Iterator[list[tuple[float, Any]]]:
+    """Each row's coefficients with their variables."""
+    terms = list(zip(matrix.data.tolist(), (x[j] for j in matrix.indices.tolist()), strict=True))
+    ends = matrix.indptr.tolist()
+    return (terms[ends[i] : ends[i + 1]] for i in range(len(ends) - 1))
+
+
+def _add_cost(model: pyo.ConcreteModel, program: Program, x: list[Any]) -> None:
+    hours, p = program.hours, program.variables["p"]
+    terms: list[Any] = [len(p.index) * hours * sum(cost.c0 for cost in program.costs)]
+    curves = {}
+    for columns, cost in zip(p.index.T.tolist(), program.costs, strict=True):
+        for j in columns:
+            terms.append(hours * cost.c1 * x[j])
+            powers = enumerate((cost.c2, *cost.higher), 2)
+            terms += [hours * c * x[j] ** degree for degree, c in powers if c]
+            if cost.lines:
+                curves[p.key(j)] = cost.lines
+    price = program.variables.column("price")
+    terms += [hours * float(price[j]) * x[j] for j in np.flatnonzero(price).tolist()]
+    if curves:
+        terms += [hours * variable for variable in _add_curves(model, curves).values()]
     model.cost = pyo.Objective(expr=pyo.quicksum(terms))
 
 
-def _add_rows(model: pyo.ConcreteModel, name: str, rows: dict[Any, Any]) -> None:
-    if rows:
-        model.add_component(name, pyo.Constraint(list(rows), rule=rows))
+def _add_curves(model: pyo.ConcreteModel, curves: dict[Any, Any]) -> pyo.Var:
+    """Piecewise costs as an epigraph."""
+    model.curve_cost = pyo.Var(list(curves), doc="the piecewise cost of an hour")
+    rows = {
+        (*(index if isinstance(index, tuple) else [index]), segment): (
+            model.curve_cost[index] >= slope * model.p[index] + intercept
+        )
+        for index, lines in curves.items()
+        for segment, (slope, intercept) in enumerate(lines)
+    }
+    model.curve = pyo.Constraint(list(rows), rule=rows)
+    return model.curve_cost
 
 
-def _add_ramps(model: pyo.ConcreteModel, study: Study) -> None:
-    rows = {}
-    for unit, period, index in _slots(study):
-        step = unit.ramp * study.horizon.hours
-        if period and step < math.inf and unit.lower < unit.upper:
-            rows[index] = (-step, model.p[index] - model.p[unit.key, period - 1], step)
-    _add_rows(model, "ramp", rows)
-
-
-def _add_storage(model: pyo.ConcreteModel, study: Study) -> None:
-    """Each store ends the horizon with the energy it began with."""
-    stores = [(unit, unit.storage) for unit in study.case.units if unit.storage]
-    if not stores:
-        return
-    lossy = [unit.key for unit, store in stores if store.efficiency < 1]
-    model.energy = pyo.Var([u.key for u, _ in stores], model.periods, doc="MWh at a period's end")
-    model.charge = pyo.Var(lossy, model.periods, doc="MW drawn")
-    model.discharge = pyo.Var(lossy, model.periods, doc="MW fed in")
-    levels, splits = {}, {}
-    for unit, store in stores:
-        for period in model.periods:
-            index = unit.key, period
-            inflow = -model.p[index]
-            if store.efficiency < 1:
-                charge, discharge = model.charge[index], model.discharge[index]
-                lower, upper = study.horizon.bounds(unit, period)
-                charge.bounds = _finite(0.0, max(-lower, 0.0))
-                discharge.bounds = _finite(0.0, max(upper, 0.0))
-                splits[index] = model.p[index] == discharge - charge
-                each_way = math.sqrt(store.efficiency)
-                inflow = each_way * charge - discharge / each_way
-            before = model.energy[unit.key, (period - 1) % len(study.horizon)]
-            model.energy[index].bounds = _energy_limits(store, period == len(study.horizon) - 1)
-            levels[index] = model.energy[index] == before + study.horizon.hours * inflow
-    _add_rows(model, "stored", levels)
-    _add_rows(model, "net_output", splits)
-
-
-def _energy_limits(store: Storage, is_last: bool) -> tuple[float, float]:
-    if is_last and not math.isnan(store.start):
-        return store.start, store.start
-    return store.lowest, store.highest
+def _finite(limit: float) -> float | None:
+    return None if math.isinf(limit) else limit

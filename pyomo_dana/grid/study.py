@@ -1,10 +1,12 @@
-"""A case made ready for dispatch: its live islands, periods and communication graph."""
+"""A case made ready for dispatch: its live islands, periods, rules and agents."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import compress
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
@@ -15,14 +17,19 @@ import pandas as pd
 from scipy import sparse
 
 from pyomo_dana.errors import InputError, listed
-from pyomo_dana.grid.case import Case, Floats, Ints, Loads, Unit
+from pyomo_dana.grid.areas import Areas, find_areas
+from pyomo_dana.grid.case import Case, Loads, Unit
 from pyomo_dana.grid.cost import Cost
+from pyomo_dana.grid.files.grid_lists import read_areas, read_branch_list
 from pyomo_dana.grid.files.links import read_links
 from pyomo_dana.grid.files.profile import read_profile
 from pyomo_dana.grid.files.storage import add_storage
 from pyomo_dana.grid.files.text import naming
 from pyomo_dana.grid.horizon import Horizon, Ramp, finite, horizon_of, shares, with_ramps
-from pyomo_dana.grid.topology import adjacency, components, unit_graph
+from pyomo_dana.grid.outages import Outages, find_outages
+from pyomo_dana.grid.rules import Rules
+from pyomo_dana.grid.topology import adjacency, components, live_branches, sum_by, unit_graph
+from pyomo_dana.problem.arrays import Array, Index, Mask
 
 TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 T = TypeVar("T")
@@ -30,7 +37,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Scenario:
-    """What the user adds to a case. docs/grids.md describes each field."""
+    """What the user adds to a case. docs/grids.md and docs/networks.md describe the fields."""
 
     demand: float | None = None
     links: TableSource | None = None
@@ -38,55 +45,150 @@ class Scenario:
     ramp: Ramp | None = None
     storage: TableSource | None = None
     period_hours: float | None = None
+    line_limits: bool | None = None
+    losses: bool | None = None
+    contingencies: str | os.PathLike[str] | Iterable[Any] | None = None
+    shed_price: float | None = None
+    overload_price: float | None = None
+    areas: int | TableSource | Mapping[int, Any] | pd.Series | None = None
 
 
 @dataclass(frozen=True)
 class Study:
-    """Everything that the model needs. ``case`` holds only the units to dispatch."""
+    """Everything that the formulation needs. ``case`` holds only the units to dispatch."""
 
     case: Case
     horizon: Horizon
-    island: Ints  # of each bus; -1 where there is no supply
-    graph: nx.Graph | None
+    island: Index  # of each bus; -1 where there is no supply
+    graph: nx.Graph | None  # over the units, where they are the agents
     idle: list[Unit]  # DC lines whose flow changes neither a balance nor the cost
+    rules: Rules = field(default_factory=Rules)
+    areas: Areas | None = None  # the agents of a network problem
+    outages: Outages | None = None
 
     @property
     def islands(self) -> int:
         """How many balances each period has."""
         return int(self.island.max()) + 1
 
-    def bus_demand(self) -> Floats:
+    @cached_property
+    def live(self) -> Mask:
+        """The branches that carry power."""
+        return live_branches(self.case, self.island)
+
+    @cached_property
+    def references(self) -> tuple[Index, Array]:
+        """Each island's first slack bus and its angle, or else the bus of its first unit."""
+        reference, angle = np.zeros(self.islands, np.intp), np.zeros(self.islands)
+        fed = [(bus, 0.0) for unit in [*self.case.units, *self.idle] for bus, _ in unit.taps]
+        island = self.island.tolist()
+        for bus, slack_angle in reversed([*self.case.slacks.items(), *fed]):
+            if island[bus] >= 0:
+                reference[island[bus]], angle[island[bus]] = bus, slack_angle
+        return reference, angle
+
+    def bus_demand(self) -> Array:
         """The fixed MW of each bus, a row a period."""
-        size, bus = len(self.island), self.case.loads.bus
-        demand = np.array([np.bincount(bus, row, size) for row in self.horizon.loads], dtype=float)
+        demand = self._by_bus(self.horizon.loads)
         for unit in [*self.case.units, *self.idle]:
             if unit.link:
                 demand[:, unit.link.bus] += unit.link.loss
         return demand * (self.island >= 0)
 
-    def island_demand(self) -> Floats:
+    def island_demand(self) -> Array:
         """The fixed MW of each island, a row a period."""
-        return np.array([np.bincount(self.island + 1, row)[1:] for row in self.bus_demand()])
+        return self.by_island(self.bus_demand())
+
+    def by_island(self, values: Array) -> Array:
+        """Sums over each island's buses, a row a period."""
+        return sum_by(self.island + 1, values, self.islands + 1)[:, 1:]
+
+    def sheddable_loads(self) -> Array:
+        """The MW that each fixed element may shed: all that it draws, unless it is a shunt."""
+        loads = self.case.loads
+        is_shunt = np.array([key.startswith("shunt") for key in loads.keys], bool)
+        return self.horizon.loads.clip(0) * (~is_shunt & (self.island[loads.bus] >= 0))
+
+    def sheddable(self) -> Array:
+        """The MW that each bus may shed, a row a period."""
+        return self._by_bus(self.sheddable_loads())
+
+    def when(self, period: int) -> str:
+        """For a message: `` in period 3``, or nothing without a horizon."""
+        periods = self.horizon.periods
+        return "" if periods is None else f" in period {periods[period]}"
+
+    def window(self, periods: slice) -> Study:
+        """The same study over some of its periods."""
+        horizon = self.horizon
+        assert horizon.periods is not None
+        limits = {key: (low[periods], high[periods]) for key, (low, high) in horizon.limits.items()}
+        part = replace(
+            horizon, loads=horizon.loads[periods], periods=horizon.periods[periods], limits=limits
+        )
+        return replace(self, horizon=part)
+
+    def _by_bus(self, loads: Array) -> Array:
+        return sum_by(self.case.loads.bus, loads, len(self.island))
 
 
 def prepare(case: Case, scenario: Scenario) -> Study:
-    """Apply ``scenario`` to ``case``, and find its islands."""
+    """Apply ``scenario`` to ``case``, and find its islands and its agents."""
+    rules = Rules.of(scenario, case)
     case, horizon = _over_time(_with_demand(case, scenario), scenario)
     wires = adjacency(case, case.branches.closed)
     island, notes = _islands(case, wires, horizon)
-    live = [unit for unit in case.units if island[unit.bus] >= 0]
-    idle = [unit for unit in live if _is_idle(unit, island)]
-    units = [unit for unit in live if not _is_idle(unit, island)]
+    supplied = [unit for unit in case.units if island[unit.bus] >= 0]
+    idle = [] if rules.networked else [unit for unit in supplied if _is_idle(unit, island)]
+    units = [unit for unit in supplied if not (idle and _is_idle(unit, island))]
     if not units:
         raise InputError(
             f"{case.name} has no generator in service, so there is nothing to dispatch."
         )
     case = replace(case, units=units, notes=[*case.notes, *notes])
+    if rules.networked:
+        return _with_network(Study(case, horizon, island, None, idle, rules), scenario)
     if scenario.links is not None:
         graph = _from_table(scenario.links, lambda s: read_links(s, [u.key for u in units]))
     else:
         graph = unit_graph(case, wires) if case.has_network else None
-    return Study(case, horizon, island, graph, idle)
+    return Study(case, horizon, island, graph, idle, rules)
+
+
+def _with_network(study: Study, scenario: Scenario) -> Study:
+    """``study`` with its areas and outages."""
+    case, branches = study.case, study.case.branches
+    needed = {"reactance": branches.reactance + branches.shift}
+    if study.rules.losses:
+        needed["resistance"] = branches.resistance
+    for quantity, values in needed.items():
+        if (unknown := study.live & ~np.isfinite(values)).any():
+            keys = listed(compress(branches.names, unknown))
+            raise InputError(f"The {quantity} of {keys} is not a finite number. Give it a value.")
+    beyond = (branches.shift < branches.least_angle) | (branches.shift > branches.most_angle)
+    if study.rules.line_limits and (stuck := study.live & (branches.reactance == 0) & beyond).any():
+        raise InputError(
+            f"With no reactance, the angle across {listed(compress(branches.names, stuck))} is its "
+            "phase shift, which is outside its angle limits. Correct one of them."
+        )
+    wanted: Any = scenario.areas
+    if isinstance(wanted, pd.DataFrame) or _is_file(wanted, "case"):
+        wanted = _from_table(wanted, read_areas)
+    study = replace(study, areas=find_areas(case, study.island, wanted))
+    if not study.rules.secure:
+        return study
+    wanted = scenario.contingencies
+    if _is_file(wanted, "all"):
+        wanted = _from_table(wanted, read_branch_list)
+    outages = find_outages(case, study.live, wanted)
+    return replace(study, case=replace(case, notes=[*case.notes, *outages.notes]), outages=outages)
+
+
+def _is_file(given: object, word: str) -> bool:
+    """Whether ``given`` is a path, rather than a number, a name or the keyword's own ``word``."""
+    if isinstance(given, str) and given != word:
+        return os.path.isfile(given) or bool(re.search(r"[/\\]|\.[A-Za-z]", given))
+    return isinstance(given, os.PathLike)
 
 
 def _from_table(source: TableSource, read: Callable[[Any], T]) -> T:
@@ -138,7 +240,7 @@ def _over_time(case: Case, scenario: Scenario) -> tuple[Case, Horizon]:
     return case, horizon_of(case, profile, scenario.period_hours)
 
 
-def _islands(case: Case, wires: sparse.csr_matrix, horizon: Horizon) -> tuple[Ints, list[str]]:
+def _islands(case: Case, wires: sparse.csr_matrix, horizon: Horizon) -> tuple[Index, list[str]]:
     """Number the islands that have a supply, and describe the others."""
     label = components(wires)
     has_slack, has_unit, has_supply = np.zeros((3, label.max() + 1), bool)
@@ -165,7 +267,7 @@ def _islands(case: Case, wires: sparse.csr_matrix, horizon: Horizon) -> tuple[In
     return np.where(live, np.cumsum(live) - 1, -1)[label], notes
 
 
-def _is_idle(unit: Unit, island: Ints) -> bool:
+def _is_idle(unit: Unit, island: Index) -> bool:
     link = unit.link
     if link is None:
         return False

@@ -9,23 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_dana.errors import InputError, listed
-from pyomo_dana.grid.case import (
-    Branches,
-    Case,
-    Flags,
-    Floats,
-    Ints,
-    Link,
-    Loads,
-    Unit,
-    check_limits,
-    check_unit_count,
-)
+from pyomo_dana.grid.case import Branches, Case, Link, Loads, Unit, check_limits, check_unit_count
 from pyomo_dana.grid.cost import Cost, piecewise
 from pyomo_dana.grid.matpower import columns
+from pyomo_dana.problem.arrays import Array, Index, Mask
 
 Fields = Mapping[str, np.ndarray]
 
+_FULL_TURN = 360  # degrees
 _READ = {"baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost"}
 # Labels, and the results of an earlier run.
 _WITHOUT_EFFECT = {
@@ -38,7 +29,7 @@ _WITHOUT_EFFECT = {
 @dataclass(frozen=True)
 class _Table:
     name: str
-    data: Floats
+    data: Array
     columns: Mapping[str, int]
 
     @classmethod
@@ -55,19 +46,26 @@ class _Table:
     def __len__(self) -> int:
         return len(self.data)
 
-    def __getitem__(self, column: str) -> Floats:
+    def __getitem__(self, column: str) -> Array:
         values = self.data[:, self.columns[column] - 1]
         for row in np.flatnonzero(np.isnan(values)):
             raise InputError(f"Row {row + 1} of mpc.{self.name} has NaN for {column}.")
         return values
 
+    def optional(self, column: str) -> Array:
+        """A column that a short table may lack; 0 where it is missing or NaN."""
+        if self.data.shape[1] < self.columns[column]:
+            return np.zeros(len(self))
+        values = self.data[:, self.columns[column] - 1]
+        return np.where(np.isnan(values), 0.0, values)
+
 
 @dataclass(frozen=True)
 class _Buses:
-    numbers: Floats
-    in_service: Flags
+    numbers: Array
+    in_service: Mask
 
-    def place(self, table: _Table, column: str) -> tuple[Ints, Flags]:
+    def place(self, table: _Table, column: str) -> tuple[Index, Mask]:
         wanted, order = table[column], np.argsort(self.numbers)
         rows = order[np.minimum(np.searchsorted(self.numbers[order], wanted), len(order) - 1)]
         for row in np.flatnonzero(self.numbers[rows] != wanted):
@@ -96,8 +94,9 @@ def read_tables(fields: Fields, name: str) -> Case:
         Loads.join([_loads(bus, buses, "PD", "bus"), _loads(bus, buses, "GS", "shunt")]),
         labels,
         _branches(fields, buses, labels),
-        dict.fromkeys(slacks, 0.0),
+        dict(zip(slacks, np.radians(bus.optional("VA")[slacks]).tolist(), strict=True)),
         _notes(fields, bus, buses),
+        bus.optional("BUS_AREA").tolist(),
     )
 
 
@@ -168,14 +167,32 @@ def _branches(fields: Fields, buses: _Buses, labels: list[int]) -> Branches:
     if base.size != 1 or not 0 < base[0] < math.inf:
         raise InputError("mpc.baseMVA must be one positive number.")
     ends = enumerate(zip(source.tolist(), target.tolist(), strict=True), 1)
+    limit, emergency = (
+        np.where(table["RATE_A"] > 0, table["RATE_A"], math.inf),
+        table.optional("RATE_C"),
+    )
     return Branches(
         [f"branch {row} ({labels[a]}-{labels[b]})" for row, (a, b) in ends],
         source,
         target,
         near & far & (table["BR_STATUS"] != 0),
         table["BR_X"] * np.where(table["TAP"] == 0, 1, table["TAP"]) / base[0],
+        np.maximum(table.optional("BR_R"), 0) / base[0],
         np.radians(table["SHIFT"]),
-        np.where(table["RATE_A"] > 0, table["RATE_A"], math.inf),
+        limit,
+        np.where(emergency > 0, emergency, limit),
+        limit,
+        *_angle_limits(table.optional("ANGMIN"), table.optional("ANGMAX")),
+        np.ones(len(table), np.intp),
+    )
+
+
+def _angle_limits(least: Array, most: Array) -> tuple[Array, Array]:
+    """In radians. To MATPOWER two zeros are no limit, but one zero is a limit."""
+    unset = (least == 0) & (most == 0)
+    return (
+        np.where(unset | (least <= -_FULL_TURN), -math.inf, np.radians(least)),
+        np.where(unset | (most >= _FULL_TURN), math.inf, np.radians(most)),
     )
 
 

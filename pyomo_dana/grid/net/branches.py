@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_dana.grid.case import Branches, Flags, Floats, Ints
+from pyomo_dana.grid.case import SIDES, Branches
 from pyomo_dana.grid.net.tables import Buses, Net, Table
-from pyomo_dana.grid.net.transformers import SIDES, three_winding, two_winding
+from pyomo_dana.grid.net.transformers import as_impedance, three_winding, two_winding
+from pyomo_dana.problem.arrays import Array, Index, Mask
 
-# rundcopp gives a switch's impedance a resistance of half its reactance.
-_SWITCH_REACTANCE = 1 / math.hypot(1, 0.5)
+SWITCH_RX_RATIO = 0.5  # the resistance of a switch over its reactance, as rundcopp takes it
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Part:
 
     table: Table
     branches: Branches
-    rating: Floats  # the MW that load a branch to 100%
+    rating: Array  # the MW that load a branch to 100%
 
 
 def read_branches(net: Net, buses: Buses) -> list[Part]:
@@ -38,19 +38,40 @@ def read_branches(net: Net, buses: Buses) -> list[Part]:
 
 def _part(
     table: Table,
-    ends: tuple[Ints, Ints],
-    closed: Flags,
-    reactance: Floats,
-    rating: Floats,
-    shift: Floats | None = None,
+    ends: tuple[Index, Index],
+    closed: Mask,
+    impedance: np.ndarray,
+    rating: Array,
+    nominal: Array | None = None,
+    shift: Array | None = None,
 ) -> Part:
-    limit = rating * table.numbers("max_loading_percent", 100) / 100
-    limit = np.where(limit > 0, limit, math.inf)
-    shift = np.zeros(len(table)) if shift is None else shift
-    return Part(table, Branches(table.keys, *ends, closed, reactance, shift, limit), rating)
+    """``nominal`` is what ``rundcopp`` takes for 100%, where that is not the rating."""
+    # To rundcopp a branch with no max_loading_percent is unlimited, unless it is an impedance.
+    allowed = table.numbers("max_loading_percent", 100 if table.name == "impedance" else math.nan)
+    limit = _positive((rating if nominal is None else nominal) * allowed / 100)
+    unlimited = np.full(len(table), math.inf)
+    branches = Branches(
+        table.keys,
+        *ends,
+        closed,
+        reactance=impedance.imag,
+        resistance=np.maximum(impedance.real, 0),
+        shift=np.zeros(len(table)) if shift is None else shift,
+        limit=limit,
+        emergency=limit,
+        checked=_positive(rating * np.where(np.isnan(allowed), 100, allowed) / 100),
+        least_angle=-unlimited,
+        most_angle=unlimited,
+        circuits=table.numbers("parallel", 1).astype(np.intp),
+    )
+    return Part(table, branches, rating)
 
 
-def _end(table: Table, column: str, buses: Buses, switches: Table, kind: str) -> tuple[Ints, Flags]:
+def _positive(limit: Array) -> Array:
+    return np.where(limit > 0, limit, math.inf)
+
+
+def _end(table: Table, column: str, buses: Buses, switches: Table, kind: str) -> tuple[Index, Mask]:
     """One end's bus, and whether that end is in service with no open switch."""
     bus, closed = buses.place(table, column)
     opened = ~switches.flags("closed", True)
@@ -66,10 +87,12 @@ def _lines(net: Net, table: Table, buses: Buses, switches: Table) -> list[Part]:
     source, near = _end(table, "from_bus", buses, switches, "l")
     target, far = _end(table, "to_bus", buses, switches, "l")
     parallel, voltage = table.numbers("parallel", 1), buses.voltage[source]
-    ohms = table.numbers("x_ohm_per_km") * table.numbers("length_km") / parallel
+    ohms = table.numbers("r_ohm_per_km", math.nan), table.numbers("x_ohm_per_km")
+    impedance = as_impedance(*ohms, table.numbers("length_km") / parallel / voltage**2)
     amperes = table.numbers("max_i_ka", math.nan) * table.numbers("df", 1) * parallel
     rating = math.sqrt(3) * amperes * np.minimum(voltage, buses.voltage[target])
-    return [_part(table, (source, target), near & far, ohms / voltage**2, rating)]
+    nominal = math.sqrt(3) * amperes * voltage
+    return [_part(table, (source, target), near & far, impedance, rating, nominal)]
 
 
 def _trafos(net: Net, table: Table, buses: Buses, switches: Table) -> list[Part]:
@@ -81,11 +104,11 @@ def _trafos(net: Net, table: Table, buses: Buses, switches: Table) -> list[Part]
         table.numbers("leakage_resistance_ratio_hv", 0.5),
         table.numbers("leakage_reactance_ratio_hv", 0.5),
     )
-    reactance = windings.series_reactance(high, low, split)
+    impedance = windings.series_impedance(high, low, split)
     # pandapower rates transformers by current, so a bus below the rated voltage derates them.
     derating = np.minimum(high / table.numbers("vn_hv_kv"), low / table.numbers("vn_lv_kv"))
-    rating = windings.rating * table.numbers("df", 1) * derating
-    return [_part(table, (source, target), near & far, reactance, rating, windings.shift)]
+    nominal, ends = windings.rating * table.numbers("df", 1), (source, target)
+    return [_part(table, ends, near & far, impedance, nominal * derating, nominal, windings.shift)]
 
 
 def _trafos3w(net: Net, table: Table, buses: Buses, switches: Table) -> list[Part]:
@@ -94,10 +117,10 @@ def _trafos3w(net: Net, table: Table, buses: Buses, switches: Table) -> list[Par
     parts = []
     for side, leg in zip(SIDES, three_winding(net, table), strict=True):
         bus, closed = _end(table, f"{side}_bus", buses, switches, "t3")
-        reactance = leg.series_reactance(star_voltage, buses.voltage[bus])
+        impedance = leg.series_impedance(star_voltage, buses.voltage[bus])
         rating = leg.rating * buses.voltage[bus] / table.numbers(f"vn_{side}_kv")
         ends = (bus, star) if side == "hv" else (star, bus)
-        parts.append(_part(table, ends, closed, reactance, rating, leg.shift))
+        parts.append(_part(table, ends, closed, impedance, rating, leg.rating, leg.shift))
     return parts
 
 
@@ -105,7 +128,8 @@ def _impedances(net: Net, table: Table, buses: Buses, switches: Table) -> list[P
     source, near = buses.place(table, "from_bus")
     target, far = buses.place(table, "to_bus")
     rating = table.numbers("sn_mva")
-    return [_part(table, (source, target), near & far, table.numbers("xft_pu") / rating, rating)]
+    impedance = as_impedance(table.numbers("rft_pu", math.nan), table.numbers("xft_pu"), 1 / rating)
+    return [_part(table, (source, target), near & far, impedance, rating)]
 
 
 def _couplers(table: Table, buses: Buses) -> Part:
@@ -115,6 +139,7 @@ def _couplers(table: Table, buses: Buses) -> Part:
     target = np.where(coupler, buses.table.rows_of(table, "element", coupler), source)
     closed = coupler & table.flags("closed", True) & near & buses.in_service[target]
     voltage = buses.voltage[source]
-    reactance = np.maximum(table.numbers("z_ohm", 0), 0) * _SWITCH_REACTANCE / voltage**2
+    ohms = np.maximum(table.numbers("z_ohm", 0), 0) / math.hypot(1, SWITCH_RX_RATIO)
+    impedance = as_impedance(SWITCH_RX_RATIO * ohms, ohms, 1 / voltage**2)
     rating = math.sqrt(3) * table.numbers("in_ka", math.nan) * voltage
-    return _part(table, (source, target), closed, reactance, rating)
+    return _part(table, (source, target), closed, impedance, rating)

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_dana.errors import InputError
-from pyomo_dana.grid.case import Flags, Floats, Ints, Link, Loads, Storage, Unit, check_limits
+from pyomo_dana.grid.case import Link, Loads, Storage, Unit, check_limits
 from pyomo_dana.grid.cost import Cost
 from pyomo_dana.grid.net.costs import CostRows
 from pyomo_dana.grid.net.tables import Buses, Net, Table, characteristic
+from pyomo_dana.problem.arrays import Array, Index, Mask
 
 PRODUCERS = ("ext_grid", "gen", "sgen")
 CONSUMERS = ("load", "storage", "motor", "shunt", "ward", "xward")
@@ -25,10 +26,10 @@ class Elements:
     """One table of elements, split into units and fixed ones. Powers keep the table's sign."""
 
     table: Table
-    bus: Ints
-    dispatched: Flags
-    fixed: Flags
-    set_point: Floats
+    bus: Index
+    dispatched: Mask
+    fixed: Mask
+    set_point: Array
 
     @property
     def sign(self) -> float:
@@ -105,13 +106,13 @@ def dc_lines(net: Net, buses: Buses, costs: CostRows) -> Iterator[Unit]:
         yield Unit(key, int(near[i]), lower, upper, cost, link=link)
 
 
-def _is_unit(table: Table) -> Flags:
+def _is_unit(table: Table) -> Mask:
     if table.name in ("sgen", "load", "storage"):
         return table.flags("controllable", False)
     return np.full(len(table), table.name in ("ext_grid", "gen"))
 
 
-def _limits(table: Table, used: Flags) -> tuple[Floats, Floats]:
+def _limits(table: Table, used: Mask) -> tuple[Array, Array]:
     lower, upper = table.numbers("min_p_mw", -math.inf), table.numbers("max_p_mw", math.inf)
     if table.name != "gen" or "controllable" not in table:
         return lower, upper
@@ -132,7 +133,7 @@ def _stores(table: Table) -> list[Storage | None]:
     return [Storage(*row) for row in rows]
 
 
-def _set_point(net: Net, table: Table, voltage: Floats, fixed: Flags) -> Floats:
+def _set_point(net: Net, table: Table, voltage: Array, fixed: Mask) -> Array:
     """The MW of each element when it is not dispatched."""
     if not fixed.any():
         return np.zeros(len(table))
@@ -150,7 +151,7 @@ def _set_point(net: Net, table: Table, voltage: Floats, fixed: Flags) -> Floats:
     return power * table.numbers("scaling", 1)
 
 
-def _shunt_power(net: Net, table: Table, voltage: Floats, fixed: Flags) -> Floats:
+def _shunt_power(net: Net, table: Table, voltage: Array, fixed: Mask) -> Array:
     power = table.numbers("p_mw") * table.numbers("step", 1)
     tabled = fixed & table.flags("step_dependency_table", False)
     if tabled.any():

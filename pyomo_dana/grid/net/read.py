@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pyomo_dana.errors import InputError, listed
 from pyomo_dana.grid.case import Branches, Case, Loads, check_unit_count
@@ -14,6 +19,7 @@ from pyomo_dana.grid.net.branches import Part, read_branches
 from pyomo_dana.grid.net.costs import CostRows
 from pyomo_dana.grid.net.elements import Elements, dc_lines, read_elements
 from pyomo_dana.grid.net.tables import Buses, Net, Table
+from pyomo_dana.problem.arrays import Array
 
 NOT_MODELLED = (
     "asymmetric_load",
@@ -67,6 +73,8 @@ def read_net(net: Net, name: str = "") -> NetCase:
         Branches.join([part.branches for part in parts]),
         _slacks(elements),
         costs.notes({key for loads in fixed for key in loads.keys}, known) + _not_modelled(net),
+        buses.table.raw("zone").tolist(),
+        partial(_coordinates, *_geodata(net, buses.table)),
     )
     return NetCase(case, buses, elements, parts)
 
@@ -80,6 +88,25 @@ def _slacks(elements: list[Elements]) -> dict[int, float]:
             for i in np.flatnonzero(group.dispatched & table.flags("slack", table.name != "gen")):
                 slacks.setdefault(int(group.bus[i]), math.radians(angles[i]))
     return slacks
+
+
+def _geodata(net: Net, buses: Table) -> tuple[list[Any], pd.DataFrame | None]:
+    """Each bus's GeoJSON, and the table that held coordinates before pandapower 3."""
+    old = Table.of(net, "bus_geodata")
+    is_used = len(old) and "x" in old and "y" in old
+    return buses.raw("geo").tolist(), old.frame.reindex(buses.frame.index) if is_used else None
+
+
+def _coordinates(points: list[Any], old: pd.DataFrame | None) -> Array:
+    found = np.full((len(points), 2), np.nan)
+    if old is not None:
+        found[:] = old[["x", "y"]].apply(pd.to_numeric, errors="coerce")
+    for row, point in enumerate(points):
+        # A bus with no readable point is placed by the map, like one with none.
+        with suppress(TypeError, ValueError, KeyError):
+            x, y = (json.loads(point) if isinstance(point, str) else point)["coordinates"][:2]
+            found[row] = float(x), float(y)
+    return np.where(np.isfinite(found), found, np.nan)
 
 
 def _not_modelled(net: Net) -> list[str]:

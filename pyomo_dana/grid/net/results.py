@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyomo_dana.grid.case import Floats, Ints
+from pyomo_dana.grid.case import SIDES
 from pyomo_dana.grid.dispatch import Dispatch
 from pyomo_dana.grid.flow import idle_power
 from pyomo_dana.grid.net.branches import Part
 from pyomo_dana.grid.net.elements import CONSUMERS, PRODUCERS, Elements
 from pyomo_dana.grid.net.read import NetCase
 from pyomo_dana.grid.net.tables import Table
-from pyomo_dana.grid.net.transformers import SIDES
 from pyomo_dana.grid.study import Study
+from pyomo_dana.problem.arrays import Array, Index
 
 _WRITTEN = (
     *PRODUCERS,
@@ -26,7 +26,7 @@ _WRITTEN = (
     *("bus", "line", "trafo", "trafo3w", "impedance", "switch", "dcline"),
 )
 
-Columns = dict[str, Floats | float]
+Columns = dict[str, Array | float]
 
 
 @dataclass(frozen=True)
@@ -34,11 +34,11 @@ class _State:
     """The solved net, by bus. A DC flow has no reactive power and 1 pu at every live bus."""
 
     output: Mapping[str, float]
-    voltage: Floats  # kV
-    magnitude: Floats  # 1, or NaN without a supply
-    degrees: Floats
+    voltage: Array  # kV
+    magnitude: Array  # 1, or NaN without a supply
+    degrees: Array
 
-    def current(self, power: Floats, bus: Ints) -> Floats:
+    def current(self, power: Array, bus: Index) -> Array:
         return abs(power) / (math.sqrt(3) * self.voltage[bus]) * self.magnitude[bus]
 
 
@@ -53,14 +53,14 @@ def clear_results(net: MutableMapping[str, Any]) -> None:
 
 
 def write_results(net: MutableMapping[str, Any], source: NetCase, solution: Dispatch) -> None:
-    """Fill the tables from an optimal ``solution``."""
+    """Fill the tables from a ``solution`` that is solved."""
     study, flow = solution.study, solution.flow
     count, live = len(source.buses.table), study.island >= 0
     output = dict(zip((unit.key for unit in study.case.units), solution.x.tolist(), strict=True))
     angle = flow.angle[0] if flow else np.full(len(live), np.nan)
     power = flow.power[0] if flow else np.full(len(study.case.branches.keys), np.nan)
     state = _State(output, source.buses.voltage, np.where(live, 1.0, np.nan), np.degrees(angle))
-    fixed = dict(zip(study.case.loads.keys, study.horizon.loads[0].tolist(), strict=True))
+    fixed = dict(zip(study.case.loads.keys, _served(solution).tolist(), strict=True))
     drawn = np.zeros(count)
     tables: dict[str, Columns] = {}
     for group in source.elements:
@@ -72,17 +72,26 @@ def write_results(net: MutableMapping[str, Any], source: NetCase, solution: Disp
         "va_degree": state.degrees[:count],
         "p_mw": drawn * state.magnitude[:count],
         "q_mvar": np.nan,
-        "lam_p": np.append(solution.prices, np.nan)[study.island[:count]],
+        "lam_p": solution.state.price[0, :count],
         "lam_q": 0.0,
     }
     with np.errstate(all="ignore"):  # a rating of 0 or NaN gives a loading of inf or NaN
-        tables |= _branch_tables(source.parts, power, state)
+        tables |= _branch_tables(source.parts, power, solution.branch_losses[0], state)
     if len(dc_lines := Table.of(net, "dcline")):
         tables["dcline"] = _dc_line_columns(dc_lines, source, study, state)
     clear_results(net)
     for name, columns in tables.items():
         net[f"res_{name}"] = _frame(columns, net[name].index)
     net["res_cost"], net["OPF_converged"] = solution.cost, True
+
+
+def _served(solution: Dispatch) -> Array:
+    """The MW of each fixed element. Those of a bus share what it sheds, by their size."""
+    study, shed = solution.study, solution.state.shed[0]
+    if not shed.any():
+        return study.horizon.loads[0]
+    share = np.divide(shed, study.sheddable()[0], out=np.zeros(len(shed)), where=shed > 0)
+    return study.horizon.loads[0] - study.sheddable_loads()[0] * share[study.case.loads.bus]
 
 
 def _frame(columns: Columns, index: pd.Index) -> pd.DataFrame:
@@ -92,12 +101,12 @@ def _frame(columns: Columns, index: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(data.T + 0.0, index.copy(), list(columns))  # + 0.0 turns -0.0 into 0.0
 
 
-def _element_power(group: Elements, fixed: Mapping[str, float], state: _State) -> Floats:
+def _element_power(group: Elements, fixed: Mapping[str, float], state: _State) -> Array:
     fed = [state.output.get(key, 0.0) - fixed.get(key, 0.0) for key in group.table.keys]
     return np.where(state.magnitude[group.bus] == 1, group.sign * np.array(fed), 0.0)
 
 
-def _element_columns(group: Elements, power: Floats, state: _State) -> Columns:
+def _element_columns(group: Elements, power: Array, state: _State) -> Columns:
     name, columns = group.table.name, Columns(p_mw=power, q_mvar=np.nan)
     on = (group.fixed | group.dispatched) & (state.magnitude[group.bus] == 1)
     degrees = np.where(on, state.degrees[group.bus], 0.0)
@@ -110,29 +119,31 @@ def _element_columns(group: Elements, power: Floats, state: _State) -> Columns:
     return columns
 
 
-def _branch_tables(parts: list[Part], power: Floats, state: _State) -> dict[str, Columns]:
-    flows = np.split(power, np.cumsum([len(part.table) for part in parts]))
+def _branch_tables(
+    parts: list[Part], power: Array, loss: Array, state: _State
+) -> dict[str, Columns]:
+    ends = np.cumsum([len(part.table) for part in parts], dtype=int)
     tables, legs = {}, []
-    for part, flow in zip(parts, flows, strict=False):
+    for part, flow, lost in zip(parts, np.split(power, ends), np.split(loss, ends), strict=False):
         if part.table.name == "trafo3w":
-            legs.append((part, flow))
+            legs.append((part, flow, lost))
         else:
-            tables[part.table.name] = _branch_columns(part, flow, state)
+            tables[part.table.name] = _branch_columns(part, flow, lost, state)
     return tables | ({"trafo3w": _star_columns(legs, state)} if legs else {})
 
 
-def _branch_columns(part: Part, flow: Floats, state: _State) -> Columns:
+def _branch_columns(part: Part, flow: Array, loss: Array, state: _State) -> Columns:
     name, branches = part.table.name, part.branches
     a, b = ("hv", "lv") if name == "trafo" else ("from", "to")
-    if name == "switch":
-        flow = np.where(branches.closed, flow, np.nan)
+    if name == "switch":  # rundcopp fuses the buses of a switch with no impedance
+        flow = np.where(branches.closed & (branches.reactance != 0), flow, np.nan)
     near, far = state.current(flow, branches.source), state.current(flow, branches.target)
     loading = 100 * abs(flow) / part.rating + 0 * (near + far)
-    columns: Columns = {f"p_{a}_mw": flow, f"q_{a}_mvar": 0.0}
-    columns |= {f"p_{b}_mw": -flow, f"q_{b}_mvar": 0.0}
+    columns: Columns = {f"p_{a}_mw": loss / 2 + flow, f"q_{a}_mvar": 0.0}
+    columns |= {f"p_{b}_mw": loss / 2 - flow, f"q_{b}_mvar": 0.0}
     if name == "switch":
         return {"i_ka": near, "loading_percent": loading, **columns}
-    columns |= {"pl_mw": 0.0, "ql_mvar": 0.0, f"i_{a}_ka": near, f"i_{b}_ka": far}
+    columns |= {"pl_mw": loss, "ql_mvar": 0.0, f"i_{a}_ka": near, f"i_{b}_ka": far}
     if name == "impedance":
         return columns
     if name == "line":
@@ -141,26 +152,30 @@ def _branch_columns(part: Part, flow: Floats, state: _State) -> Columns:
     return columns | {"loading_percent": loading}
 
 
-def _voltages(side: str, bus: Ints, state: _State) -> Columns:
+def _voltages(side: str, bus: Index, state: _State) -> Columns:
     return {f"vm_{side}_pu": state.magnitude[bus], f"va_{side}_degree": state.degrees[bus]}
 
 
-def _star_columns(legs: list[tuple[Part, Floats]], state: _State) -> Columns:
+def _star_columns(legs: list[tuple[Part, Array, Array]], state: _State) -> Columns:
     powers, currents, voltages = Columns(), Columns(), Columns()
-    for side, (part, flow) in zip(SIDES, legs, strict=True):
+    for side, (part, flow, loss) in zip(SIDES, legs, strict=True):
         bus = part.branches.source if side == "hv" else part.branches.target
-        powers |= {f"p_{side}_mw": flow if side == "hv" else -flow, f"q_{side}_mvar": 0.0}
+        powers |= {
+            f"p_{side}_mw": loss / 2 + (flow if side == "hv" else -flow),
+            f"q_{side}_mvar": 0.0,
+        }
         currents[f"i_{side}_ka"] = state.current(flow, bus)
         voltages |= _voltages(side, bus, state)
     star = legs[0][0].branches.target
     return {
         **powers,
-        **{"pl_mw": 0.0, "ql_mvar": 0.0},
+        **{"pl_mw": np.sum([loss for _, _, loss in legs], axis=0), "ql_mvar": 0.0},
         **currents,
         **voltages,
         "va_internal_degree": state.degrees[star],
         "vm_internal_pu": state.magnitude[star],
-        "loading_percent": 100 * np.max([abs(flow) / part.rating for part, flow in legs], axis=0),
+        "loading_percent": 100
+        * np.max([abs(flow) / part.rating for part, flow, _ in legs], axis=0),
     }
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pyomo_dana.errors import InputError, listed
-from pyomo_dana.grid.case import Flags, Floats, Ints
+from pyomo_dana.problem.arrays import Array, Index, Mask
 
 Net = Mapping[str, Any]
 
@@ -50,7 +50,7 @@ class Table:
         """``gen 3`` for each row."""
         return [f"{self.name} {index}" for index in self.frame.index.tolist()]
 
-    def keys_where(self, chosen: Flags) -> list[str]:
+    def keys_where(self, chosen: Mask) -> list[str]:
         """The keys of the ``chosen`` rows."""
         return [self.keys[row] for row in np.flatnonzero(chosen).tolist()]
 
@@ -60,7 +60,7 @@ class Table:
             return np.full(len(self), None)
         return np.asarray(self.frame[column].values)
 
-    def numbers(self, column: str, default: float | None = None) -> Floats:
+    def numbers(self, column: str, default: float | None = None) -> Array:
         """A column as floats, with ``default`` for blanks. Without one the column must exist."""
         if not len(self) or column not in self:
             if default is None and len(self):
@@ -75,7 +75,7 @@ class Table:
         values = values.astype(float, copy=False)
         return values if default is None else np.where(np.isnan(values), default, values)
 
-    def flags(self, column: str, default: bool) -> Flags:
+    def flags(self, column: str, default: bool) -> Mask:
         """A column as booleans, with ``default`` for blanks."""
         if not len(self) or column not in self:
             return np.full(len(self), default)
@@ -90,7 +90,7 @@ class Table:
         """A column of short codes, such as ``hv``; empty for blanks."""
         return np.array([v[:32] if isinstance(v, str) else "" for v in self.raw(column)], str)
 
-    def rows_of(self, owner: Table, column: str, used: Flags | None = None) -> Ints:
+    def rows_of(self, owner: Table, column: str, used: Mask | None = None) -> Index:
         """The rows of this table that ``owner[column]`` refers to, for the ``used`` rows."""
         wanted = owner.numbers(column)
         rows = np.zeros(len(wanted), np.intp)
@@ -110,7 +110,7 @@ class Table:
         return rows
 
     @cached_property
-    def _sorted_index(self) -> tuple[Ints, NDArray[Any]]:
+    def _sorted_index(self) -> tuple[Index, NDArray[Any]]:
         labels = np.asarray(self.frame.index)
         if labels.dtype.kind not in "iu":
             try:
@@ -120,7 +120,7 @@ class Table:
         order = np.argsort(labels)
         return order, labels[order]
 
-    def _parsed(self, column: str, values: NDArray[Any]) -> Floats:
+    def _parsed(self, column: str, values: NDArray[Any]) -> Array:
         numbers = np.full(len(values), np.nan)
         for row in np.flatnonzero(~pd.isna(values)):
             try:
@@ -144,8 +144,8 @@ class Buses:
     """The bus table, with the columns that other tables look up."""
 
     table: Table
-    in_service: Flags
-    voltage: Floats  # kV
+    in_service: Mask
+    voltage: Array  # kV
 
     @classmethod
     def of(cls, net: Net) -> Buses:
@@ -153,13 +153,13 @@ class Buses:
         table = Table.of(net, "bus")
         return cls(table, table.flags("in_service", True), table.numbers("vn_kv"))
 
-    def place(self, table: Table, column: str = "bus") -> tuple[Ints, Flags]:
+    def place(self, table: Table, column: str = "bus") -> tuple[Index, Mask]:
         """Each element's bus, and whether both it and the bus are in service."""
         rows = self.table.rows_of(table, column)
         return rows, table.flags("in_service", True) & self.in_service[rows]
 
 
-def characteristic(net: Net, name: str, table: Table, step: str, used: Flags) -> Table:
+def characteristic(net: Net, name: str, table: Table, step: str, used: Mask) -> Table:
     """The rows of the characteristic table ``name`` for the ``used`` elements' present steps."""
     source = Table.of(net, name)
     pairs = zip(source.numbers("id_characteristic"), source.numbers("step"), strict=True)

@@ -6,45 +6,53 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_dana.grid.case import Flags, Floats
+from pyomo_dana.grid.case import SIDES
 from pyomo_dana.grid.net.tables import Net, Table, characteristic
-
-SIDES = ("hv", "mv", "lv")
+from pyomo_dana.problem.arrays import Array, Mask
 
 
 @dataclass(frozen=True)
 class Windings:
     """Two-winding transformers. Impedances are per unit of their own rating."""
 
-    rating: Floats  # MVA
-    high: Floats  # rated kV, taps included
-    low: Floats
-    shift: Floats  # radians
-    resistance: Floats
-    reactance: Floats
-    iron_loss: Floats  # MW
-    no_load: Floats  # MVA
+    rating: Array  # MVA
+    high: Array  # rated kV, taps included
+    low: Array
+    shift: Array  # radians
+    resistance: Array
+    reactance: Array
+    iron_loss: Array  # MW
+    no_load: Array  # MVA
 
-    def tapped(self, factor: np.ndarray, on_high: Flags, on_low: Flags) -> Windings:
+    def tapped(self, factor: np.ndarray, on_high: Mask, on_low: Mask) -> Windings:
         """With the complex ``factor`` on the voltage of one side."""
         high, low = np.where(on_high, factor, 1), np.where(on_low, factor, 1)
         shift = self.shift + np.angle(high) - np.angle(low)
         return replace(self, high=self.high * abs(high), low=self.low * abs(low), shift=shift)
 
-    def series_reactance(
-        self, high_bus: Floats, low_bus: Floats, split: Split = (0.5, 0.5)
-    ) -> Floats:
-        """Radians a MW between buses of these voltages."""
+    def series_impedance(
+        self, high_bus: Array, low_bus: Array, split: Split = (0.5, 0.5)
+    ) -> np.ndarray:
+        """Resistance + j·reactance, for a MW between buses of these voltages."""
         susceptance = np.sqrt(np.maximum(self.no_load**2 - self.iron_loss**2, 0))
         magnetising = (self.iron_loss - 1j * susceptance) / self.rating
         whole = self.resistance + 1j * self.reactance
         first = self.resistance * split[0] + 1j * self.reactance * split[1]
         series = whole + first * (whole - first) * magnetising  # star to delta
         ratio = (self.high / self.low) / (high_bus / low_bus)
-        return np.asarray(series.imag / self.rating * (self.low / low_bus) ** 2 * ratio)
+        return as_impedance(
+            series.real, series.imag * ratio, (self.low / low_bus) ** 2 / self.rating
+        )
 
 
-Split = tuple[Floats | float, Floats | float]  # the high side's share of resistance and reactance
+Split = tuple[Array | float, Array | float]  # the high side's share of resistance and reactance
+
+
+def as_impedance(resistance: Array, reactance: Array, scale: Array) -> np.ndarray:
+    """Both in one complex array. Unlike in complex arithmetic, a NaN in one spares the other."""
+    impedance = np.empty(len(scale), complex)
+    impedance.real, impedance.imag = resistance * scale, reactance * scale
+    return impedance
 
 
 def two_winding(net: Net, table: Table) -> Windings:
@@ -123,7 +131,7 @@ def _tap_factor(net: Net, table: Table, tap: str) -> np.ndarray:
     return factor
 
 
-def _tabled(net: Net, table: Table, column: str) -> Floats:
+def _tabled(net: Net, table: Table, column: str) -> Array:
     """A column, with the characteristic table's value where the transformer uses one."""
     values = table.numbers(column).copy()
     tabled = table.flags("tap_dependency_table", False)

@@ -1,0 +1,162 @@
+"""Why a network has no dispatch: which branches are too small, and which buses go short.
+
+Two more problems tell, in which the units cost nothing. One buys its way past the limits on flows,
+and the other sheds load. DANA solves them, and their rounds count.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pyomo_dana.errors import listed
+from pyomo_dana.grid.cost import Cost
+from pyomo_dana.grid.formulation import Formulation, formulate
+from pyomo_dana.grid.formulation.network import flow_limits
+from pyomo_dana.grid.runs import Run, Runner
+from pyomo_dana.grid.screening import Pairs
+from pyomo_dana.grid.study import Study
+from pyomo_dana.problem.arrays import Array, Index
+from pyomo_dana.problem.solution import Solution, Status
+
+# A MW that no unit can give or take costs this many MW of overload, so branches get the blame
+# wherever larger ones would do.
+_IMBALANCE_PRICE = 1000.0
+_NOISE = 1e-7  # of the demand: a smaller shortfall proves nothing
+_NAMED = 1e-4  # of the largest shortfall: a smaller one is not named
+
+
+def explained(study: Study, runner: Runner, pairs: Pairs, failed: Solution) -> Solution:
+    """``failed`` in the grid's terms. A positive bound on the least overload is a proof."""
+    if not study.rules.networked or failed.status not in (Status.INFEASIBLE, Status.INACCURATE):
+        return failed
+    if study.rules.overload_price is not None:
+        pairs = Pairs.join([])  # any of them can be bought
+    form, imbalance_at = _elastic(study, pairs)
+    run = runner.run(form.program, diagnosing=False)
+    noise = max(_NOISE, 10 * runner.options.tol) * abs(study.bus_demand()).sum(axis=1).max()
+    is_proved = (
+        failed.status == Status.INFEASIBLE or run.solution.bound > noise * study.horizon.hours
+    )
+    if not (is_proved and run.solved):
+        return failed
+    message = _imbalance(study, form, run, imbalance_at, noise)
+    if not message and (message := _too_small(study, form, run, pairs)):
+        message += _unserved(study, runner, pairs) + _remedy(study)
+    blank: dict[str, Any] = dict.fromkeys(("cost", "gap", "bound"), math.nan)
+    return replace(failed, status=Status.INFEASIBLE, message=message or failed.message, **blank)
+
+
+def _costless(study: Study, **rules: Any) -> Study:
+    units = [replace(unit, cost=Cost()) for unit in study.case.units]
+    return replace(
+        study, case=replace(study.case, units=units), rules=replace(study.rules, **rules)
+    )
+
+
+def _elastic(study: Study, pairs: Pairs) -> tuple[Formulation, Index]:
+    """Every limit on a flow can be bought, and the slack buses make up any imbalance."""
+    assert study.areas is not None
+    shed_price = None if study.rules.shed_price is None else 0.0
+    free = _costless(study, shed_price=shed_price, overload_price=1.0, secure=bool(pairs))
+    unlimited = np.full(len(study.live), np.inf)
+    branches = replace(study.case.branches, least_angle=-unlimited, most_angle=unlimited)
+    free = replace(free, case=replace(free.case, branches=branches))
+    form = formulate(free, pairs, soft=flow_limits(study))
+    buses = np.union1d(study.references[0], np.array(list(study.case.slacks), np.intp))
+    buses = buses[study.island[buses] >= 0]
+    labels, agent = [study.case.buses[bus] for bus in buses], study.areas.of_bus[buses]
+    for name, sign in (("lack", 1), ("surplus", -1)):
+        own = form.program.add_variables(name, labels, (0.0, np.inf), agent, "MW", _IMBALANCE_PRICE)
+        form.program.add(form.balance[:, buses], sign, own)
+    return form, buses
+
+
+def _imbalance(study: Study, form: Formulation, run: Run, buses: Index, noise: float) -> str:
+    """What larger branches would not mend."""
+    lack, surplus = (run.x[form.program.variables[name].index] for name in ("lack", "surplus"))
+    short = lack - surplus
+    if abs(short).max() <= noise:
+        return ""
+    several = len(buses) > 1
+    misses = (
+        f"{'falls short of' if short[t, k] > 0 else 'exceeds'} demand by {abs(short[t, k]):.6g} MW"
+        + (f" around bus {study.case.buses[buses[k]]}" if several else "")
+        + study.when(t)
+        for t, k in _largest(abs(short))
+    )
+    text = f"Even with no limits on the branches, supply {listed(misses)}."
+    if len(buses) > study.islands:
+        text += " Each slack holds its own angle, which fixes the flow between those of an island."
+    if short.max() > noise and study.rules.shed_price is None:
+        text += " Set shed_price to get a dispatch that sheds load."
+    return text
+
+
+def _too_small(study: Study, form: Formulation, run: Run, pairs: Pairs) -> str:
+    """The branches that the least total overload falls on, each in its worst state."""
+    assert form.flow is not None
+    flow, names = np.where(study.live, run.x[form.flow], 0.0), study.case.branches.names
+    lower, upper = flow_limits(study)
+    excess = np.where(study.live, np.maximum(flow - upper, lower - flow), 0.0).clip(0)
+    outage = np.full(excess.shape, -1)
+    if pairs:
+        after = pairs.sign * pairs.flows(study, flow) - pairs.limit
+        for k in np.argsort(after).tolist():
+            if after[k] > excess[place := (pairs.period[k], pairs.branch[k])] * (1 + _NAMED):
+                excess[place], outage[place] = after[k], pairs.outage[k]
+
+    def miss(t: int, k: int) -> str:
+        text = f"{names[k]} by {excess[t, k]:.5g} MW"
+        if study.outages and outage[t, k] >= 0:
+            text += f" after the loss of {study.outages.names[outage[t, k]]}"
+        elif (upper[k] if flow[t, k] > upper[k] else -lower[k]) < study.case.branches.limit[k]:
+            text += " at its angle limit"
+        return text + study.when(t)
+
+    if not excess.any():
+        return ""
+    # Other outages may ask for more, but they were never reached.
+    total = f"{'at least ' if study.rules.secure else ''}{excess.sum():.5g} MW"
+    misses = listed(miss(t, k) for t, k in _largest(excess))
+    return f"The branches are too small, by {total} in all: {misses}."
+
+
+def _unserved(study: Study, runner: Runner, pairs: Pairs) -> str:
+    """The least load whose shedding would keep the flows within their limits."""
+    if study.rules.shed_price is not None:
+        return ""
+    overload_price = None if study.rules.overload_price is None else 0.0
+    shedding = _costless(study, shed_price=1.0, overload_price=overload_price)
+    family = (program := formulate(shedding, pairs).program).variables["shed"]
+    run = runner.run(program, diagnosing=False)
+    if run.solution.status == Status.INFEASIBLE:
+        return " Shedding load alone would not help."
+    if not run.solved:
+        return ""
+    shed = run.x[family.index]
+    misses = (
+        f"{shed[t, k]:.5g} MW at bus {family.labels[k]}{study.when(t)}" for t, k in _largest(shed)
+    )
+    total = f"{'at least ' if study.rules.secure else ''}{shed.sum():.5g} MW"
+    return f" Within their limits, {total} cannot be served: {listed(misses)}."
+
+
+def _remedy(study: Study) -> str:
+    unset = [
+        name for name in ("shed_price", "overload_price") if getattr(study.rules, name) is None
+    ]
+    text = f" Set {' or '.join(unset)} to put a price on that." if unset else ""
+    if study.rules.overload_price is not None:
+        text += " overload_price buys ratings, but not angle limits."
+    return text
+
+
+def _largest(misses: Array) -> list[tuple[int, int]]:
+    """The period and column of each miss that is worth naming, the largest first."""
+    places = np.argwhere(misses > _NAMED * misses.max(initial=0))
+    order = np.argsort(-misses[tuple(places.T)], kind="stable")
+    return [(t, k) for t, k in places[order].tolist()]
