@@ -118,7 +118,7 @@ def _passed_angles(study: Study, flow: Flow) -> Iterator[str]:
         for k in passed
     ]
     if worst:
-        yield f"This dispatch ignores angle limits, and would pass {_counted(worst)}. {_REMEDY}"
+        yield f"This dispatch ignores angle limits, and would pass those of {_counted(worst)}. {_REMEDY}"
 
 
 def _unchecked(study: Study, flow: Flow) -> Iterator[str]:
@@ -144,7 +144,7 @@ def _paid_after_outages(study: Study, outcome: Outcome) -> Iterator[str]:
                 f"{study.when(pairs.period[k])}"
             )
     if worst:
-        yield f"At overload_price, an outage would overload {_counted(worst.values(), 'branch')}."
+        yield f"At overload_price, an outage would overload {_counted(worst.values())}."
 
 
 def _branches(study: Study, over: list[Overload]) -> str:
@@ -152,11 +152,10 @@ def _branches(study: Study, over: list[Overload]) -> str:
         f"{o.branch} with {o.flow_mw:.5g} MW on a limit of {o.limit_mw:.5g}{study.when(o.period)}"
         for o in over
     )
-    return _counted(worst, "branch")
+    return _counted(worst)
 
 
-def _counted(items: Iterable[str], noun: str = "") -> str:
+def _counted(branches: Iterable[str]) -> str:
     """``2 branches: a, b``."""
-    items = list(items)
-    noun = noun and f" {noun}{'es' if len(items) > 1 else ''}"
-    return f"{len(items)}{noun}: {listed(items, 3)}"
+    branches = list(branches)
+    return f"{len(branches)} branch{'es' if len(branches) > 1 else ''}: {listed(branches, 3)}"

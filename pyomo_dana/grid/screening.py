@@ -23,7 +23,7 @@ VIOLATION = 1e-7  # of a rating; ten times the solver's own tolerance, so that a
 
 @dataclass(frozen=True)
 class Pairs:
-    """``sign · (flow[branch] + Σ factor · flow[opened]) ≤ limit``, in ``period`` after ``outage``."""
+    """``sign · (flow[branch] + Σ factor · flow[opened]) ≤ limit`` after ``outage``."""
 
     period: Index
     outage: Index

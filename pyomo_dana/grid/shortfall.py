@@ -26,6 +26,7 @@ from pyomo_dana.problem.solution import Solution, Status
 # wherever larger ones would do.
 _IMBALANCE_PRICE = 1000.0
 _NOISE = 1e-7  # of the demand: a smaller shortfall proves nothing
+_AT_ANGLE = " at its angle limit"
 _NAMED = 1e-4  # of the largest shortfall: a smaller one is not named
 
 
@@ -45,7 +46,7 @@ def explained(study: Study, runner: Runner, pairs: Pairs, failed: Solution) -> S
         return failed
     message = _imbalance(study, form, run, imbalance_at, noise)
     if not message and (message := _too_small(study, form, run, pairs)):
-        message += _unserved(study, runner, pairs) + _remedy(study)
+        message += _unserved(study, runner, pairs) + _remedy(study, _AT_ANGLE in message)
     blank: dict[str, Any] = dict.fromkeys(("cost", "gap", "bound"), math.nan)
     return replace(failed, status=Status.INFEASIBLE, message=message or failed.message, **blank)
 
@@ -114,7 +115,7 @@ def _too_small(study: Study, form: Formulation, run: Run, pairs: Pairs) -> str:
         if study.outages and outage[t, k] >= 0:
             text += f" after the loss of {study.outages.names[outage[t, k]]}"
         elif (upper[k] if flow[t, k] > upper[k] else -lower[k]) < study.case.branches.limit[k]:
-            text += " at its angle limit"
+            text += _AT_ANGLE
         return text + study.when(t)
 
     if not excess.any():
@@ -145,14 +146,11 @@ def _unserved(study: Study, runner: Runner, pairs: Pairs) -> str:
     return f" Within their limits, {total} cannot be served: {listed(misses)}."
 
 
-def _remedy(study: Study) -> str:
-    unset = [
-        name for name in ("shed_price", "overload_price") if getattr(study.rules, name) is None
-    ]
-    text = f" Set {' or '.join(unset)} to put a price on that." if unset else ""
-    if study.rules.overload_price is not None:
-        text += " overload_price buys ratings, but not angle limits."
-    return text
+def _remedy(study: Study, by_angles: bool) -> str:
+    prices = ["shed_price"] if by_angles else ["shed_price", "overload_price"]
+    unset = [name for name in prices if getattr(study.rules, name) is None]
+    text = f" Set {' or '.join(unset)} to get a dispatch that pays for it." if unset else ""
+    return text + (" overload_price buys ratings, but not angle limits." if by_angles else "")
 
 
 def _largest(misses: Array) -> list[tuple[int, int]]:
