@@ -4,7 +4,7 @@ import sys
 from importlib import import_module
 from typing import Any
 
-from pyomo_dana import _hook, _job
+from pyomo_dana import _hook
 
 __version__ = "0.1.0"
 
@@ -29,7 +29,7 @@ _HOMES = {
     "run_dispatch": "grid",
     "rundcopp": "grid",
     "solve": "engine",
-    "solve_private": "distributed",
+    "solve_private": "engine.ranks.private",
     "weight_lower_bound": "weights.api",
 }
 __all__ = list(_HOMES)
@@ -38,7 +38,10 @@ __all__ = list(_HOMES)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    _job.end_job_at_uncaught_exceptions()  # only under mpiexec, where other ranks would hang
+    if "mpi4py.MPI" in sys.modules:
+        from pyomo_dana.engine.ranks.job import abort_at_uncaught_exceptions
+
+        abort_at_uncaught_exceptions()
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
