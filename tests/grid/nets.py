@@ -13,7 +13,7 @@ TABLES = (
     *("bus", "ext_grid", "gen", "sgen", "load", "storage", "motor", "ward", "xward", "shunt"),
     *("line", "trafo", "trafo3w", "impedance", "dcline"),
 )
-_TIGHT = dict.fromkeys(("PDIPM_GRADTOL", "PDIPM_COMPTOL", "PDIPM_COSTTOL"), 1e-9)
+TIGHT = dict.fromkeys(("PDIPM_GRADTOL", "PDIPM_COMPTOL", "PDIPM_COSTTOL"), 1e-9)
 
 
 @cache
@@ -34,7 +34,7 @@ def rundcopp(net):
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            pp.rundcopp(net, **_TIGHT)
+            pp.rundcopp(net, **TIGHT)
     except OPFNotConverged:
         return False
     return True

@@ -216,3 +216,19 @@ def test_damaged_text_never_crashes(write):
         except dana.InputError:
             refused += 1
     assert 100 < refused < 300
+
+
+def test_a_condenser_pays_the_cost_of_its_one_point(write):
+    condenser = "mpc.gen(2, 9) = 0; mpc.gen(1, 9) = 200;"
+    curves = "mpc.gencost = [1 0 0 2 0 0 80 960; 1 0 0 2 0 4 0 4];"
+    assert dana.run_dispatch(write(CASE + condenser + curves)).cost == pytest.approx(105 * 12 + 4)
+
+
+def test_a_cubic_cost_must_be_convex_between_its_limits(write):
+    # p³ - 30p² is convex from 10 MW on.
+    cubic = "mpc.gencost = [2 0 0 4 1 -30 0 0; 2 0 0 2 0 0 0 0];"
+    with pytest.raises(dana.InputError, match="gen 1 is not convex near 0 MW"):
+        dana.run_dispatch(write(CASE + cubic))
+    assert dana.run_dispatch(write(CASE + cubic + "mpc.gen(1, 10) = 10;")).cost == pytest.approx(
+        -4000
+    )

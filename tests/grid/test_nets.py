@@ -10,6 +10,7 @@ import pandapower as pp
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+from pandapower import control, timeseries
 
 import pyomo_dana as dana
 from tests.grid import random_nets
@@ -193,3 +194,39 @@ def test_two_islands_joined_by_a_dc_line(graph, curved, most):
     prices = np.repeat([-row.dual_value for row in rows], 4)
     assert net.res_bus.lam_p.to_numpy() == pytest.approx(prices, rel=1e-4)
     assert net.res_dcline.p_from_mw[0] == pytest.approx(sent.value, abs=1e-2)
+
+
+@pytest.mark.parametrize(("percent", "warned"), [(0, True), (40, True), (100, False)])
+def test_a_store_that_delivers_more_than_it_holds_is_named(percent, warned):
+    net = small_net()
+    limits = {"min_p_mw": -5, "max_p_mw": 5, "controllable": True}
+    pp.create_storage(net, 1, 0, 10, soc_percent=percent, **limits)
+    assert ("storage 0 delivers 5 MW" in "".join(dana.run_dispatch(net).warnings)) == warned
+
+
+def test_the_rating_of_a_switch_is_checked():
+    net = small_net()
+    net.load["bus"] = pp.create_bus(net, 110.0)
+    pp.create_switch(net, 1, 2, "b", in_ka=0.1)
+    (overload,) = dana.run_dispatch(net).overloads
+    assert (overload.branch, overload.flow_mw) == ("switch 0", pytest.approx(50))
+
+
+@pytest.mark.parametrize("run", ["run_dispatch", "rundcopp"])
+def test_pandapowers_time_series_can_run_it(run):
+    net = small_net()
+    loads = timeseries.DFData(pd.DataFrame({"mw": [20.0, 900.0, 30.0]}))
+    control.ConstControl(net, "load", "p_mw", [0], ["mw"], loads)
+    writer = timeseries.OutputWriter(net, log_variables=[("res_ext_grid", "p_mw")])
+    timeseries.run_timeseries(
+        net, range(3), continue_on_divergence=True, verbose=False, run=getattr(dana, run)
+    )
+    assert writer.output["res_ext_grid.p_mw"][0][[0, 2]].tolist() == pytest.approx([20, 30])
+    assert writer.output["Parameters"].powerflow_failed.tolist() == [False, True, False]
+
+
+def test_coordinates_come_from_the_net():
+    net = small_net()
+    net.bus["geo"] = ['{"coordinates": [3.5, 4], "type": "Point"}', "nowhere"]
+    found = dana.run_dispatch(net).study.case.coordinates()
+    np.testing.assert_array_equal(found, [[3.5, 4], [np.nan, np.nan]])
