@@ -98,13 +98,9 @@ def main(argv: list[str] | None = None) -> int:
         print(_LINE.format(name, int(row["buses"]), result.status, *figures, fault), flush=True)
         if "ac_cost" in row and result.solved and arguments.kind != "outages":
             from_ac.append(abs(result.cost / row["ac_cost"] - 1))
-    print(
-        f"\n{right} of {len(names)} have the reference's status, and its cost to {kind.tolerance:g}."
-    )
+    print(f"\n{right} of {len(names)} have their status, and their cost to {kind.tolerance:g}.")
     if from_ac:
-        print(
-            f"From the AC optimum, on {len(from_ac)} grids: median {median(from_ac):.2%}, most {max(from_ac):.2%}."
-        )
+        print(f"From the AC optimum: median {median(from_ac):.2%}, most {max(from_ac):.2%}.")
     return 0 if right == len(names) else 1
 
 

@@ -158,6 +158,8 @@ class Case:
     slacks: Mapping[int, float] = field(default_factory=dict)  # bus: angle in radians
     notes: Sequence[str] = ()  # what was left out, for the user
     zones: Sequence[Hashable] = ()  # the file's own area of each bus; None or NaN for a blank
+    # MATPOWER holds the angle of every slack, and pandapower only that of an island's first.
+    holds_every_slack: bool = False
     # Only a map needs coordinates, so they are parsed when asked for.
     locate: Callable[[], Array] | None = None
 

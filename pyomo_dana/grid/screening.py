@@ -18,6 +18,7 @@ from pyomo_dana.grid.study import Study
 from pyomo_dana.problem.arrays import Array, Index
 
 BLOCK = 500_000  # outage factors held at a time: 4 MB, which stays in the cache
+ROUNDING = 1e-12  # a smaller factor is what rounding leaves of a zero
 VIOLATION = 1e-7  # of a rating; ten times the solver's own tolerance, so that a row added holds
 
 
@@ -94,6 +95,7 @@ class Screen:
         is_own = branch == self.opened[outage[found], 0]
         limit = self.branches.emergency[branch] * np.where(is_own, self._left(branch), 1)
         sign = np.where(after[found] > 0, 1, -1)
+        factor[abs(factor) < ROUNDING] = 0
         return Pairs(periods, outage[found], branch, sign, factor[found], limit)
 
     def _farthest(self, flows: Array, opened: Index) -> tuple[Index, Array]:

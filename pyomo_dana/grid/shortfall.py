@@ -67,8 +67,7 @@ def _elastic(study: Study, pairs: Pairs) -> tuple[Formulation, Index]:
     branches = replace(study.case.branches, least_angle=-unlimited, most_angle=unlimited)
     free = replace(free, case=replace(free.case, branches=branches))
     form = formulate(free, pairs, soft=flow_limits(study))
-    buses = np.union1d(study.references[0], np.array(list(study.case.slacks), np.intp))
-    buses = buses[study.island[buses] >= 0]
+    buses = np.array(list(study.held_angles), np.intp)
     labels, agent = [study.case.buses[bus] for bus in buses], study.areas.of_bus[buses]
     for name, sign in (("lack", 1), ("surplus", -1)):
         own = form.program.add_variables(name, labels, (0.0, np.inf), agent, "MW", _IMBALANCE_PRICE)

@@ -87,6 +87,14 @@ class Study:
                 reference[island[bus]], angle[island[bus]] = bus, slack_angle
         return reference, angle
 
+    @cached_property
+    def held_angles(self) -> dict[int, float]:
+        """The buses whose angle is fixed, with that angle."""
+        held = dict(zip(*(column.tolist() for column in self.references), strict=True))
+        if self.case.holds_every_slack:
+            held |= {bus: angle for bus, angle in self.case.slacks.items() if self.island[bus] >= 0}
+        return held
+
     def bus_demand(self) -> Array:
         """The fixed MW of each bus, a row a period."""
         demand = self._by_bus(self.horizon.loads)

@@ -51,6 +51,10 @@ def power_flow(net, peer, out=None):
     flow = copy.deepcopy(peer)
     for name in ("gen", "sgen", "load", "storage"):
         flow[name]["p_mw"], flow[name]["scaling"] = net[f"res_{name}"].p_mw, 1.0
+    for name in ("motor", "ward", "xward"):  # which may have shed some load
+        for index, bus in net[name].bus.items():
+            pp.create_load(flow, bus, net[f"res_{name}"].p_mw[index])
+        flow[name]["in_service"] = False
     for index, line in net.dcline.iterrows():
         pp.create_load(flow, line.from_bus, net.res_dcline.p_from_mw[index])
         pp.create_load(flow, line.to_bus, net.res_dcline.p_to_mw[index])
@@ -61,7 +65,7 @@ def power_flow(net, peer, out=None):
             flow[name].loc[int(index), "parallel"] -= 1
         else:
             flow[name].loc[int(index), "in_service"] = False
-    pp.rundcpp(flow, trafo_loading="power")  # as rundcopp rates them
+    pp.rundcpp(flow, trafo_loading="power", numba=False)  # as rundcopp rates them
     return flow
 
 
@@ -127,12 +131,8 @@ def check_outages(seed):
     peer = as_pandapower_needs_it(net)
     result = dana.run_dispatch(net, contingencies="all", shed_price=1000)
     assert result.status in ("optimal", "infeasible"), result.message
-    if (
-        peer is None
-        or not result.solved
-        or (result.shed.any() and len(net.motor) + len(net.ward) + len(net.xward))
-    ):
-        return "not checked"  # power_flow cannot shed those
+    if peer is None or not result.solved:
+        return f"{result.status}, not checked"
     worst = {out: worst_loading(power_flow(net, peer, out)) for out in result.study.outages.names}
     assert max(worst.values(), default=0) <= 1 + 1e-5
     # No less is given up than has to be: where a pair binds, pandapower sees the limit reached.

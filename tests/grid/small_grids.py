@@ -9,7 +9,7 @@ import numpy as np
 
 
 def tables(load, gen_bus, c1, pmax, branches, c2=0.0):
-    """A case from plain lists. A branch is (from, to, reactance, rating), and buses count from 1."""
+    """A branch is (from, to, reactance, rating), and buses count from 1."""
     bus, gen = np.zeros((len(load), 13)), np.zeros((len(c1), 10))
     bus[:, 0], bus[:, 1], bus[:, 2], bus[:, 6] = np.arange(len(load)) + 1, 1, load, 1
     bus[0, 1] = 3
@@ -106,9 +106,9 @@ def optimum(mpc, secure=False, shed_price=None, overload_price=None, losses=Fals
         graph = nx.Graph(branch[kept, :2].tolist())
         if len(graph) == len(bus) and nx.is_connected(graph):
             after, _, own = network(kept, np.where(branch[:, 7] > 0, branch[:, 7], branch[:, 5]))
-            rows += [*own, ends[kept].T @ after == fed]
+            rows += [*own, ends[kept].T @ after == ends.T @ flow]
     total = cost[:, 4] @ p**2 + cost[:, 5] @ p
     total += (shed_price or 0) * cp.sum(shed) + (overload_price or 0) * cp.sum(over)
     problem = cp.Problem(cp.Minimize(total), [balance, *rows])
     problem.solve(solver="CLARABEL", canon_backend="SCIPY")
-    return problem.value, balance.dual_value
+    return problem.value, balance.dual_value if np.isfinite(problem.value) else None

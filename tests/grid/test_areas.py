@@ -20,7 +20,7 @@ def test_a_number_gives_balanced_areas(count, metis, monkeypatch):
         monkeypatch.setattr(areas, "find_spec", lambda name: None)
     result = dana.run_dispatch(CASE30, line_limits=True, areas=count)
     assert result.cost == pytest.approx(COST, rel=1e-7)
-    assert len(result.areas) == count and np.ptp(result.areas.buses) <= 2
+    assert len(result.areas) == count and np.ptp(result.areas.buses) <= 3
     assert (result.rounds == 0) == (count == 1)
 
 

@@ -132,7 +132,7 @@ def test_limits_are_pandapowers():
         rows = net._ppc["branch"][slice(*net._pd2ppc_lookups["branch"][name])].real
         own = [key.split()[0] == name for key in ours.keys]
         assert ours.limit[own] == pytest.approx(rows[:, 5])
-        assert ours.resistance[own] * net.sn_mva == pytest.approx(rows[:, 2])
+        assert ours.resistance[own] * net.sn_mva == pytest.approx(rows[:, 2].clip(0))
 
 
 def test_a_branch_with_no_allowed_loading_is_checked_but_not_limited():
@@ -144,7 +144,13 @@ def test_a_branch_with_no_allowed_loading_is_checked_but_not_limited():
     assert "no max_loading_percent" in result.warnings[0]
 
 
-def test_two_slacks_hold_their_angles_as_in_rundcopp():
+def test_each_reference_bus_of_a_matpower_case_holds_its_angle(run):
+    mpc = two_buses(reactance=0.5)
+    mpc["bus"][1, [1, 8]] = 3, -10
+    assert run(mpc).dispatch["gen 1"] == pytest.approx(34.90659)
+
+
+def test_only_the_first_slack_of_a_net_holds_its_angle():
     net = network("case9")
     pp.create_ext_grid(net, 6, va_degree=-2, min_p_mw=-300, max_p_mw=300)
     pp.create_poly_cost(net, 1, "ext_grid", 20)

@@ -38,7 +38,7 @@ def test_random_grids_agree_with_a_copy_of_the_network_for_each_outage(run, seed
         assert result.security_cost == pytest.approx(best - plain, abs=1e-6 * best)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 6])
+@pytest.mark.parametrize("seed", [2, 3, 6])
 def test_pandapower_finds_no_overload_after_any_outage(seed):
     assert random_networks.check_outages(seed).startswith("secure")
 

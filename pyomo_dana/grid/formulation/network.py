@@ -41,10 +41,10 @@ def add_shedding(program: Program, study: Study, balance: Index, agent: Index) -
 
 
 def add_angles(program: Program, study: Study, agent: Index) -> Index:
-    """Free, but for each slack's, which is held as in MATPOWER and pandapower."""
+    """Free, but for those of the slacks."""
     supplied = study.island >= 0
     lower, upper = np.full(len(supplied), -np.inf), np.full(len(supplied), np.inf)
-    held = dict(zip(*study.references, strict=True)) | dict(study.case.slacks)
+    held = study.held_angles
     lower[list(held)] = upper[list(held)] = list(held.values())
     labels, limits = _buses(study, supplied), (lower[supplied], upper[supplied])
     angle = program.add_variables("angle", labels, limits, agent[supplied], "radians")

@@ -97,6 +97,7 @@ def read_tables(fields: Fields, name: str) -> Case:
         dict(zip(slacks, np.radians(bus.optional("VA")[slacks]).tolist(), strict=True)),
         _notes(fields, bus, buses),
         bus.optional("BUS_AREA").tolist(),
+        holds_every_slack=True,
     )
 
 

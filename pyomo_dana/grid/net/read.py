@@ -74,7 +74,7 @@ def read_net(net: Net, name: str = "") -> NetCase:
         _slacks(elements),
         costs.notes({key for loads in fixed for key in loads.keys}, known) + _not_modelled(net),
         buses.table.raw("zone").tolist(),
-        partial(_coordinates, *_geodata(net, buses.table)),
+        locate=partial(_coordinates, *_geodata(net, buses.table)),
     )
     return NetCase(case, buses, elements, parts)
 
@@ -87,7 +87,7 @@ def _slacks(elements: list[Elements]) -> dict[int, float]:
             angles = table.numbers("va_degree", 0)
             for i in np.flatnonzero(group.dispatched & table.flags("slack", table.name != "gen")):
                 slacks.setdefault(int(group.bus[i]), math.radians(angles[i]))
-    return slacks
+    return dict(sorted(slacks.items()))  # rundcopp's reference is the first by bus
 
 
 def _geodata(net: Net, buses: Table) -> tuple[list[Any], pd.DataFrame | None]:
