@@ -50,6 +50,7 @@ def from_pandapower(net: Any, **scenario: Any) -> pyo.ConcreteModel:
     ramp: MW an hour or "20%" of the maximum, for every generator or as a mapping by unit.
     storage: a file or DataFrame of storage units to add.
     period_hours: the length of a period; by default the spacing of the profile's times, or 1.
+    demand_column: the profile's column that holds the demand, where it has several.
     line_limits: keep within the branches' ratings and angle limits: a DC optimal power flow.
     losses: each branch loses its resistance times the square of its flow.
     contingencies: "all", or a list or file of branches; ratings hold after the loss of any one.

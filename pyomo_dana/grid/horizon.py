@@ -30,6 +30,7 @@ class Horizon:
     periods: pd.Index | None = None
     hours: float = 1.0
     limits: Mapping[str, tuple[Array, Array]] = field(default_factory=dict)  # by period
+    remarks: tuple[str, ...] = ()  # how the profile was read
 
     def __len__(self) -> int:
         return len(self.loads)
@@ -42,7 +43,15 @@ class Horizon:
         return float(lower[period]), float(upper[period])
 
 
-def horizon_of(case: Case, profile: Profile, hours: float | None) -> Horizon:
+def period_length(given: object) -> float | None:
+    """The keyword ``period_hours``, checked."""
+    hours = None if given is None else finite("period_hours", given)
+    if hours is not None and hours <= 0:
+        raise InputError(f"period_hours must be positive, and is {hours:g}.")
+    return hours
+
+
+def horizon_of(case: Case, profile: Profile) -> Horizon:
     """Apply ``profile`` to the loads and units of ``case``."""
     count = len(profile.periods)
     size = max(len(case.buses), len(case.loads.keys), len(case.branches.keys))
@@ -51,9 +60,6 @@ def horizon_of(case: Case, profile: Profile, hours: float | None) -> Horizon:
             f"{count:,} periods are too many for this case: the limits are {MAX_UNIT_PERIODS:,} "
             f"units and {MAX_BUS_PERIODS:,} buses or branches, times periods. Split the profile."
         )
-    hours = profile.step_hours() if hours is None else finite("period_hours", hours)
-    if hours <= 0:
-        raise InputError(f"period_hours must be positive, and is {hours:g}.")
     limits = {
         unit.key: _available(unit, profile.elements[unit.key])
         for unit in case.units
@@ -61,7 +67,7 @@ def horizon_of(case: Case, profile: Profile, hours: float | None) -> Horizon:
     }
     for unit in case.units:
         _check_over_time(unit)
-    return Horizon(_loads(case, profile), profile.periods, hours, limits)
+    return Horizon(_loads(case, profile), profile.periods, profile.hours, limits, profile.remarks)
 
 
 def with_ramps(case: Case, ramp: Ramp) -> Case:

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import compress
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
@@ -25,7 +25,15 @@ from pyomo_dana.grid.files.links import read_links
 from pyomo_dana.grid.files.profile import read_profile
 from pyomo_dana.grid.files.storage import add_storage
 from pyomo_dana.grid.files.text import naming
-from pyomo_dana.grid.horizon import Horizon, Ramp, finite, horizon_of, shares, with_ramps
+from pyomo_dana.grid.horizon import (
+    Horizon,
+    Ramp,
+    finite,
+    horizon_of,
+    period_length,
+    shares,
+    with_ramps,
+)
 from pyomo_dana.grid.outages import Outages, find_outages
 from pyomo_dana.grid.rules import Rules
 from pyomo_dana.grid.topology import adjacency, components, live_branches, sum_by, unit_graph
@@ -45,6 +53,7 @@ class Scenario:
     ramp: Ramp | None = None
     storage: TableSource | None = None
     period_hours: float | None = None
+    demand_column: str | None = None
     line_limits: bool | None = None
     losses: bool | None = None
     contingencies: str | os.PathLike[str] | Iterable[Any] | None = None
@@ -226,7 +235,7 @@ def _over_time(case: Case, scenario: Scenario) -> tuple[Case, Horizon]:
     needs_demand = not case.loads.keys and not case.has_network and not case.slacks
     no_demand = InputError(f"{case.name} has no load. Give the demand in MW (--demand, demand=).")
     if scenario.profile is None:
-        for name in ("ramp", "storage", "period_hours"):
+        for name in ("ramp", "storage", "period_hours", "demand_column"):
             if getattr(scenario, name) is not None:
                 raise InputError(f"{name} needs several periods. Give a load profile too.")
         if needs_demand:
@@ -236,16 +245,16 @@ def _over_time(case: Case, scenario: Scenario) -> tuple[Case, Horizon]:
         case = _from_table(scenario.storage, lambda source: add_storage(case, source))
     if scenario.ramp is not None:
         case = with_ramps(case, scenario.ramp)
-    keys = [*case.loads.keys, *(unit.key for unit in case.units)]
-    if isinstance(scenario.profile, str | os.PathLike):
-        profile = _from_table(scenario.profile, lambda source: read_profile(source, keys))
-    else:
-        profile = read_profile(scenario.profile, keys)
+    hours = period_length(scenario.period_hours)
+    read = partial(read_profile, case=case, hours=hours, demand_column=scenario.demand_column)
+    is_file = isinstance(scenario.profile, str | os.PathLike)
+    profile = _from_table(scenario.profile, read) if is_file else read(scenario.profile)
+    case = replace(case, notes=[*case.notes, *profile.notes])
     if needs_demand:
         if profile.demand is None:
             raise no_demand
         case = _with_demand(case, Scenario(demand=1.0))
-    return case, horizon_of(case, profile, scenario.period_hours)
+    return case, horizon_of(case, profile)
 
 
 def _islands(case: Case, wires: sparse.csr_matrix, horizon: Horizon) -> tuple[Index, list[str]]:
