@@ -118,7 +118,10 @@ def _passed_angles(study: Study, flow: Flow) -> Iterator[str]:
         for k in passed
     ]
     if worst:
-        yield f"This dispatch ignores angle limits, and would pass those of {_counted(worst)}. {_REMEDY}"
+        yield (
+            f"This dispatch ignores angle limits, and would pass those of {_counted(worst)}. "
+            f"{_REMEDY}"
+        )
 
 
 def _unchecked(study: Study, flow: Flow) -> Iterator[str]:
