@@ -75,8 +75,9 @@ class Options:
     )
     q: int | str = _option(
         "auto",
-        _number(int, lambda q: q >= 0, "a whole number from 0", "auto", "exact"),
-        "terms of the series that stands in for the inverse Hessian: auto, a number, or exact",
+        _number(int, lambda q: q >= 0, "a whole number from 0", "auto", "sweep", "exact"),
+        "terms of the series that stands in for the inverse Hessian: "
+        "auto, sweep, a number, or exact",
     )
     weights: Any = _option(
         "auto", _word(WEIGHTS, ", or a design"), f"the links' weights: {', '.join(WEIGHTS)}"

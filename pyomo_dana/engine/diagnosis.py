@@ -14,6 +14,7 @@ from pyomo_dana.errors import listed
 from pyomo_dana.problem.arrays import Labels
 from pyomo_dana.problem.costs import Costs
 from pyomo_dana.problem.dispatch import DispatchProblem, Rows
+from pyomo_dana.problem.optimality import row_scale
 from pyomo_dana.problem.screen import Verdict
 from pyomo_dana.problem.solution import Solution, Status
 
@@ -28,10 +29,13 @@ def diagnose(
     if not np.isfinite(elastic.cost):
         return None
     rows, x = problem.rows, elastic.x[: problem.size]
-    activity = rows.matrix @ x
+    activity = rows.activity(x)
     short = np.clip(activity, rows.lower, rows.upper) - activity
-    size = np.maximum(abs(activity + short), abs(rows.matrix) @ abs(x)) / _scales(rows)
-    noise = tol * size.max(initial=0)
+    size = np.maximum(abs(activity + short), rows.flow(x))
+    # The proof must stand even if every row gives way by as much as `optimal` would forgive.
+    duals = np.append(elastic.prices, elastic.local_duals)
+    give = row_scale(activity + short, rows.flow(x), np.arange(len(rows)) < len(elastic.prices), 0)
+    noise = tol * max((size / _scales(rows)).max(initial=0), abs(duals) @ give)
     if elastic.bound > max(noise, elastic.cost / 2):
         return Verdict(Status.INFEASIBLE, _blame(problem, short))
     if elastic.cost > 100 * noise and elastic.status != Status.OPTIMAL:
@@ -52,7 +56,8 @@ def diagnose(
 
 
 def _scales(rows: Rows) -> np.ndarray:
-    return Labels(rows.row_of_entry, len(rows)).max(abs(rows.matrix.data))
+    largest = Labels(rows.row_of_entry, len(rows)).max(abs(rows.matrix.data))
+    return np.where(largest > 0, largest, 1.0)
 
 
 def _elastic(problem: DispatchProblem) -> DispatchProblem:
@@ -82,9 +87,11 @@ def _cone(problem: DispatchProblem) -> DispatchProblem:
 
     def through_zero(rows: Rows) -> Rows:
         low, high = (np.where(np.isfinite(side), 0.0, side) for side in (rows.lower, rows.upper))
-        return replace(rows, lower=low, upper=high)
+        return replace(rows, lower=low, upper=high, terms=None)
 
-    linear = problem.costs.is_linear
+    linear = problem.costs.is_linear.copy()
+    if problem.rows.terms is not None:
+        linear[problem.rows.terms.column] = False
     lower = np.where(linear & np.isinf(problem.lower), -1.0, 0.0)
     upper = np.where(linear & np.isinf(problem.upper), 1.0, 0.0)
     return replace(

@@ -9,7 +9,7 @@ from pyomo_dana.methods.base import Iterate, method_named
 from pyomo_dana.network.base import Network, NetworkFailure, OutOfTime
 from pyomo_dana.options import Options
 from pyomo_dana.problem.agents import Agents
-from pyomo_dana.problem.arrays import Labels
+from pyomo_dana.problem.arrays import Array, Labels
 from pyomo_dana.problem.solution import Record, Status
 
 Watcher = Callable[[Record], None]
@@ -26,6 +26,7 @@ class Outcome:
     rounds: int
     messages: int
     numbers: int
+    q: int | str = "auto"  # which was used
 
 
 def drive(
@@ -62,18 +63,18 @@ def drive(
 def _observer(agents: Agents, network: Network, trace: bool) -> Callable[[int, Iterate], Record]:
     groups = Labels(network.group, len(network.setup.population))
 
-    def by_group(values: np.ndarray) -> np.ndarray:
-        if values.ndim == 1:
-            return groups.sum(values)
-        return np.concatenate([groups.sum(column) for column in values.T])
+    rows, demand = agents.rows, groups.sum(agents.shares)
 
-    demand = by_group(agents.shares)
+    def mismatch(x: Array) -> Array:
+        if rows is None:
+            return demand - groups.sum(agents.supply(x))
+        sums = np.bincount(rows.row, rows.mismatch(x), rows.balances)
+        return sums[: rows.balances].astype(float)
 
     def observe(iteration: int, iterate: Iterate) -> Record:
-        mismatch = demand - by_group(agents.supply(iterate.x))
-        seen = network.observe(np.concatenate([mismatch, [agents.costs.total(iterate.x)]]))
+        seen = network.observe(np.append(mismatch(iterate.x), agents.costs.total(iterate.x)))
         kept = (iterate.x.copy(), iterate.state) if trace else (None, None)
-        imbalance = float(abs(seen[:-1]).max())
+        imbalance = float(abs(seen[:-1]).max(initial=0))
         return Record(iteration, network.rounds, float(seen[-1]), imbalance, iterate.phase, *kept)
 
     return observe

@@ -14,6 +14,7 @@ from pyomo_dana.engine.running import run
 from pyomo_dana.errors import InputError
 from pyomo_dana.methods.assumptions import agent_curvature
 from pyomo_dana.methods.base import method_named
+from pyomo_dana.network.local import Topology
 from pyomo_dana.options import Options
 from pyomo_dana.problem.arrays import Array
 from pyomo_dana.problem.certificate import Certificate, certify
@@ -54,18 +55,38 @@ def solve_with(
         solution = replace(solution, status=verdict.status, message=verdict.message)
     else:
         watch = log.record if log else None
-        outcome = run(problem, parts, (node, topology), options, deadline, watch)
-        solution = _judge(solution, parts, outcome, options)
-        if solution.status == Status.INACCURATE and (problem.local is not None or parts.width > 1):
-            solution = _diagnosed(solution, options, deadline) if diagnosing else solution
+
+        def attempt(options: Options, blank: Solution = solution) -> Solution:
+            outcome = run(problem, parts, (node, topology), options, deadline, watch)
+            return _judge(blank, parts, outcome, options)
+
+        solution = attempt(options)
+        if solution.status == Status.INACCURATE and not parts.is_plain:
+            if diagnosing:
+                solution = _diagnosed(solution, options, deadline)
+            if solution.status == Status.INACCURATE and _swept(solution, options, topology):
+                solution = _charged(attempt(replace(options, q="exact")), solution)
     solution = replace(solution, seconds=time.perf_counter() - began)
     if log:
         log.end(solution)
     return solution
 
 
+def _swept(solution: Solution, options: Options, topology: Topology) -> bool:
+    """Whether the default chose the series, whose error a badly scaled model can amplify."""
+    return options.q == "auto" and solution.q == "sweep" and not topology.setup.complete
+
+
+def _charged(solution: Solution, *others: Solution) -> Solution:
+    """`solution`, with the counts of the `others` added."""
+    counts = ("iterations", "rounds", "messages", "numbers")
+    runs = solution, *others
+    spent: dict[str, Any] = {name: sum(getattr(r, name) for r in runs) for name in counts}
+    return replace(solution, **spent)
+
+
 def _diagnosed(failed: Solution, options: Options, deadline: float) -> Solution:
-    runs = [failed]
+    runs: list[Solution] = []
 
     def attempt(problem: DispatchProblem) -> Solution:
         left = None if options.time_limit is None else max(deadline - time.perf_counter(), 0)
@@ -74,13 +95,11 @@ def _diagnosed(failed: Solution, options: Options, deadline: float) -> Solution:
         return runs[-1]
 
     verdict = diagnose(failed.problem, options.tol, attempt)
-    counts = ("iterations", "rounds", "messages", "numbers")
-    spent: dict[str, Any] = {name: sum(getattr(r, name) for r in runs) for name in counts}
     if verdict is None:
-        return replace(failed, **spent)
+        return _charged(failed, *runs)
     blank = blank_solution(failed.problem, options, failed.weights)
-    spent["history"] = failed.history
-    return replace(blank, status=verdict.status, message=verdict.message, **spent)
+    told = replace(blank, status=verdict.status, message=verdict.message, history=failed.history)
+    return _charged(replace(told, q=failed.q), failed, *runs)
 
 
 def blank_solution(problem: DispatchProblem, options: Options, weights: str) -> Solution:
@@ -111,11 +130,10 @@ def _judge(blank: Solution, parts: Parts, outcome: Outcome, options: Options) ->
     if last is None:
         return solution
     x = np.clip(last.x[: problem.size], problem.lower, problem.upper)
-    by_part = last.prices.reshape(parts.count, -1)
-    prices = by_part[parts.rows.of[: len(parts.slot)], parts.slot]
-    local = np.zeros(0) if last.local_duals is None else last.local_duals
+    assert last.duals is not None
+    prices, local = np.split(last.duals, [len(problem.balances)])
     with np.errstate(all="ignore"):
-        certificate = certify(problem, parts, x, np.append(prices, local), options.tol)
+        certificate = certify(problem, parts, x, last.duals, options.tol)
     solution = replace(solution, x=x, prices=prices, local_duals=local)
     return certified(solution, certificate, last.x, options)
 
@@ -130,6 +148,7 @@ def recorded(blank: Solution, outcome: Outcome) -> Solution:
         messages=outcome.messages,
         numbers=outcome.numbers,
         history=outcome.history,
+        q=outcome.q,
     )
 
 
@@ -137,11 +156,17 @@ def certified(
     solution: Solution, certificate: Certificate, unclipped: Array, options: Options
 ) -> Solution:
     """Only the certificate says "optimal", whatever the method believed."""
+    if certificate.duals is not None and certificate.is_stationary(options.tol):
+        prices, local = np.split(certificate.duals, [len(solution.prices)])
+        solution = replace(solution, prices=prices, local_duals=local)
     if certificate.holds(options.tol):
-        if certificate.duals is not None:
-            prices, local = np.split(certificate.duals, [len(solution.prices)])
-            solution = replace(solution, prices=prices, local_duals=local)
         status, message = Status.OPTIMAL, f"optimal: {certificate}"
+    elif certificate.is_stationary(options.tol):
+        status = Status.LOCALLY_OPTIMAL
+        message = (
+            "locally optimal: the price of a nonlinear equality makes the problem nonconvex, so a "
+            f"cheaper dispatch may exist. None costs less than {certificate.bound:.10g}."
+        )
     else:
         excuse = method_named(options.method).excuse
         why = excuse(solution.problem, unclipped) if excuse else ""

@@ -2,12 +2,15 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from pyomo_dana.engine.driver import Outcome, Watcher, drive
 from pyomo_dana.engine.ranks.job import announced_size
 from pyomo_dana.engine.ranks.joining import run_in_job
 from pyomo_dana.engine.ranks.launch import run_launched
 from pyomo_dana.engine.ranks.pieces import Whole
 from pyomo_dana.engine.start import starting_point
+from pyomo_dana.methods.dana.vector.choice import prefers_sparse
 from pyomo_dana.network.faulty import FaultyNetwork
 from pyomo_dana.network.local import LocalNetwork, Topology
 from pyomo_dana.options import Options
@@ -26,12 +29,31 @@ def run(
     deadline: float,
     watch: Watcher | None,
 ) -> Outcome:
+    """In the outcome, `last.duals` has one dual for each of the problem's rows."""
     node, topology = layout
     groups = Labels(topology.group, parts.count)
     agents = distribute(problem, parts, node, groups)
     start = starting_point(problem, parts, agents, groups, options.start)
+    if is_sparse := bool(agents.rows and prefers_sparse(agents.rows, len(groups.of), options.q)):
+        assert agents.rows is not None
+        topology = topology.routed(agents.rows.node, agents.rows.row)
+    outcome = _on_network(problem, Whole(agents, topology, options, start, deadline), watch)
+    q = "exact" if is_sparse else "sweep" if options.q == "auto" else options.q
+    outcome = replace(outcome, q=q if options.method == "dana" else options.q)
+    if (last := outcome.last) is None:
+        return outcome
+    duals = np.empty(len(problem.rows))
+    if agents.rows is None:
+        duals[:] = last.prices[parts.rows.of]
+    else:
+        duals[:] = 0  # of a row with no entry
+        duals[agents.rows.row] = last.duals
+    return replace(outcome, last=replace(last, duals=duals))
+
+
+def _on_network(problem: DispatchProblem, whole: Whole, watch: Watcher | None) -> Outcome:
+    options, topology = whole.options, whole.topology
     if options.ranks:
-        whole = Whole(agents, topology, options, start, deadline)
         if announced_size() > 1:
             return run_in_job(whole, watch)
         return run_launched(whole, options.ranks, watch)
@@ -39,8 +61,8 @@ def run(
     network = (
         FaultyNetwork(topology, faults, problem.agent_name) if faults else LocalNetwork(topology)
     )
-    network.deadline = deadline
-    outcome = drive(agents, network, options, start, watch)
+    network.deadline = whole.deadline
+    outcome = drive(whole.agents, network, options, whole.start, watch)
     return _blame_noise(outcome, faults.noise) if faults and faults.noise else outcome
 
 

@@ -34,13 +34,13 @@ def starting_point(
     x = np.where(np.isfinite(x), x, np.nan)
     if len(agents.lower) > problem.size:
         rhs, loose, _, _ = equalities(rows)
-        x = np.append(x, (rows.matrix @ x - rhs)[loose])
-    prices = np.zeros((parts.count, parts.width))
-    prices[parts.rows.of[:balances], parts.slot] = duals[:balances]
-    if agents.blocks is not None:
-        return Iterate(x, prices, duals[balances:])
+        x = np.append(x, (rows.activity(x) - rhs)[loose])
+    if agents.rows is not None:
+        return Iterate(x, np.zeros(parts.count), duals[agents.rows.row])
+    prices = np.zeros(parts.count)
+    prices[parts.rows.of] = duals
     kept = isinstance(start, Solution) and _same_balances(problem, start, x)
-    return Iterate(x, prices[:, 0], shares=_kept_shares(agents, groups, x) if kept else None)
+    return Iterate(x, prices, shares=_kept_shares(agents, groups, x) if kept else None)
 
 
 def _same_balances(problem: DispatchProblem, earlier: Solution, x: np.ndarray) -> bool:

@@ -14,8 +14,8 @@ from pyomo_dana.problem.dispatch import DispatchProblem
 @dataclass(frozen=True, eq=False, slots=True)
 class Iterate:
     x: Array  # the variables in this process
-    prices: Array  # one row a group: (groups,) or (groups, width)
-    local_duals: Array | None = None
+    prices: Array  # one row a group: the price of its one balance
+    duals: Array | None = None  # in their place with vector agents: one for each held row
     phase: str = ""  # a word for the log
     state: object = None  # the method's own variables, kept with the option `trace`
     # In a warm start: each node's share of the mismatch, where the nodes still hold theirs.

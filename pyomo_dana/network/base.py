@@ -4,10 +4,16 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
+
+from pyomo_dana.network.tree import Index, Routes, Tree
+
+if TYPE_CHECKING:
+    from pyomo_dana.network.elimination import Elimination
 
 Array = NDArray[np.float64]
 
@@ -53,6 +59,13 @@ class Network(ABC):
         self.degree = degree  # each node's own entry of the Laplacian
         self.rounds = self.messages = self.numbers = 0
         self.deadline = np.inf  # on the clock `time.perf_counter`
+        self.routes: Routes | None = None  # where rows are eliminated along a tree
+        self._mail: dict[tuple[int, int], Array] = {}
+
+    @property
+    def nodes(self) -> Index:
+        """The numbers, in the whole network, of the nodes here."""
+        return np.arange(len(self.group))
 
     @abstractmethod
     def exchange(self, values: Array) -> Array:
@@ -86,6 +99,48 @@ class Network(ABC):
         return np.hsplit(self.agree(least=[said])[0], ends[:-1]), mixed[:, ends[-1] :].copy()
 
     @abstractmethod
+    def elimination(self, pattern: sparse.csr_array, row: Index, node: Index) -> "Elimination":
+        """Prepare trips along the `routes`. Each `node` holds that line of `pattern`, of `row`."""
+
+    def climb(
+        self,
+        tree: Tree,
+        rise: Callable[[int, list[Array]], Array],
+        fall: Callable[[int, Array], list[Array]],
+    ) -> None:
+        """One trip up the tree and down again. Both functions take a node's place here.
+
+        `rise` turns its children's messages into one for its parent, and `fall` turns its parent's
+        answer into one for each child. A root is answered with its own message.
+        """
+        self.check_clock()
+        nodes, sent = self.nodes, 0
+        order = np.argsort(-tree.depth[nodes], kind="stable")
+        turns = list(zip(*(v.tolist() for v in (order, nodes[order])), strict=True))
+        at_root = {}
+        for k, node in turns:
+            said = rise(k, [self._receive(child, node) for child in tree.children[node]])
+            if tree.parent[node] < 0:
+                at_root[node] = said
+            else:
+                self._send(node, int(tree.parent[node]), said)
+                sent += said.size
+        for k, node in reversed(turns):
+            heard = (
+                at_root[node] if node in at_root else self._receive(int(tree.parent[node]), node)
+            )
+            for child, said in zip(tree.children[node], fall(k, heard), strict=True):
+                self._send(node, child, said)
+                sent += said.size
+        self.count_trip(tree, int(self.observe(np.array([sent], dtype=float))[0]))
+
+    def _send(self, sender: int, receiver: int, message: Array) -> None:
+        self._mail[sender, receiver] = message
+
+    def _receive(self, sender: int, receiver: int) -> Array:
+        return self._mail.pop((sender, receiver))
+
+    @abstractmethod
     def observe(self, values: Array) -> Array:
         """Add `values` over all processes, uncounted. For histories: never for a method."""
 
@@ -109,6 +164,11 @@ class Network(ABC):
         self.rounds += 2 * setup.radius
         self.messages += 2 * branches
         self.numbers += 2 * branches * width
+
+    def count_trip(self, tree: Tree, numbers: int) -> None:
+        self.rounds += 2 * tree.height
+        self.messages += 2 * tree.branches
+        self.numbers += numbers
 
     def check_clock(self) -> None:
         if time.perf_counter() > self.deadline:

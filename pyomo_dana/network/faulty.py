@@ -8,10 +8,13 @@ from scipy import sparse
 
 from pyomo_dana.errors import InputError
 from pyomo_dana.network.base import Array, Network
+from pyomo_dana.network.elimination import Elimination, OneFactorisation
 from pyomo_dana.network.faults import Faults
+from pyomo_dana.network.fronts import Fronts
 from pyomo_dana.network.local import LocalNetwork, Topology
 from pyomo_dana.network.partition import agent_links
 from pyomo_dana.network.synchroniser import MOST_IN_FLIGHT, Synchroniser
+from pyomo_dana.network.tree import Index, Tree
 
 
 class FaultyNetwork(Network):
@@ -21,7 +24,7 @@ class FaultyNetwork(Network):
         """`name` names an agent."""
         self._sound = sound = LocalNetwork(topology)
         super().__init__(sound.setup, sound.group, sound.degree, sound.first)
-        setup, self._noise = sound.setup, faults.noise
+        setup, self._noise, self.routes = sound.setup, faults.noise, sound.routes
         if 2 * setup.links * (1 + faults.delay) > MOST_IN_FLIGHT // 4:
             raise InputError(
                 f"faults follows every message, and {setup.links:,} links with delay="
@@ -59,6 +62,19 @@ class FaultyNetwork(Network):
             return results
         hops = self._sound.rounds - before
         return [result * (1 + self._errors(np.full(result.shape, hops**0.5))) for result in results]
+
+    def elimination(self, pattern: sparse.csr_array, row: Index, node: Index) -> Elimination:
+        assert self.routes is not None
+        if self._noise:
+            return Fronts(self, self.routes, pattern, row, node)
+        return OneFactorisation(self, self.routes, pattern, row)
+
+    def count_trip(self, tree: Tree, numbers: int) -> None:
+        self._sound.count_trip(tree, numbers)
+        self._wait(math.ceil(numbers / max(2 * tree.branches, 1)))
+
+    def _send(self, sender: int, receiver: int, message: Array) -> None:
+        super()._send(sender, receiver, message + self._errors(message))
 
     def observe(self, values: Array) -> Array:
         return values

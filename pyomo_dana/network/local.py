@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from pyomo_dana.network.base import Array, Network, Setup
+from pyomo_dana.network.elimination import Elimination, OneFactorisation
+from pyomo_dana.network.tree import Index, Routes, Tree
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +20,12 @@ class Topology:
     laplacian: sparse.csr_array | None  # None: each group is complete, and λ2 = λn
     weights: str  # the rule that gave the weights
     agent: np.ndarray | None = None  # of each node; None: node i is agent i
+    routes: Routes | None = None
+
+    def routed(self, node: Index, row: Index) -> "Topology":
+        """The same, with a tree along which the rows that the nodes hold are eliminated."""
+        tree = Tree.spanning(self.setup.population, self.laplacian, self.setup.radius)
+        return replace(self, routes=Routes.of(tree, node, row))
 
     @property
     def group(self) -> np.ndarray:
@@ -38,6 +46,7 @@ class LocalNetwork(Network):
             degree = self.laplacian.diagonal()
         starts = (np.cumsum(setup.population) - setup.population).astype(int)
         super().__init__(setup, group, degree, starts)
+        self.routes = topology.routes
 
     def exchange(self, values: Array) -> Array:
         self.check_clock()
@@ -78,6 +87,10 @@ class LocalNetwork(Network):
         ends = np.append(self.first, len(kept))
         weights = sparse.csr_array((mixed[:, 0], np.arange(len(kept)), ends))
         return [weights @ array for array in heard], mixed[:, 1:].copy()
+
+    def elimination(self, pattern: sparse.csr_array, row: Index, node: Index) -> Elimination:
+        assert self.routes is not None
+        return OneFactorisation(self, self.routes, pattern, row)
 
     def observe(self, values: Array) -> Array:
         return values

@@ -7,9 +7,13 @@ from typing import Any
 
 import numpy as np
 from mpi4py import MPI
+from scipy import sparse
 
 from pyomo_dana.network.base import Array, Network, OutOfTime
+from pyomo_dana.network.elimination import Elimination
+from pyomo_dana.network.fronts import Fronts
 from pyomo_dana.network.shard import Shard
+from pyomo_dana.network.tree import Index, Tree
 
 _MAGNITUDE = np.int64(2**63 - 1)
 
@@ -29,6 +33,12 @@ class MpiNetwork(Network):
         # A look at the clocks takes all the ranks, so only rounds that are slow each get one.
         self._stride = int(np.clip(1e5 * comm.size / setup.population.sum(), 1, 64))
         self._calls = 0
+        self.routes = shard.routes
+        self._sending: list[MPI.Request] = []
+
+    @property
+    def nodes(self) -> Index:
+        return np.flatnonzero(self._shard.rank_of == self._comm.rank)
 
     def close(self) -> None:
         self._neighbours.Free()
@@ -77,6 +87,31 @@ class MpiNetwork(Network):
         results = [*lows[: len(least)], *(-low for low in lows[len(least) :]), *sums]
         self.count_agreement(sum(result[0].size for result in results), bool(total))
         return results
+
+    def elimination(self, pattern: sparse.csr_array, row: Index, node: Index) -> Elimination:
+        assert self.routes is not None
+        return Fronts(self, self.routes, pattern, row, node)
+
+    def count_trip(self, tree: Tree, numbers: int) -> None:
+        MPI.Request.waitall(self._sending)
+        self._sending = []
+        super().count_trip(tree, numbers)
+
+    def _send(self, sender: int, receiver: int, message: Array) -> None:
+        if (rank := self._rank_of(receiver)) == self._comm.rank:
+            super()._send(sender, receiver, message)
+        else:
+            self._sending.append(self._neighbours.isend(((sender, receiver), message), rank))
+
+    def _receive(self, sender: int, receiver: int) -> Array:
+        while (sender, receiver) not in self._mail:
+            link, message = self._neighbours.recv(source=self._rank_of(sender))
+            self._mail[link] = message
+        return super()._receive(sender, receiver)
+
+    def _rank_of(self, node: int) -> int:
+        assert self._shard.rank_of is not None
+        return int(self._shard.rank_of[node])
 
     def observe(self, values: Array) -> Array:
         result = np.array(values, dtype=float, order="C")

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from pyomo_dana.network.base import Setup
 from pyomo_dana.network.local import Topology
+from pyomo_dana.network.tree import Routes
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,8 @@ class Shard:
     sent: NDArray[Any]  # the places here of the nodes that each peer hears, peer by peer
     sent_counts: NDArray[Any]
     heard_counts: NDArray[Any]
+    routes: Routes | None
+    rank_of: NDArray[Any] | None  # of every node, where there are routes
 
 
 def shard_of(topology: Topology, rank_of: NDArray[Any], rank: int) -> Shard:
@@ -30,9 +33,10 @@ def shard_of(topology: Topology, rank_of: NDArray[Any], rank: int) -> Shard:
     group = topology.group[own]
     speakers = (np.cumsum(setup.population) - setup.population).astype(int)
     first = np.searchsorted(own, speakers[rank_of[speakers] == rank])
+    along_tree = topology.routes, None if topology.routes is None else rank_of
     if topology.laplacian is None:
         none = np.zeros(0, dtype=int)
-        return Shard(setup, group, first, None, none, none, none, none)
+        return Shard(setup, group, first, None, none, none, none, none, *along_tree)
 
     rows = topology.laplacian[own]
     is_heard = np.zeros(len(rank_of), dtype=bool)
@@ -54,6 +58,7 @@ def shard_of(topology: Topology, rank_of: NDArray[Any], rank: int) -> Shard:
     peer = np.repeat(np.arange(len(peers), dtype=np.int32), heard_counts)
     holders = sparse.csr_array((np.ones(len(heard), bool), peer, ends), (shape[1], len(peers)))
     sent = (pattern @ holders).tocsc()
+    sent_counts = np.diff(sent.indptr)
     return Shard(
-        setup, group, first, laplacian, peers, sent.indices, np.diff(sent.indptr), heard_counts
+        setup, group, first, laplacian, peers, sent.indices, sent_counts, heard_counts, *along_tree
     )

@@ -4,7 +4,7 @@ A node is one agent's seat in one independent part. Every row is an equality her
 inequality has a slack variable, which one of its nodes holds.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,19 +13,9 @@ from scipy import sparse
 from pyomo_dana.problem.arrays import Array, Index, Labels
 from pyomo_dana.problem.costs import Costs
 from pyomo_dana.problem.dispatch import DispatchProblem, Rows
+from pyomo_dana.problem.held import HeldRows, hold
 from pyomo_dana.problem.optimality import Extremes, Position, extremes, positive
 from pyomo_dana.problem.parts import Parts
-
-
-@dataclass(frozen=True, eq=False)
-class Blocks:
-    """The rows of agents that hold vectors."""
-
-    coupling: sparse.csr_array  # row `node * width + slot`: a node's term in that balance
-    local: sparse.csr_array
-    rhs: Array
-    node: Index  # of each local row
-    group: Index  # of each node
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +25,9 @@ class Agents:
     upper: Array
     node: Labels | None  # each variable's node; None: variable i is node i
     part: Labels  # each variable's part, which is its node's group in the network
-    shares: Array  # d̄: (nodes,), or (nodes, width) with blocks. A part's add up to its demand
+    shares: Array  # d̄: each node's share of its part's one demand
     coefficient: Array | None = None  # of each variable in its one balance; None: all are 1
-    blocks: Blocks | None = None  # in place of `coefficient`
+    rows: HeldRows | None = None  # of vector agents, in place of `shares` and `coefficient`
 
     def node_sum(self, values: Array) -> Array:
         return values if self.node is None else self.node.sum(values)
@@ -53,31 +43,17 @@ class Agents:
         return values if self.coefficient is None else self.coefficient * values
 
     def supply(self, x: Array) -> Array:
-        """Each node's term in its balances, in the shape of `shares`."""
-        if self.blocks is None:
-            return self.node_sum(self.weighted(x))
-        return (self.blocks.coupling @ x).reshape(self.shares.shape)
+        """Each node's term in its one balance."""
+        return self.node_sum(self.weighted(x))
 
     def flow(self, x: Array) -> Array:
         """As `supply`, with every term counted as positive."""
-        if self.blocks is None:
-            return self.node_sum(abs(self.weighted(x)))
-        return (abs(self.blocks.coupling) @ abs(x)).reshape(self.shares.shape)
-
-    def paid(self, prices: Array, local_duals: Array | None) -> tuple[Array, Array]:
-        """What the rows pay each variable for one unit, and the size of that sum's terms."""
-        if self.blocks is None:
-            paid = self.weighted(np.broadcast_to(self.part.spread(prices), self.lower.shape))
-            return paid, abs(paid)
-        coupling, local = self.blocks.coupling, self.blocks.local
-        seen = prices[self.blocks.group].ravel()
-        assert local_duals is not None
-        size = abs(seen) @ abs(coupling) + abs(local_duals) @ abs(local)
-        return seen @ coupling + local_duals @ local, size
+        return self.node_sum(abs(self.weighted(x)))
 
     def position(self, x: Array, prices: Array) -> Position:
         """The variables' side of the optimality test, at each group's one price."""
-        return Position(self.costs, (self.lower, self.upper), x, *self.paid(prices, None))
+        paid = self.weighted(np.broadcast_to(self.part.spread(prices), self.lower.shape))
+        return Position(self.costs, (self.lower, self.upper), x, paid, abs(paid))
 
     def extremes(self, x: Array) -> Extremes:
         """Each node's part in the scales of the optimality test."""
@@ -97,7 +73,7 @@ def distribute(
     problem: DispatchProblem, parts: Parts, node: Index | None, groups: Labels
 ) -> Agents:
     """Hand each variable to its `node`; `groups` gives each node's part."""
-    rows, balances = problem.rows, len(problem.balances)
+    rows = problem.rows
     rhs, loose, low, high = equalities(rows)
     matrix, part, nodes = rows.matrix, parts.variables, len(groups.of)
     owner = None if node is None else Labels(node, nodes)
@@ -110,29 +86,21 @@ def distribute(
         matrix = sparse.hstack(
             [matrix, sparse.csr_array(slacks, shape=(len(rows), len(loose)))], format="csr"
         )
-    demand = np.zeros((parts.count, parts.width))
-    demand[parts.rows.of[:balances], parts.slot] = rhs[:balances]
-    each = demand / groups.sum(np.ones(nodes))[:, None]
-    shares = np.broadcast_to(groups.spread(each), (nodes, parts.width))
-    coefficient = blocks = None
-    if problem.local is None and parts.width == 1:
-        shares = shares[:, 0]
+    coefficient = held = None
+    if parts.is_plain:
+        each = parts.rows.sum(rhs) / groups.sum(np.ones(nodes))
+        shares = np.broadcast_to(groups.spread(each), nodes)
         if matrix.nnz < matrix.shape[1] or (matrix.data != 1).any():
             coefficient = np.ones(len(rows)) @ matrix
     else:
         seat = np.arange(problem.size) if owner is None else owner.of
-        terms, local = matrix[:balances].tocoo(), matrix[balances:]
-        coupling = sparse.csr_array(
-            (terms.data, (seat[terms.col] * parts.width + parts.slot[terms.row], terms.col)),
-            shape=(nodes * parts.width, matrix.shape[1]),
-        )
-        holder = seat[local.indices[local.indptr[:-1]]]
-        blocks = Blocks(coupling, local, rhs[balances:], holder, groups.of)
+        held = hold(replace(rows, matrix=matrix), rhs, seat, groups.of, parts.slot, len(loose))
+        shares = np.zeros(nodes)
     lower, upper = problem.lower, problem.upper
     if len(loose):
         lower, upper = np.append(lower, low), np.append(upper, high)
     costs = problem.costs.padded(len(loose))
-    return Agents(costs, lower, upper, owner, part, shares, coefficient, blocks)
+    return Agents(costs, lower, upper, owner, part, shares, coefficient, held)
 
 
 def equalities(rows: Rows) -> tuple[Array, Index, Array, Array]:

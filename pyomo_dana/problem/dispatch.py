@@ -1,7 +1,7 @@
 """The dispatch problem: minimise separable costs, within limits, subject to balances."""
 
 from collections.abc import Callable, Sequence, Sized
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pyomo_dana.errors import InputError
-from pyomo_dana.problem.arrays import Array, Index, Mask, numbers, same_length
+from pyomo_dana.problem.arrays import Array, Index, Labels, Mask, numbers, same_length
 from pyomo_dana.problem.costs import Costs, Function, Smooth, sample_points, sampled_curvature
 from pyomo_dana.problem.terms import Terms
 
@@ -36,6 +36,10 @@ class Rows:
     namer: Namer | None = None
     terms: Terms | None = None
 
+    def __post_init__(self) -> None:
+        if self.terms is not None:
+            object.__setattr__(self, "matrix", self.terms.seated_in(self.matrix))
+
     def __len__(self) -> int:
         return len(self.lower)
 
@@ -52,6 +56,28 @@ class Rows:
 
     def name(self, row: int) -> str:
         return self.namer(row) if self.namer else f"row {row}"
+
+    def activity(self, x: Array) -> Array:
+        linear = self.matrix @ x
+        return linear if self.terms is None else linear + self._by_row(self.terms.values(x))
+
+    def flow(self, x: Array) -> Array:
+        """As `activity`, with every term counted as positive."""
+        linear = self.magnitudes @ abs(x)
+        return linear if self.terms is None else linear + self._by_row(abs(self.terms.values(x)))
+
+    def _by_row(self, values: Array) -> Array:
+        assert self.terms is not None
+        return Labels(self.terms.row, len(self)).sum(values)
+
+    @cached_property
+    def magnitudes(self) -> sparse.csr_array:
+        return abs(self.matrix)
+
+    @cached_property
+    def pattern(self) -> sparse.csr_array:
+        matrix = self.matrix
+        return sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
 
     @cached_property
     def row_of_entry(self) -> Index:
@@ -193,11 +219,16 @@ class DispatchProblem:
         first, second = self.balances, self.local
         if second is None:
             return first
+        terms = first.terms
+        if second.terms is not None:
+            later = replace(second.terms, row=second.terms.row + len(first))
+            terms = later if terms is None else terms.followed_by(later)
         return Rows(
             sparse.vstack([first.matrix, second.matrix], format="csr"),
             np.append(first.lower, second.lower),
             np.append(first.upper, second.upper),
             lambda row: first.name(row) if row < len(first) else second.name(row - len(first)),
+            terms,
         )
 
     @classmethod

@@ -10,9 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_dana.problem.arrays import Array, Labels
+from pyomo_dana.problem.arrays import Array, Labels, Mask
 from pyomo_dana.problem.costs import Costs
-from pyomo_dana.problem.tolerances import FLOOR_SHARE, FLOW_SHARE, NO_LIMIT_RATIO, ROUNDING
+from pyomo_dana.problem.dispatch import Rows
+from pyomo_dana.problem.tolerances import (
+    FLOOR_SHARE,
+    FLOW_SHARE,
+    NO_LIMIT_RATIO,
+    ROUNDING,
+    ROUNDING_WEIGHT,
+)
 
 
 class Extremes(NamedTuple):
@@ -53,7 +60,22 @@ class Scales:
         return Scales(part.spread(self.size), part.spread(self.rate))
 
 
-def row_scale(side: Array, flow: Array, is_balance: Array | bool, typical_term: Array) -> Array:
+def signed(duals: Array, rows: Rows) -> Array:
+    """A dual of the wrong sign would price a side that the row does not have."""
+    return np.where(np.isfinite(np.where(duals > 0, rows.lower, rows.upper)), duals, 0.0)
+
+
+def row_residuals(activity: Array, flow: Array, rows: Rows, duals: Array) -> tuple[Array, Array]:
+    """The nearest value that each row allows, and what its `signed` dual pays for its slack."""
+    side = np.where(duals == 0, 0.0, np.where(duals > 0, rows.lower, rows.upper))
+    slack = activity - side
+    slack *= np.where(abs(slack) <= ROUNDING * flow, ROUNDING_WEIGHT, 1.0)
+    return np.clip(activity, rows.lower, rows.upper), duals * slack
+
+
+def row_scale(
+    side: Array, flow: Array, is_balance: Mask | bool, typical_term: Array | float
+) -> Array:
     """What a row's violation is measured against. `flow` is the sum of its terms' sizes."""
     flow = flow * np.where(is_balance, FLOW_SHARE, 1.0)
     return np.maximum(np.maximum(abs(side), flow), FLOOR_SHARE * typical_term)
@@ -81,6 +103,17 @@ class Position:
     x: Array
     paid: Array
     paid_size: Array
+
+    @classmethod
+    def of(
+        cls, costs: Costs, limits: tuple[Array, Array], x: Array, rows: Rows, duals: Array
+    ) -> "Position":
+        """What nonlinear terms are paid goes into the costs, which are then the Lagrangian's."""
+        paid_size, terms = abs(duals) @ rows.magnitudes, rows.terms
+        if terms is not None:
+            costs = terms.added_to(costs, -duals[terms.row])
+            paid_size += np.bincount(terms.column, abs(duals[terms.row] * terms.slopes(x)), len(x))
+        return cls(costs, limits, x, duals @ rows.matrix, paid_size)
 
     def regret(self) -> Array:
         """At most what each variable would gain by its best response, if its cost is convex.

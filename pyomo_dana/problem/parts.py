@@ -15,6 +15,7 @@ class Parts:
     variables: Labels
     rows: Labels  # of `problem.rows`: the balances, then the local rows
     slot: Index  # each balance's place among those of its part
+    is_plain: bool  # whether each part has at most one row: a linear balance
 
     @property
     def count(self) -> int:
@@ -28,15 +29,18 @@ class Parts:
 
 def find_parts(problem: DispatchProblem) -> Parts:
     rows, size = problem.rows, problem.size
+    plain = problem.local is None and rows.terms is None
     if len(rows) == 1 and rows.matrix.nnz == size:
         slot = np.zeros(len(problem.balances), dtype=int)
-        return Parts(Labels.single(size), Labels.single(1), slot)
+        return Parts(Labels.single(size), Labels.single(1), slot, plain)
     count, label = link(rows.matrix)
     part = label[size : size + len(problem.balances)]
     order = np.argsort(part, kind="stable")
     slot = np.empty(len(part), dtype=int)
     slot[order] = np.arange(len(part)) - np.searchsorted(part[order], part[order])
-    return Parts(Labels(label[:size], count), Labels(label[size:], count), slot)
+    return Parts(
+        Labels(label[:size], count), Labels(label[size:], count), slot, plain and not slot.any()
+    )
 
 
 def link(matrix: sparse.csr_array) -> tuple[int, Index]:

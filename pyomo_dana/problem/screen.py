@@ -6,6 +6,7 @@ import numpy as np
 
 from pyomo_dana.problem.arrays import Array, Labels
 from pyomo_dana.problem.dispatch import DispatchProblem
+from pyomo_dana.problem.optimality import row_scale
 from pyomo_dana.problem.parts import Parts
 from pyomo_dana.problem.solution import Status
 from pyomo_dana.problem.tolerances import NEAR_INFINITY, ROUNDING
@@ -19,8 +20,9 @@ class Verdict:
 
 def screen(problem: DispatchProblem, parts: Parts, tol: float) -> Verdict | None:
     """Complete for independent balances; coupled rows can hide more."""
-    verdict = _unreachable_row(problem, tol)
-    if verdict is None and problem.local is None and parts.width == 1:
+    with np.errstate(invalid="ignore"):
+        verdict = _unreachable_row(problem, tol)
+    if verdict is None and parts.is_plain:
         return _endless_trade(problem, parts)
     return verdict
 
@@ -34,6 +36,8 @@ def _unreachable_row(problem: DispatchProblem, tol: float) -> Verdict | None:
         row = Labels(rows.row_of_entry, len(rows))
         ends = a * problem.lower[rows.matrix.indices], a * problem.upper[rows.matrix.indices]
         least, most = row.sum(np.minimum(*ends)), row.sum(np.maximum(*ends))
+    if rows.terms is not None:  # only the method's proof covers a nonlinear row
+        least[rows.terms.row], most[rows.terms.row] = -np.inf, np.inf
     short, over = rows.lower - most, least - rows.upper
     for miss, demand, limit, words in (
         (short, rows.lower, most, "above the units' total maximum"),
@@ -44,7 +48,9 @@ def _unreachable_row(problem: DispatchProblem, tol: float) -> Verdict | None:
             j = rows.matrix.indices[entries]
             at_upper = (a[entries] > 0) == (miss is short)
             terms = a[entries] * np.where(at_upper, problem.upper[j], problem.lower[j])
-            if miss[i] <= ROUNDING * abs(terms).sum():
+            if miss[i] <= tol * row_scale(
+                demand[i], abs(terms).sum(), i < len(problem.balances), 0
+            ):
                 continue
             if i >= len(problem.balances):
                 said = f"its variables' limits leave it {miss[i]:.10g} short"

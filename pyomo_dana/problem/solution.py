@@ -9,6 +9,7 @@ from pyomo_dana.problem.dispatch import DispatchProblem
 
 class Status(StrEnum):
     OPTIMAL = "optimal"
+    LOCALLY_OPTIMAL = "locally_optimal"  # stationary, under a nonlinear equality
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
     ITERATION_LIMIT = "iteration_limit"
@@ -51,6 +52,8 @@ class Solution:
     history: tuple[Record, ...] = field(repr=False)
     problem: DispatchProblem = field(repr=False)
     local_duals: Array = field(repr=False)
+    # "sweep", "exact" or a number; as it was given if no step was taken.
+    q: int | str = field(default="auto", kw_only=True)
 
     @property
     def price(self) -> float | Array:

@@ -7,6 +7,9 @@ FLOW_SHARE = 1e-2
 FLOOR_SHARE = 1e-3
 # What cancellation leaves of a sum that should be zero, relative to its terms: 45 float epsilons.
 ROUNDING = 1e-14
+# A residual within rounding counts this much towards the gap. Were it nothing, huge duals could
+# hide any gap in their rounding.
+ROUNDING_WEIGHT = 1e-3
 # A limit this many times a part's largest output away, such as 1e20, only stands for "none".
 NO_LIMIT_RATIO = 1e6
 # Where a cost's slope is taken for its slope at infinity. Its square is still a finite float.

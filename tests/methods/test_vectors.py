@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import pyomo_dana as dana
-from pyomo_dana.methods.dana import banded, schur
+from pyomo_dana.methods.dana.vector import choice
+from pyomo_dana.network import fill
 from tests.horizons import (
     FEATURES,
     Builder,
@@ -92,15 +93,9 @@ def test_infeasibility_names_the_period(graph):
     assert solution.rounds > solution.history[-1].rounds  # the diagnosis is counted too
 
 
-@pytest.mark.parametrize(
-    ("module", "limit", "words"),
-    [
-        (schur, "MOST_BALANCES", "3 coupling rows depend on each other"),
-        (schur, "MOST_ENTRIES", "4 agents with 3 coupling rows"),
-        (banded, "MOST_ENTRIES", "own rows need"),
-    ],
-)
-def test_too_large_a_problem_is_refused(monkeypatch, module, limit, words):
-    monkeypatch.setattr(module, limit, 2)
+@pytest.mark.parametrize(("q", "words"), [("sweep", "give q='exact'"), ("exact", "factor would")])
+def test_too_large_a_problem_is_refused(monkeypatch, q, words):
+    monkeypatch.setattr(fill, "MOST_ENTRIES", 2)
+    monkeypatch.setattr(choice, "DENSE_ENTRIES_PER_SPARSE", -np.inf)
     with pytest.raises(dana.InputError, match=words):
-        dana.solve(ramp_limited([100, 100, 100]))
+        dana.solve(ramp_limited([100, 100, 100]), q=q)

@@ -42,10 +42,11 @@ def _fingerprint(whole: Whole) -> tuple[object, ...]:
     agents, options = whole.agents, whole.options
     arrays = [agents.costs.c2, agents.costs.c1, agents.lower, agents.upper, agents.shares]
     arrays += [agents.node_of, agents.weighted(np.ones(len(agents.lower)))]
-    if (blocks := agents.blocks) is not None:
-        for matrix in (blocks.coupling, blocks.local):
-            arrays += [matrix.data, matrix.indices, matrix.indptr]
-        arrays.append(blocks.rhs)
+    if (rows := agents.rows) is not None:
+        matrix = rows.own.matrix
+        arrays += [matrix.data, matrix.indices, matrix.indptr, rows.share, rows.row]
+        if terms := rows.own.terms:
+            arrays += [terms.row, terms.column, terms.functions.c2, terms.functions.c1]
     sums = [zlib.crc32(array.tobytes()) for array in arrays]
     steering = options.method, options.q, options.step, options.tol, options.max_iter, options.trace
     return *sums, *steering, whole.start is None, options.time_limit is None

@@ -11,7 +11,7 @@ from pyomo_dana.methods.base import Iterate
 from pyomo_dana.network.local import Topology
 from pyomo_dana.network.shard import Shard, shard_of
 from pyomo_dana.options import Options
-from pyomo_dana.problem.agents import Agents, Blocks
+from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array, Index, Labels
 from pyomo_dana.problem.costs import sample_points
 
@@ -57,7 +57,7 @@ class Cutting:
         self.whole, agents = whole, whole.agents
         self._of_node = rank_of
         self._of_variable = rank_of if agents.node is None else rank_of[agents.node.of]
-        self._of_row = rank_of[:0] if agents.blocks is None else rank_of[agents.blocks.node]
+        self._of_row = rank_of[:0] if agents.rows is None else rank_of[agents.rows.node]
 
     def piece(self, rank: int) -> Piece:
         whole, start = self.whole, self.whole.start
@@ -65,13 +65,13 @@ class Cutting:
             np.flatnonzero(ranks == rank)
             for ranks in (self._of_node, self._of_variable, self._of_row)
         )
-        agents = _some_agents(whole.agents, nodes, variables, rows)
+        agents = _some_agents(whole.agents, nodes, variables)
         if rank == 0:
             constant = whole.agents.costs.constant
             agents = replace(agents, costs=replace(agents.costs, constant=constant))
         if start is not None:
-            duals, shares = _some(start.local_duals, rows), _some(start.shares, nodes)
-            start = replace(start, x=start.x[variables], local_duals=duals, shares=shares)
+            duals, shares = _some(start.duals, rows), _some(start.shares, nodes)
+            start = replace(start, x=start.x[variables], duals=duals, shares=shares)
         # These four may hold the whole problem, and the set-up has used them up.
         options = replace(whole.options, graph=None, weights="auto", start=None, coupling=None)
         return Piece(agents, shard_of(whole.topology, self._of_node, rank), options, start)
@@ -83,8 +83,8 @@ class Cutting:
             return outcome
         lasts: list[Any] = [each.last for each in outcomes]
         x, duals = _joined([last.x for last in lasts], self._of_variable), None
-        if outcome.last.local_duals is not None:
-            duals = _joined([last.local_duals for last in lasts], self._of_row)
+        if outcome.last.duals is not None:
+            duals = _joined([last.duals for last in lasts], self._of_row)
         history = outcome.history
         if self.whole.options.trace:
             history = tuple(
@@ -108,19 +108,9 @@ class Cutting:
         )
 
 
-def _some_agents(agents: Agents, nodes: Index, variables: Index, rows: Index) -> Agents:
-    costs, blocks, node, part = agents.costs, agents.blocks, agents.node, agents.part
+def _some_agents(agents: Agents, nodes: Index, variables: Index) -> Agents:
+    costs, rows, node, part = agents.costs, agents.rows, agents.node, agents.part
     inside = sample_points(agents.lower, agents.upper, 0.5) if costs.smooth else agents.lower
-    if blocks is not None:
-        width = agents.shares.shape[1]
-        terms = (nodes[:, None] * width + np.arange(width)).ravel()
-        blocks = Blocks(
-            blocks.coupling[terms][:, variables],
-            blocks.local[rows][:, variables],
-            blocks.rhs[rows],
-            np.searchsorted(nodes, blocks.node[rows]),
-            blocks.group[nodes],
-        )
     return Agents(
         costs.take(variables, inside),
         agents.lower[variables],
@@ -129,7 +119,7 @@ def _some_agents(agents: Agents, nodes: Index, variables: Index, rows: Index) ->
         Labels(part.of[variables], part.count),
         agents.shares[nodes],
         _some(agents.coefficient, variables),
-        blocks,
+        rows and rows.some(nodes, variables, (agents.lower, agents.upper)),
     )
 
 

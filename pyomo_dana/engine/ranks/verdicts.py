@@ -53,7 +53,7 @@ def certify_together(
 ) -> Certificate:
     """Measure every rank's `x` against one price, by weak duality, as `certify` does."""
     costs, lower, upper, share = problem.costs, problem.lower, problem.upper, problem.balances.lower
-    own = Extremes(*map(np.min, extremes(costs, (lower, upper), x)))
+    own = Extremes(*(np.array(each.min()) for each in extremes(costs, (lower, upper), x)))
     own = own._replace(datum=np.minimum(own.datum, positive(share).min()))
     inside = np.minimum(x - lower, upper - x).min(initial=0)
     price, inside, *least = network.lowest(np.array([price, inside, *own]))

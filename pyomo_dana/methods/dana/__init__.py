@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from pyomo_dana.errors import InputError
 from pyomo_dana.methods.base import Iterate, Method
-from pyomo_dana.methods.dana.many_rows import run_vectors
 from pyomo_dana.methods.dana.mixing import Mixer
 from pyomo_dana.methods.dana.one_balance import run_scalar
+from pyomo_dana.methods.dana.vector.loop import run_vectors
 from pyomo_dana.network.base import Network
 from pyomo_dana.options import Options
 from pyomo_dana.problem.agents import Agents
@@ -17,7 +17,7 @@ def run(
     agents: Agents, network: Network, options: Options, start: Iterate | None
 ) -> Iterator[Iterate]:
     mixer = Mixer(network, options.q)
-    if agents.blocks is None:
+    if agents.rows is None:
         return run_scalar(agents, mixer, options.tol, start)
     return run_vectors(agents, mixer, options.tol, start)
 

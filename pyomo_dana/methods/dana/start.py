@@ -70,7 +70,7 @@ def centred_start(agents: Agents, network: Network, gain: Array | float, power: 
     middle, widest = np.nan_to_num((cheapest + dearest) / 2), np.where(widest > 0, widest, power)
     # One balance's price takes up a slope that all units share; several rows may not.
     prices = np.maximum(
-        (dearest - cheapest) / 2, abs(middle) * (LEAST_PRICE_RANGE if agents.blocks is None else 1)
+        (dearest - cheapest) / 2, abs(middle) * (LEAST_PRICE_RANGE if agents.rows is None else 1)
     )
     prices = np.where(prices > 0, prices, 1.0)
     mu = FIRST_MU * prices * widest

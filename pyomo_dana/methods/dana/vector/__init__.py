@@ -1,0 +1,1 @@
+"""The default method for agents that hold vectors, for several balances, and for nonlinear rows."""

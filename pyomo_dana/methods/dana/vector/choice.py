@@ -1,0 +1,43 @@
+"""Chooses between the dense and the sparse Newton system, by their estimated costs."""
+
+import numpy as np
+
+from pyomo_dana.errors import InputError
+from pyomo_dana.methods.dana.vector.banded import BandedNormal
+from pyomo_dana.network import fill
+from pyomo_dana.problem.held import HeldRows
+
+# A sparse iteration takes about as long, for each entry of the rows, as this many entries of the
+# dense system's tables and bands do.
+DENSE_ENTRIES_PER_SPARSE = 25
+# With fewer dense entries than this, an iteration's time is Python's, whichever way it goes.
+NEGLIGIBLE = 20_000
+# An agent with no more rows than this has a narrow band, whatever their order.
+FEW_ROWS = 32
+
+
+def prefers_sparse(rows: HeldRows, nodes: int, q: int | str) -> bool:
+    """The series needs the dense system, so it is refused if that does not fit."""
+    if q in ("auto", "exact"):
+        budget = NEGLIGIBLE + DENSE_ENTRIES_PER_SPARSE * rows.own.matrix.nnz
+        return _dense_entries(rows, nodes, budget) > budget
+    if (entries := _dense_entries(rows, nodes, fill.MOST_ENTRIES)) > fill.MOST_ENTRIES:
+        raise InputError(
+            f"With q={q!r}, each of {nodes:,} agents holds a dense matrix over {rows.width:,} "
+            f"coupling rows. That takes {entries:,} entries or more, and dana takes "
+            f"{fill.MOST_ENTRIES:,}. Leave q out, or give q='exact'."
+        )
+    return False
+
+
+def _dense_entries(rows: HeldRows, nodes: int, budget: int) -> int:
+    """The agents' S, and what it takes to form them. Counting stops once past the `budget`."""
+    local = rows.slot < 0
+    entries = (nodes * rows.width + int(local.sum())) * rows.width
+    if entries > budget or np.bincount(rows.node[local], minlength=1).max() <= FEW_ROWS:
+        return entries
+    own = rows.own.matrix[local]
+    pairs = int((np.bincount(own.indices).astype(np.int64) ** 2).sum()) // 2
+    if entries + pairs > budget:
+        return entries + pairs
+    return entries + sum(band.entries for band in BandedNormal(own).bands)

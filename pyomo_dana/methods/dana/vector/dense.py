@@ -1,0 +1,139 @@
+"""The Newton system by sums of dense matrices: few balances, which all agents share.
+
+With its own rows B and its terms C in the balances, an agent's response to the prices is the
+small matrix S = C·D·Cᵀ - C·D·Bᵀ (B·D·Bᵀ)⁻¹ B·D·Cᵀ. It takes the place of a²D: ΣS·Δλ is what the
+balances still need.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_dana.methods.dana.mixing import Mixer, Sums
+from pyomo_dana.methods.dana.vector.banded import BandedNormal
+from pyomo_dana.methods.dana.vector.kkt import KktSystem, Point
+from pyomo_dana.problem.agents import Agents
+from pyomo_dana.problem.arrays import Array, Index
+
+# A sweep for the stopping test leaves this share of `tol` as its error.
+SWEEP_ERROR = 0.01
+# Added to the scaled ΣS, so that rounding cannot leave it exactly singular.
+SINGULAR = 1e-15
+
+
+class DenseSystem(KktSystem):
+    """A table has a line for each node, and a slot for each balance of its group."""
+
+    def __init__(self, agents: Agents, mixer: Mixer) -> None:
+        super().__init__(agents, mixer)
+        rows = self.rows
+        self._shared = np.flatnonzero(rows.slot >= 0)
+        self._cell = rows.node[self._shared], rows.slot[self._shared]
+        self._price = rows.group[self._shared], rows.slot[self._shared]
+        local = np.flatnonzero(rows.slot < 0)
+        self._normal = BandedNormal(rows.own.matrix[local])
+        self._local = local[self._normal.order]
+        self._upper = np.triu_indices(rows.width)
+        # Remark 1's Lz: what sweeps have moved between the nodes' shares of the mismatch.
+        self._transfer = self._table(np.zeros(len(self._shared)))
+        self._unsent: list[Array] = []
+        self._cut_from: sparse.csr_array | None = None
+
+    @property
+    def is_exact(self) -> bool:
+        return self.mixer.exact
+
+    def factorise(self, jacobian: sparse.csr_array, inverse_hessian: Array, damping: Array) -> None:
+        """Form each S; the next solve sends it."""
+        super().factorise(jacobian, inverse_hessian, damping)
+        if jacobian is not self._cut_from:
+            self._cut(jacobian)
+        nodes, width = self._transfer.shape
+        weighted = _times(self._by_cell, inverse_hessian)
+        response = (weighted @ self._by_slot).toarray()
+        diagonal = response.reshape(nodes, -1)[:, :: width + 1]
+        diagonal += self._table(damping[self._shared])
+        gross = diagonal.copy()
+        if len(self._local):
+            self._normal.factorise(inverse_hessian, damping[self._local])
+            pull = (_times(self._own, inverse_hessian) @ self._by_slot).toarray(order="F")
+            response -= (weighted @ self._own_t) @ self._normal.solve(pull)
+        packed = self._upper[0] * width + self._upper[1]
+        self._unsent = [response.reshape(nodes, -1).take(packed, axis=1), gross]
+
+    def solve(
+        self, gradient: Array, mismatch: Array, extra: Sequence[Array] = ()
+    ) -> tuple[Point, list[Array]]:
+        missing = mismatch[self._local]
+        step = Point(-self.inverse_hessian * gradient, np.zeros(len(missing)))
+        step = self._meet_own_rows(step, missing)
+        shares = self._table(mismatch[self._shared]) + self._transfer
+        wanted = shares - (self._by_cell @ step.x).reshape(shares.shape)
+        columns = [wanted, *(column[:, None] for column in extra), *self._unsent]
+        (wanted, *sums), evened = self.mixer.consult(columns, shares)
+        self._transfer += np.nan_to_num(evened - shares)
+        if self._unsent:
+            self._prepare(*sums[-2:])
+        scaled = np.linalg.solve(self._matrix, (self._scale * wanted)[..., None])[..., 0]
+        dy = np.empty(len(mismatch))
+        dy[self._shared] = (self._scale * scaled)[self._price]
+        dx = step.x + self.inverse_hessian * (self._terms_t @ dy[self._shared])
+        step = self._meet_own_rows(self._meet_own_rows(Point(dx, step.y), missing), missing)
+        dy[self._local] = step.y
+        return Point(step.x, dy), [column[:, 0] for column in sums[: len(extra)]]
+
+    def maxima(self, columns: Array, extra: Sequence[Array]) -> tuple[Array, list[Array]]:
+        tables = [self._table(column[self._shared], -np.inf) for column in columns.T]
+        agreed = self.mixer.network.agree(most=[*tables, *extra])
+        result = columns.copy()
+        result[self._shared] = np.stack(agreed[: len(tables)], axis=-1)[self._price]
+        return result, agreed[len(tables) :]
+
+    def totals(self, columns: Array, tol: float) -> tuple[Array, Array]:
+        tables = [self._table(column[self._shared]) for column in columns.T]
+        sums = Sums(self.mixer, tables, self.mixer.population.max() / (SWEEP_ERROR * tol))
+        value, error = columns.copy(), np.zeros_like(columns)
+        for by_row, by_group in ((value, sums.value), (error, sums.error)):
+            by_row[self._shared] = by_group.reshape(len(tables), self.rows.width, -1).T[self._price]
+        return value, error
+
+    def _table(self, values: Array, empty: float = 0.0) -> Array:
+        table = np.full((len(self.agents.shares), self.rows.width), empty)
+        table[self._cell] = values
+        return table
+
+    def _cut(self, jacobian: sparse.csr_array) -> None:
+        """Take B and C from the Jacobian, in the layouts that the products need."""
+        self._cut_from, (node, slot) = jacobian, self._cell
+        self._own, terms = jacobian[self._local], jacobian[self._shared]
+        self._own_t, self._terms_t = self._own.T.tocsr(), terms.T.tocsr()
+        nodes, width = self._transfer.shape
+        self._by_slot = _relabelled(self._terms_t, slot, width)
+        self._by_cell = _relabelled(self._terms_t, node * width + slot, nodes * width).T.tocsr()
+        self._normal.take(self._own)
+
+    def _meet_own_rows(self, step: Point, missing: Array) -> Point:
+        left = missing - self._own @ step.x - self.damping[self._local] * step.y
+        change = self._normal.solve(left)
+        return Point(step.x + self.inverse_hessian * (self._own_t @ change), step.y + change)
+
+    def _prepare(self, packed: Array, gross: Array) -> None:
+        """Scale ΣS by its terms before they cancelled. A slot that a group lacks gets a 1."""
+        groups, width = gross.shape
+        matrix = np.empty((groups, width, width))
+        matrix[:, *self._upper] = matrix[:, *self._upper[::-1]] = packed
+        self._scale = np.where(gross > 0, gross**-0.5, 0.0)
+        matrix *= self._scale[:, :, None] * self._scale[:, None, :]
+        padding = np.where(self._scale > 0, SINGULAR, 1.0)[:, :, None] * np.eye(width)
+        self._matrix, self._unsent = np.nan_to_num(matrix) + padding, []
+
+
+def _times(matrix: sparse.csr_array, diagonal: Array) -> sparse.csr_array:
+    entries = matrix.data * diagonal[matrix.indices]
+    return sparse.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def _relabelled(matrix: sparse.csr_array, column: Index, columns: int) -> sparse.csr_array:
+    parts = matrix.data, column[matrix.indices], matrix.indptr
+    return sparse.csr_array(parts, shape=(matrix.shape[0], columns))

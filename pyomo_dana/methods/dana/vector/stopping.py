@@ -1,0 +1,64 @@
+"""The optimality test for vector agents, as they add it up over the network."""
+
+import numpy as np
+
+from pyomo_dana.methods.dana.mixing import Sums
+from pyomo_dana.methods.dana.stopping import MARGIN, REFINEMENT
+from pyomo_dana.methods.dana.vector.kkt import KktSystem, Point
+from pyomo_dana.problem.arrays import Array, Labels
+from pyomo_dana.problem.optimality import (
+    Extremes,
+    Position,
+    Scales,
+    extremes,
+    gap_scale,
+    positive,
+    row_residuals,
+    row_scale,
+    signed,
+    stakes,
+)
+
+
+def audit(system: KktSystem, tol: float, at: Point) -> Array:
+    """Each group's worst error in a row or in the gap, over what `tol` allows."""
+    agents, rows, own = system.agents, system.rows, system.rows.own
+    holder, limits = Labels(rows.node, len(agents.shares)), (agents.lower, agents.upper)
+    real = ~rows.is_slack  # the certificate knows no slacks
+    x, y = np.clip(at.x, *limits) * real, signed(at.y, own)
+
+    ones = 1.0 * real
+    terms = [own.activity(x), own.flow(x), own.magnitudes @ ones, own.pattern @ ones]
+    sums, errors = system.totals(np.column_stack(terms), tol)
+    (activity, flow, entry_sum, entries), activity_error = sums.T, errors[:, 0]
+
+    each = extremes(agents.costs, limits, x)
+    least = Extremes(*(agents.node_min(np.where(real, field, np.inf)) for field in each))
+    sides = holder.min(np.minimum(positive(own.lower), positive(own.upper)))
+    least = least._replace(datum=np.minimum(least.datum, sides))
+    scales = Scales.of(Extremes(*system.mixer.network.agree(least=least)))
+
+    nearest, slackness = row_residuals(activity, flow, own, y)
+    typical_term = entry_sum / entries * scales.size[rows.group]
+    violation = abs(activity - nearest) + activity_error
+    worst = holder.max(violation / row_scale(nearest, flow, rows.slot >= 0, typical_term), 0)
+    position = Position.of(agents.costs, limits, x, own, y)
+    gaps = np.where(real, position.gaps(scales.spread(agents.part), MARGIN * tol), 0.0)
+    endless = ~np.isfinite(gaps)  # a sweep cannot carry these, so the flood does
+    worst = np.where(agents.node_max(1.0 * endless) > 0, np.inf, worst)
+    unpaid = holder.sum(rows.weight * (abs(slackness) + abs(y) * activity_error))
+    gap = agents.node_sum(np.where(endless, 0.0, gaps)) + unpaid
+    money = agents.node_sum(stakes(agents.costs.value(x), x, y @ rows.jacobian(x)))
+    return _verdict(Sums(system.mixer, [gap, money], REFINEMENT, most=[worst]), scales, tol)
+
+
+def _verdict(sums: Sums, scales: Scales, tol: float) -> Array:
+    def error(sign: int) -> Array:
+        """The worst that the sums' errors allow for the sign 1, and the best for -1."""
+        (gap, money), (gap_error, money_error) = sums.value, sign * sums.error
+        gap = (gap + gap_error) / gap_scale(money - money_error, scales)
+        return np.maximum(gap, sums.most[0]) / (MARGIN * tol)
+
+    while ((error(1) > 1) & (error(-1) <= 1)).any() and sums.refine(REFINEMENT):
+        pass
+    return np.nan_to_num(error(1), nan=np.inf, posinf=np.inf)
