@@ -8,6 +8,7 @@ BIN = $(VENV)/bin
 
 demo: $(VENV)/ipopt.installed
 	$(BIN)/dana compare case14 case30 case57 case118 case300
+	$(BIN)/dana compare case5 --line-limits
 
 test: $(VENV)/dev.installed
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist worksteal

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pyomo_dana as dana
 from pyomo_dana.report.ipopt import solve_with_ipopt
-from pyomo_dana.report.tables import dispatch_report
+from pyomo_dana.report.summary import dispatch_report
 
 DATA = Path(__file__).with_name("data")
 DAY = {"profile": DATA / "day.csv", "ramp": "8%", "storage": DATA / "batteries.csv"}

@@ -23,6 +23,7 @@ _HOMES = {
     "lyapunov": "report.lyapunov",
     "plot_convergence": "report.plots",
     "plot_dispatch": "report.plots",
+    "plot_grid": "report.grid_map",
     "plot_horizon": "report.horizon_plots",
     "plot_prices": "report.horizon_plots",
     "plot_weights": "report.plots",

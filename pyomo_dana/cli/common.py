@@ -22,7 +22,7 @@ PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def add_case_flags(parser: argparse.ArgumentParser) -> None:
-    """A flag for each field of ``Scenario``."""
+    """A flag for each field of ``Scenario`` that adds to the case."""
     add = parser.add_argument_group("case options").add_argument
     add("--demand", metavar="MW", help="the total load; a table of units needs it")
     add("--links", metavar="FILE", help="a table of links between units (from, to), as the graph")
@@ -30,10 +30,22 @@ def add_case_flags(parser: argparse.ArgumentParser) -> None:
     add("--ramp", metavar="RATE", help="every generator's ramp limit an hour: MW, or as in 20%%")
     add("--storage", metavar="FILE", help="a table of storage units: bus, power, energy, ...")
     add("--period-hours", metavar="H", help="the length of a period (default: the profile's, or 1)")
+    add("--demand-column", metavar="NAME", help="the profile's column that holds the demand")
+
+
+def add_network_flags(parser: argparse.ArgumentParser) -> None:
+    """A flag for each field of ``Scenario`` that concerns the network."""
+    add = parser.add_argument_group("network options").add_argument
+    add("--line-limits", action="store_true", help="keep to ratings: a DC optimal power flow")
+    add("--losses", action="store_true", help="let each branch lose r times its flow squared")
+    add("--contingencies", metavar="all|FILE", help="keep to ratings after any one such outage")
+    add("--shed-price", metavar="PRICE", help="load may be shed, at this price a MWh")
+    add("--overload-price", metavar="PRICE", help="a rating may be passed, at this price a MWh")
+    add("--areas", metavar="N|case|FILE", help="the agents: a number, the case's own, or a table")
 
 
 def load_study(case: str, arguments: argparse.Namespace) -> Study:
-    """Read ``case``, with the flags of ``add_case_flags`` applied."""
+    """Read ``case``, with its flags applied."""
     from pyomo_dana.grid.sources import read_case
     from pyomo_dana.grid.study import Scenario, prepare
 
@@ -48,7 +60,8 @@ def check_output(
 ) -> None:
     """Refuse an output file that cannot be written or is one of the inputs."""
     if path is not None:
-        check_target(path, suffixes, [case, arguments.links, arguments.profile, arguments.storage])
+        tables = ("links", "profile", "storage", "contingencies", "areas")
+        check_target(path, suffixes, [case, *(getattr(arguments, name, None) for name in tables)])
 
 
 def tell(kind: str, message: object) -> None:

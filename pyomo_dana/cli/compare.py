@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import argparse
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pyomo_dana import options
 from pyomo_dana.cli import common
 from pyomo_dana.errors import InputError
+from pyomo_dana.report.network import left_out
 from pyomo_dana.report.output import to_json
-from pyomo_dana.report.tables import LEFT_OUT, printable
+from pyomo_dana.report.tables import printable
 
 if TYPE_CHECKING:
     from pyomo_dana.grid.study import Study
@@ -37,6 +39,7 @@ def add_parser(subparsers: Any) -> None:
         "--plot", type=Path, metavar="FILE", help="draw one case's convergence: .png, .svg or .pdf"
     )
     common.add_case_flags(parser)
+    common.add_network_flags(parser)
     options.add_flags(parser)
     parser.set_defaults(run=run)
 
@@ -56,7 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
             common.tell("warning", f"{study.case.name}: {note}")
     if methods:
         solved = [_beside_methods(study, methods, arguments.plot, given) for study in studies]
-        print(LEFT_OUT)
+        print(left_out(studies[0].rules))
         return 0 if all(solved) else 1
     return 0 if _beside_ipopt(studies, arguments.json, given) else 1
 
@@ -77,7 +80,8 @@ def _beside_ipopt(studies: list[Study], as_json: bool, given: dict[str, Any]) ->
     from pyomo_dana.report.compare import compare_with_ipopt, comparison_table
 
     rows = [compare_with_ipopt(study, **given) for study in studies]
-    print(to_json([asdict(row) for row in rows]) if as_json else comparison_table(rows))
+    records = [asdict(row) for row in rows]
+    print(to_json(records) if as_json else comparison_table(rows, studies[0].rules))
     return all(row.solved for row in rows)
 
 
@@ -85,14 +89,19 @@ def _beside_methods(
     study: Study, methods: list[str], plot: Path | None, given: dict[str, Any]
 ) -> bool:
     """Whether any method solved the case: that a baseline falls short is a finding."""
+    from pyomo_dana.grid.dispatch import solve_study
     from pyomo_dana.grid.model import build_model
-    from pyomo_dana.report.methods import compare_methods, methods_table
+    from pyomo_dana.grid.runs import SOLVED
+    from pyomo_dana.report.methods import by_each_method, compare_methods, methods_table
 
-    results = compare_methods(build_model(study), methods, **given)
+    if study.rules.networked:
+        results = by_each_method(partial(solve_study, study, **given), methods)
+    else:
+        results = compare_methods(build_model(study), methods, **given)
     print(printable(study.case.name), methods_table(results), sep="\n", end="\n\n")
     solutions = {name: result for name, result in results.items() if not isinstance(result, str)}
     if plot and solutions:
         from pyomo_dana.report.plots import plot_convergence
 
         plot_convergence(solutions, plot)
-    return any(solution.status == "optimal" for solution in solutions.values())
+    return any(solution.status in SOLVED for solution in solutions.values())

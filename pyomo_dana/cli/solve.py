@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from pyomo_dana import options
 from pyomo_dana.cli import common
 from pyomo_dana.report import output
-from pyomo_dana.report.tables import dispatch_report
+from pyomo_dana.report.summary import dispatch_report
 
 if TYPE_CHECKING:
     from pyomo_dana.grid.dispatch import Dispatch
@@ -22,14 +22,17 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "solve",
         help="dispatch a case",
-        description="Print the cheapest dispatch of a case. Line limits and losses are left out.",
+        description="Print the cheapest dispatch of a case, with line limits and losses if asked.",
     )
     parser.add_argument("case", metavar="CASE", help=common.CASE_HELP)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--output", type=Path, metavar="FILE", help="write .csv, .xlsx or .json")
-    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw .png, .svg or .pdf")
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw .png, .svg or .pdf: with a network, a map"
+    )
     parser.add_argument("--tee", action="store_true", help="print the iteration log")
     common.add_case_flags(parser)
+    common.add_network_flags(parser)
     options.add_flags(parser)
     parser.set_defaults(run=run)
 
@@ -44,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
     study = common.load_study(arguments.case, arguments)
     with redirect_stdout(sys.stderr if arguments.json else sys.stdout):
         result = solve_study(study, tee=arguments.tee, **given)
-    solved = result.status == "optimal"
+    solved = result.solved
     if solved and arguments.output:
         output.write_dispatch(result, arguments.output)
     if solved and arguments.plot:
@@ -58,7 +61,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _plot(result: Dispatch, path: Path) -> None:
-    if result.study.horizon.periods is None:
+    study = result.study
+    if study.horizon.periods is None and study.rules.networked and study.case.has_network:
+        from pyomo_dana.report.grid_map import plot_grid
+
+        plot_grid(result, path)
+    elif study.horizon.periods is None:
         from pyomo_dana.grid.dispatch import by_unit
         from pyomo_dana.report.plots import plot_dispatch
 

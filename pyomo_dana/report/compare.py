@@ -11,12 +11,18 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from pyomo_dana.grid.case import Flags, Floats, Unit
+from pyomo_dana.grid.case import Unit
+from pyomo_dana.grid.dispatch import solve_study
 from pyomo_dana.grid.model import build_model, by_period
+from pyomo_dana.grid.rules import Rules
+from pyomo_dana.grid.runs import SOLVED
 from pyomo_dana.grid.study import Study
 from pyomo_dana.plugin import solve_model
-from pyomo_dana.report.ipopt import solve_with_ipopt
-from pyomo_dana.report.tables import LEFT_OUT, number, table
+from pyomo_dana.problem.arrays import Array, Mask
+from pyomo_dana.problem.solution import Solution
+from pyomo_dana.report.ipopt import IpoptResult, solve_with_ipopt
+from pyomo_dana.report.network import left_out
+from pyomo_dana.report.tables import number, table
 
 _TIE = 1e-5  # a slope this near the price, relatively, may be tied with it
 
@@ -42,31 +48,28 @@ class Comparison:
     cost_difference: float  # relative
     dispatch_difference: float  # MW, over the units whose optimal output is unique
     rounds: int
+    price_difference: float = math.nan  # the largest, over the buses or islands and the periods
 
     @property
     def solved(self) -> bool:
         """Whether both solvers found an optimum."""
-        return self.dana.status == self.ipopt.status == "optimal"
+        return self.dana.status in SOLVED and self.ipopt.status == "optimal"
 
 
 def compare_with_ipopt(study: Study, **options: Any) -> Comparison:
-    """Solve the study's model with each solver, timed from the model to its answer."""
-    model = build_model(study)
-    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    peer = solve_with_ipopt(model)  # first, so that it does not start from DANA's answer
-    solve_model(build_model(study), max_iter=0)  # imports are no part of either time
-    start = time.perf_counter()
-    solution = solve_model(model, **options)
-    seconds = time.perf_counter() - start
+    """Solve the study with each solver, timed up to its answer."""
+    solve = _by_areas if study.rules.networked else _by_units
+    model, solution, seconds, peer = solve(study, options)
+    balances = model.bus_balance if study.rules.networked else model.balance
     prices, peer_prices = (
-        by_period(study, [duals.get(row) for row in model.balance.values()]) / study.horizon.hours
+        by_period(study, [duals.get(row) for row in balances.values()]) / study.horizon.hours
         for duals in (model.dual, peer.duals)
     )
     apart = abs(
         by_period(study, [power.value for power in model.p.values()])
         - by_period(study, [peer.values.get(power) for power in model.p.values()])
     )[:, _unique(study, prices)]
-    cost = solution.cost if solution.status == "optimal" else math.nan
+    cost = solution.cost if solution.status in SOLVED else math.nan
     return Comparison(
         study.case.name,
         len(study.case.units),
@@ -75,18 +78,52 @@ def compare_with_ipopt(study: Study, **options: Any) -> Comparison:
         abs(cost - peer.cost) / max(abs(peer.cost), 1.0),
         float(apart.max()) if apart.size else math.nan,
         solution.rounds,
+        float(abs(prices - peer_prices).max()),
     )
 
 
-def comparison_table(comparisons: Sequence[Comparison]) -> str:
+def _by_units(study: Study, options: dict[str, Any]) -> tuple[Any, Solution, float, IpoptResult]:
+    """Both solvers start from the Pyomo model, which is left with DANA's answer."""
+    model = build_model(study)
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    peer = solve_with_ipopt(model)  # first, so that it does not start from DANA's answer
+    solve_model(build_model(study), max_iter=0)  # imports are no part of either time
+    start = time.perf_counter()
+    solution = solve_model(model, **options)
+    return model, solution, time.perf_counter() - start, peer
+
+
+def _by_areas(study: Study, options: dict[str, Any]) -> tuple[Any, Solution, float, IpoptResult]:
+    """DANA goes first, as Ipopt's model holds only the outages that its screening found."""
+    solve_study(study, max_iter=0)  # imports are no part of either time
+    start = time.perf_counter()
+    result = solve_study(study, **options)
+    seconds, model = time.perf_counter() - start, result.model
+    answer = [(variable, variable.value) for variable in model.component_data_objects(pyo.Var)]
+    for variable, _ in answer:  # so that Ipopt does not start from DANA's answer
+        variable.set_value(None)
+    peer = solve_with_ipopt(model)
+    for variable, value in answer:
+        variable.set_value(value, skip_validation=True)
+    return model, result, seconds, peer
+
+
+def comparison_table(comparisons: Sequence[Comparison], rules: Rules | None = None) -> str:
     """A row a case, and what the columns mean."""
+    rules = rules or Rules()
     header = ["case", "units", "DANA cost", "Ipopt cost", "rel. diff", "DANA price", "Ipopt price"]
+    legend = ["max MW diff covers the units whose optimal output is unique."]
+    if rules.networked:
+        header.append("max price diff")
+        legend.append("A price is the mean over the buses, and max price diff is that of any bus.")
+    if rules.secure:
+        legend.append("Ipopt gets the outages that DANA found to matter, and screens none.")
     header += ["max MW diff", "DANA ms", "Ipopt ms", "rounds"]
-    legend = "max MW diff covers the units whose optimal output is unique."
-    return "\n".join([table(header, map(_row, comparisons)), "", legend, LEFT_OUT])
+    rows = (_row(comparison, rules.networked) for comparison in comparisons)
+    return "\n".join([table(header, rows), "", *legend, left_out(rules)])
 
 
-def _row(comparison: Comparison) -> list[str]:
+def _row(comparison: Comparison, networked: bool) -> list[str]:
     def small(value: float) -> str:
         return "-" if math.isnan(value) else f"{value:.1e}"
 
@@ -94,23 +131,30 @@ def _row(comparison: Comparison) -> list[str]:
     return [
         comparison.case,
         f"{comparison.units:,}",
-        *(f"{o.cost:z.4f}" if o.status == "optimal" else o.status for o in both),
+        *(f"{o.cost:z.4f}" if o.status in SOLVED else o.status for o in both),
         small(comparison.cost_difference),
         *(number(outcome.price, 4) for outcome in both),
+        *([small(comparison.price_difference)] if networked else []),
         small(comparison.dispatch_difference),
         *(number(1000 * outcome.seconds, 1) for outcome in both),
         f"{comparison.rounds:,}",
     ]
 
 
-def _unique(study: Study, prices: Floats) -> Flags:
+def _unique(study: Study, prices: Array) -> Mask:
     """The units whose output is sure to be the same at every optimum."""
     units = study.case.units
     curved = np.array([u.cost.c2 > 0 or bool(u.cost.higher) or u.lower == u.upper for u in units])
     if study.horizon.periods is not None or any(unit.link for unit in units):
         return curved
-    island = study.island[[unit.bus for unit in units]]
+    buses = [unit.bus for unit in units]
+    if study.rules.networked:  # a unit whose slope is not its bus's price is at a limit or corner
+        own = prices[0, (np.cumsum(study.island >= 0) - 1)[buses]]
+        return np.array(curved | [not _is_tied(u, p) for u, p in zip(units, own, strict=True)])
+    island = study.island[buses]
     tied = ~curved & [_is_tied(u, price) for u, price in zip(units, prices[0, island], strict=True)]
+    if study.rules.shed_price:  # shedding may be tied with a unit too
+        return ~tied
     return ~tied | (np.bincount(island, tied)[island] == 1)
 
 

@@ -39,7 +39,7 @@ def plot_horizon(solution: Dispatch, path: Target = None) -> Figure:
 
 
 def plot_prices(solution: Dispatch, path: Target = None) -> Figure:
-    """Each island's price by period. Saved if ``path`` is given."""
+    """Each island's price by period, and with a network the buses' range. Saved at ``path``."""
     _check(solution)
     figure = Figure(figsize=(9, 3.5), layout="constrained")
     axes = figure.subplots()
@@ -51,7 +51,7 @@ def plot_prices(solution: Dispatch, path: Target = None) -> Figure:
 def _check(solution: Any) -> None:
     if not isinstance(getattr(solution, "dispatch", None), pd.DataFrame):
         raise InputError("This plot needs the result of run_dispatch with a profile.")
-    if solution.status != "optimal":
+    if not solution.solved:
         raise InputError(f"There is no dispatch to plot: the status is {solution.status}.")
 
 
@@ -97,7 +97,12 @@ def _draw_prices(axes: Axes, solution: Dispatch) -> None:
     prices = solution.island_prices
     edges = np.arange(len(prices) + 1)
     lines = [axes.stairs(prices[i], edges, baseline=None, linewidth=1.5) for i in prices]
-    if 1 < len(lines) <= _MOST_BANDS:
+    if solution.study.rules.networked:
+        low, high = solution.bus_prices.min(axis=1), solution.bus_prices.max(axis=1)
+        band = axes.stairs(high, edges, baseline=low, fill=True, color="0.8", zorder=0)
+        band.sticky_edges.y.clear()
+        _legend(axes, [band, lines[0]], ["all buses", "reference bus"])
+    elif 1 < len(lines) <= _MOST_BANDS:
         _legend(axes, lines, [f"island {island}" for island in prices])
     timed = isinstance(prices.index, pd.DatetimeIndex)
     labels = [

@@ -1,6 +1,7 @@
 """The distributed methods side by side, on one problem."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 from pyomo_dana.engine import solve
@@ -25,10 +26,17 @@ def compare_methods(
     solver: Any = solve
     if not isinstance(problem, DispatchProblem):
         from pyomo_dana.plugin import solve_model as solver
+    return by_each_method(partial(solver, problem, **options), names)
+
+
+def by_each_method(
+    solver: Callable[..., Solution], names: Iterable[str]
+) -> dict[str, Solution | str]:
+    """What ``solver(method=name)`` gives for each name, or why it refuses."""
     results: dict[str, Solution | str] = {}
     for name in names:
         try:
-            results[name] = solver(problem, method=name, **options)
+            results[name] = solver(method=name)
         except InputError as refusal:
             if name == "dana":  # it takes every problem that the others do: the input is at fault
                 raise
@@ -45,7 +53,7 @@ def methods_table(results: Mapping[str, Solution | str]) -> str:
             rows.append([name, "does not apply", *["-"] * 7])
             notes.append(f"{name}: {result.removeprefix(f'{name} ')}")
             continue
-        solved = result.status == "optimal"
+        solved = result.status in ("optimal", "locally_optimal")
         figures = (number(result.cost, 4), f"{result.gap:.1e}") if solved else ("-", "-")
         counts = (f"{count:,}" for count in (result.iterations, result.rounds, result.numbers))
         rows.append(

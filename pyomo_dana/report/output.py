@@ -15,13 +15,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pyomo_dana.errors import InputError
-from pyomo_dana.report.tables import LEFT_OUT, printable
+from pyomo_dana.report.network import has_areas, left_out, result_names
+from pyomo_dana.report.tables import printable
 
 if TYPE_CHECKING:
     from pyomo_dana.grid.dispatch import Dispatch
+    from pyomo_dana.problem.arrays import Array
 
 SUFFIXES = (".csv", ".xlsx", ".json")
 _SHEET_ROWS = 1_048_576  # Excel's limit
+# The results that have one value a label, with that value's heading in a sheet.
+_SERIES = {"bus_prices": "price", "shed": "shed_mw", "bus_areas": "area", "energy": "energy_mwh"}
+_TOTALS = ("congestion_rent", "losses_mw")
+_TIMELESS = ("from_bus", "to_bus", "from_area", "to_area", "buses")  # the same in each period
 
 
 def check_target(path: Path, suffixes: Iterable[str], inputs: Iterable[str | None] = ()) -> None:
@@ -61,9 +67,10 @@ def write_dispatch(result: Dispatch, path: Path) -> None:
 
 
 def as_json(result: Dispatch) -> str:
-    """One object. Over a horizon, ``dispatch`` and ``price`` hold a list by period."""
-    periods, solved = result.study.horizon.periods, result.status == "optimal"
-    prices = result.island_prices.to_numpy().T.tolist()
+    """One object. Over a horizon, what varies is a list by period."""
+    periods, solved = result.study.horizon.periods, result.solved
+    prices = _by_column(result, result.prices)
+    keys = [unit.key for unit in result.study.case.units]
     record = {
         "case": result.study.case.name,
         "status": str(result.status),
@@ -72,13 +79,16 @@ def as_json(result: Dispatch) -> str:
         "price": (prices[0] if len(prices) == 1 else prices) if solved else None,
         **{name: getattr(result, name) for name in ("gap", "method", "iterations", "rounds")},
         **{name: getattr(result, name) for name in ("messages", "numbers", "seconds")},
-        "dispatch": _by_unit(result.dispatch) if solved else None,
+        "dispatch": dict(zip(keys, _by_column(result, result.x), strict=True)) if solved else None,
     }
     if periods is not None:
         record["periods"] = [str(period) for period in periods]
-        record["energy"] = _by_unit(result.energy) if solved else None
+        record["energy"] = _plain("energy", result) if solved else None
+    for name in result_names(result.study.rules, has_areas(result)):
+        record[name] = _plain(name, result) if solved else None
     record["overloads"] = [asdict(overload) for overload in result.overloads]
-    return to_json(record | {"warnings": list(result.warnings), "note": LEFT_OUT})
+    note = left_out(result.study.rules)
+    return to_json(record | {"warnings": list(result.warnings), "note": note})
 
 
 def to_json(record: Any) -> str:
@@ -94,16 +104,66 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _by_unit(values: Any) -> dict[str, Any]:
-    return {key: column.tolist() if values.ndim == 2 else column for key, column in values.items()}
+def _by_column(result: Dispatch, values: Array) -> list[Any]:
+    """A number for each unit or island, or over a horizon a list by period."""
+    horizon = result.study.horizon
+    return list(
+        (values if horizon.periods is None else values.reshape(len(horizon), -1).T).tolist()
+    )
+
+
+def _plain(name: str, result: Dispatch) -> Any:
+    """An attribute of the result, as objects by label with lists by period innermost."""
+    value, periods = getattr(result, name), result.study.horizon.periods
+    if isinstance(value, float | tuple):
+        return value if isinstance(value, float) else list(value)
+    if name in _TOTALS:
+        return value.tolist()
+    if name == "outages":
+        header, *rows = _sheet(name, result)
+        return [dict(zip(header, row, strict=True)) for row in rows]
+    if value.ndim == 1:
+        return dict(zip(map(str, value.index), value.tolist(), strict=True))
+    if name in _SERIES:
+        return dict(zip(map(str, value.columns), value.to_numpy().T.tolist(), strict=True))
+    count = len(value) // len(result.study.horizon)
+    columns = {
+        key: column.tolist()[:count]
+        if periods is None or key in _TIMELESS
+        else column.to_numpy().reshape(len(periods), count).T.tolist()
+        for key, column in value.items()
+    }
+    labels = value.index.get_level_values(-1)[:count]
+    return {str(label): {k: v[i] for k, v in columns.items()} for i, label in enumerate(labels)}
+
+
+def _sheet(name: str, result: Dispatch) -> list[list[Any]]:
+    """An attribute of the result as a header, then a row for each label and period."""
+    value, periods = getattr(result, name), result.study.horizon.periods
+    if isinstance(value, float):
+        return [[name], [value]]
+    if isinstance(value, tuple):
+        return [["outage"], *([label] for label in value)]
+    if name in _TOTALS:
+        return [["period", name], *([str(label), total] for label, total in value.items())]
+    if name in _SERIES and value.ndim == 2:
+        rows = zip(map(str, periods), value.to_numpy().tolist(), strict=True)
+        buses = value.columns.tolist()
+        cells = ([t, *pair] for t, row in rows for pair in zip(buses, row, strict=True))
+        return [["period", "bus", _SERIES[name]], *cells]
+    if value.ndim == 1:
+        value = value.to_frame(_SERIES[name])
+    frame = value if name == "outages" else value.reset_index()
+    columns = (map(str, v) if key == "period" else v.tolist() for key, v in frame.items())
+    return [list(frame.columns), *map(list, zip(*columns, strict=True))]
 
 
 def _rows(result: Dispatch) -> list[list[Any]]:
     """A header, then a row for each unit and period."""
     study, periods = result.study, result.study.horizon.periods
     output = result.x.reshape(len(study.horizon), -1).tolist()
-    prices = result.prices.reshape(len(study.horizon), -1).tolist()
-    energy = _by_unit(result.energy)
+    prices = result.state.price.tolist()
+    energy = {} if periods is None else _plain("energy", result)
     rows = []
     for t in range(len(study.horizon)):
         for unit, power in zip(study.case.units, output[t], strict=True):
@@ -113,7 +173,7 @@ def _rows(result: Dispatch) -> list[list[Any]]:
             if study.case.has_network:
                 row |= {"name": unit.name, "bus": study.case.buses[unit.bus], "island": island}
             cost = unit.cost(power) * study.horizon.hours
-            row |= {"p_mw": power, "cost": cost, "price": prices[t][island]}
+            row |= {"p_mw": power, "cost": cost, "price": prices[t][unit.bus]}
             if energy:
                 row["energy_mwh"] = energy[unit.key][t] if unit.key in energy else None
             rows.append(list(row.values()))
@@ -142,17 +202,22 @@ def _xlsx(result: Dispatch) -> bytes:
 
     def cell(value: Any) -> Any:
         if not isinstance(value, str):
-            return value
+            return _finite(value)
         text = WriteOnlyCell(sheet, printable(value))
         text.data_type, text.number_format = "s", "@"  # never a formula, even after an edit
         return text
 
+    study, names = result.study, result_names(result.study.rules, has_areas(result))
+    longest = max(len(study.island), int(study.live.sum())) * len(study.horizon) if names else 0
     if result.x.size >= _SHEET_ROWS:
         raise InputError("The dispatch has more rows than an Excel sheet. Write it as CSV.")
+    if longest >= _SHEET_ROWS:
+        raise InputError("The buses or branches need more rows than a sheet has. Write JSON.")
     book = Workbook(write_only=True)
-    sheet = book.create_sheet("dispatch")
-    for row in _rows(result):
-        sheet.append([cell(value) for value in row])
+    for name in ["dispatch", *names]:
+        sheet = book.create_sheet(name)
+        for row in _rows(result) if name == "dispatch" else _sheet(name, result):
+            sheet.append([cell(value) for value in row])
     stream = io.BytesIO()
     book.save(stream)
     return stream.getvalue()

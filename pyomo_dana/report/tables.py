@@ -1,15 +1,9 @@
-"""A dispatch as text for a terminal."""
+"""Names, numbers and aligned columns for a terminal."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from pyomo_dana.grid.dispatch import Dispatch
-
-LEFT_OUT = "Line limits and losses are left out: this is not an optimal power flow."
 
 
 def printable(text: object) -> str:
@@ -29,71 +23,3 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns:
     cells.insert(1, ["-" * width for width in widths])
     formats = [f"{'<' if i < text_columns else '>'}{width}" for i, width in enumerate(widths)]
     return "\n".join("  ".join(map(format, row, formats)).rstrip() for row in cells)
-
-
-def dispatch_report(result: Dispatch) -> str:
-    """The units or the periods, then the totals."""
-    parts = []
-    if result.status == "optimal":
-        parts.append(_units(result) if result.study.horizon.periods is None else _periods(result))
-    lines = [f"{name:<10}{printable(value)}" for name, value in _summary(result)]
-    return "\n\n".join([*parts, "\n".join(lines), LEFT_OUT])
-
-
-def _decimals(values: Iterable[float]) -> int:
-    """Three decimals, and more where the values are all small, as in a low-voltage grid."""
-    largest = max((abs(value) for value in values if math.isfinite(value)), default=0.0)
-    return min(3 - math.floor(math.log10(largest)), 9) if 1e-9 < largest < 1 else 3
-
-
-def _units(result: Dispatch) -> str:
-    study, digits = result.study, _decimals(result.x)
-    units = study.case.units
-    columns: dict[str, Sequence[object]] = {"unit": [unit.key for unit in units]}
-    if any(unit.name for unit in units):
-        columns["name"] = [unit.name for unit in units]
-    text_columns = len(columns)
-    if study.case.has_network:
-        columns["bus"] = [study.case.buses[unit.bus] for unit in units]
-    if study.islands > 1:
-        columns["island"] = [study.island[unit.bus] for unit in units]
-    columns["min MW"] = [number(unit.lower, digits) for unit in units]
-    columns["output MW"] = [number(power, digits) for power in result.x]
-    columns["max MW"] = [number(unit.upper, digits) for unit in units]
-    columns["cost"] = [number(unit.cost(p), 2) for unit, p in zip(units, result.x, strict=True)]
-    return table(list(columns), zip(*columns.values(), strict=True), text_columns)
-
-
-def _periods(result: Dispatch) -> str:
-    prices, energy = result.island_prices, result.energy
-    demand = result.study.island_demand().sum(axis=1)
-    columns: dict[str, Sequence[object]] = {"period": list(prices.index)}
-    columns["demand MW"] = [number(value, _decimals(demand)) for value in demand]
-    if not energy.empty:
-        columns["storage MW"] = [number(v) for v in result.dispatch[energy.columns].sum(axis=1)]
-        columns["stored MWh"] = [number(value) for value in energy.sum(axis=1)]
-    for island in prices:
-        name = "price" if prices.shape[1] == 1 else f"price {island}"
-        columns[name] = [number(value, 4) for value in prices[island]]
-    return table(list(columns), zip(*columns.values(), strict=True))
-
-
-def _summary(result: Dispatch) -> list[tuple[str, str]]:
-    study, solved = result.study, result.status == "optimal"
-    lines = [("case", f"{study.case.name}, {len(study.case.units):,} units")]
-    lines.append(("status", str(result.status) + ("" if solved else f": {result.message}")))
-    if solved:
-        lines.append(("cost", f"{result.cost:z.{_decimals([result.cost]) - 1}f}"))
-    if solved and study.horizon.periods is None:
-        for island, demand in enumerate(study.island_demand()[0]):
-            where = f" in island {island}" if study.islands > 1 else ""
-            price = f"{result.prices[island]:z.4f} a MWh, at a demand of {demand:z.9g} MW{where}"
-            lines.append(("price", price))
-    steps = f"{result.iterations:,} iteration{'' if result.iterations == 1 else 's'}"
-    work = f"in {steps} of {result.method}, {result.seconds:.3f} s"
-    lines.append(("rounds", f"{result.rounds:,} {work}"))
-    if result.flow and study.case.has_network:
-        count = len(result.overloads)
-        found = f"{count or 'no'} branch{'es' if count > 1 else ''} overloaded"
-        lines.append(("DC flow", found))
-    return lines

@@ -1,0 +1,193 @@
+"""A map of a dispatch: buses coloured by price, with the branches that bind."""
+
+from __future__ import annotations
+
+from itertools import compress
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+
+from pyomo_dana.errors import InputError
+from pyomo_dana.grid.dispatch import Dispatch
+from pyomo_dana.grid.flow import AT_LIMIT
+from pyomo_dana.problem.arrays import Array, Mask
+from pyomo_dana.report.horizon_plots import Target, _literal, _saved
+from pyomo_dana.report.layout import places
+from pyomo_dana.report.network import has_areas
+
+_MOST_NAMED = 40  # buses, and areas
+_MOST_ARROWS = 15  # buses
+_MOST_RINGS = 30  # branches of one kind
+_OUTLIERS = 2  # percent of the buses at each end, which would leave the rest all one colour
+_SAME_PRICE = 1e-4  # a smaller relative spread is the solver's tolerance
+_HALO = [withStroke(linewidth=2.5, foreground="white")]
+
+
+def plot_grid(solution: Dispatch, path: Target = None, period: Any = None) -> Figure:
+    """Buses coloured by price, and the branches that bind. Saved if ``path`` is given.
+
+    Over a horizon, ``period`` is a label; by default that of the widest spread of prices.
+    """
+    _check(solution)
+    study, branches = solution.study, solution.study.case.branches
+    row = _row(solution, period)
+    ends = np.column_stack([branches.source, branches.target])
+    dc_lines = np.array([(u.bus, u.link.bus) for u in study.case.units if u.link], np.intp)
+    dc_lines = dc_lines.reshape(-1, 2)
+    at = places(study.case.coordinates(), np.vstack([ends[branches.closed], dc_lines]))
+    figure = Figure(figsize=(10, 8), layout="constrained")
+    axes = figure.subplots()
+    width = float(np.clip(12 / np.sqrt(len(at)), 0.4, 2))
+    if has_areas(solution):
+        _draw_areas(axes, solution, at, at[ends], width)
+    else:
+        _draw_lines(axes, at[ends[study.live]], "branch", colors="0.65", linewidths=width)
+    _draw_lines(axes, at[dc_lines], "DC line", colors="C0", linewidths=width, linestyles="-.")
+    for label, colour, chosen in _marked(solution, row):
+        _draw_marks(axes, at[ends[chosen]], label, colour, len(at) > _MOST_NAMED)
+    if len(at) <= _MOST_ARROWS and solution.flow:
+        _draw_flows(axes, at[ends[study.live]], solution.flow.power[row, study.live])
+    _draw_buses(axes, solution, at, row)
+    axes.set_title(_literal(f"Prices of {study.case.name}") + _literal(study.when(row)))
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.margins(0.1 if len(at) <= _MOST_NAMED else 0.04)
+    axes.set_axis_off()
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    return _saved(figure, path)
+
+
+def _check(solution: Any) -> None:
+    if not (isinstance(solution, Dispatch) and solution.study.case.has_network):
+        raise InputError("A map needs the result of run_dispatch on a grid with several buses.")
+    if not solution.solved:
+        raise InputError(f"There is no dispatch to plot: the status is {solution.status}.")
+
+
+def _row(solution: Dispatch, period: Any) -> int:
+    price, periods = solution.state.price, solution.study.horizon.periods
+    if period is None:
+        return int((np.nanmax(price, axis=1) - np.nanmin(price, axis=1)).argmax())
+    if periods is None:
+        raise InputError("This dispatch has no profile, and so no periods. Leave period out.")
+    try:
+        found = np.arange(len(periods))[periods.get_loc(period)]
+    except (KeyError, TypeError, IndexError):
+        found = np.empty(0)
+    if found.size != 1:
+        raise InputError(
+            f"period={period!r:.40} does not name one period. They run from {periods[0]!r} to "
+            f"{periods[-1]!r}."
+        )
+    return int(found.item())
+
+
+def _marked(solution: Dispatch, row: int) -> list[tuple[str, str, Mask]]:
+    """Each kind of marked branch, with its colour. A branch is of the first kind that fits."""
+    study, pairs = solution.study, solution.outcome.pairs
+    branches, after = study.case.branches, np.zeros(len(study.live), bool)
+    after[pairs.branch[(pairs.period == row) & (solution.outcome.pair_prices > 0)]] = True
+    flow = abs(solution.flow.power[row]) if solution.flow else 0
+    enforced = study.rules.line_limits & np.isfinite(branches.limit)
+    over = flow > np.where(enforced, branches.limit, branches.checked) * (1 + AT_LIMIT)
+    binding = (solution.state.shadow[row] > 0) & ~over
+    return [
+        ("binding after an outage", "darkorange", after & ~binding & ~over),
+        ("binding", "red", binding),
+        ("overloaded", "magenta", over),
+    ]
+
+
+def _draw_lines(axes: Axes, segments: Array, label: str, **style: Any) -> None:
+    if len(segments):
+        axes.add_collection(LineCollection(list(segments), label=label, **{"zorder": 1, **style}))
+
+
+def _draw_marks(axes: Axes, segments: Array, label: str, colour: str, crowded: bool) -> None:
+    """In a crowded map a branch may be shorter than a bus is wide, so it also gets a ring."""
+    style = {"linewidths": 2.5, "zorder": 4} if crowded else {"linewidths": 5}
+    _draw_lines(axes, segments, f"{label} ({len(segments):,})", colors=colour, **style)
+    if crowded and 0 < len(segments) <= _MOST_RINGS:
+        x, y = segments.mean(axis=1).T
+        axes.scatter(x, y, s=220, facecolors="none", edgecolors=colour, zorder=4)
+
+
+def _draw_areas(axes: Axes, solution: Dispatch, at: Array, segments: Array, width: float) -> None:
+    """Each area's branches in its own colour, and the ties dashed."""
+    study, areas = solution.study, solution.study.areas
+    assert areas is not None
+    near, far = areas.of_bus[study.case.branches.source], areas.of_bus[study.case.branches.target]
+    inner, palette = study.live & (near == far), colormaps["Set2"]
+    colours = palette(near[inner] % palette.N)
+    _draw_lines(axes, segments[inner], "branch, by area", colors=colours, linewidths=width + 2)
+    ties = segments[study.live & ~inner]
+    _draw_lines(axes, ties, "tie", colors="black", linewidths=max(width, 0.8), linestyles="--")
+    for k, label in enumerate(areas.labels if len(areas.labels) <= _MOST_NAMED else ()):
+        box = {"boxstyle": "round", "color": palette(k % palette.N), "alpha": 0.9}
+        x, y = np.median(at[areas.of_bus == k], axis=0)
+        style: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "zorder": 6}
+        axes.annotate(_literal(f"area {label}"), (x, y), (0, -26), bbox=box, **style)
+
+
+def _draw_flows(axes: Axes, segments: Array, flow: Array) -> None:
+    """An arrow with the MW between each pair of buses. Parallel branches are added up."""
+    totals: dict[tuple[tuple[float, ...], ...], float] = {}
+    for (a, b), power in zip(segments.tolist(), flow.tolist(), strict=True):
+        key = tuple(sorted([tuple(a), tuple(b)]))
+        totals[key] = totals.get(key, 0.0) + (power if a <= b else -power)
+    for key, power in totals.items():
+        start, end = np.array(key if power > 0 else key[::-1])
+        if np.isfinite(power) and abs(power) > AT_LIMIT * np.nanmax(abs(flow)):
+            tail, tip = (start + share * (end - start) for share in (0.38, 0.42))
+            arrow = {"arrowstyle": "-|>", "color": "0.2", "mutation_scale": 18}
+            axes.annotate("", tuple(tip), tuple(tail), arrowprops=arrow)
+            _write(axes, f"{abs(power):,.4g} MW", tip, 14, color="0.25", size=9)
+
+
+def _draw_buses(axes: Axes, solution: Dispatch, at: Array, row: int) -> None:
+    buses, price = np.array(solution.study.case.buses), solution.state.price[row]
+    size = float(np.clip(700 / np.sqrt(len(at)), 2, 320))
+    shown = np.flatnonzero((buses != -1) & np.isfinite(price))
+    # The most unusual prices are drawn last, so that no other bus hides them.
+    shown = shown[np.argsort(abs(price[shown] - np.median(price[shown])), kind="stable")]
+    low, high, extend = _scale(price[shown])
+    named = len(at) <= _MOST_NAMED
+    style: dict[str, Any] = {"edgecolors": "0.2", "linewidths": 0.6 * named, "zorder": 3}
+    dots = axes.scatter(*at[shown].T, size, price[shown], vmin=low, vmax=high, **style)
+    bar = axes.figure.colorbar(dots, label="price of a MWh", shrink=0.7, extend=extend)
+    bar.ax.ticklabel_format(useOffset=False)
+    if (dead := (buses != -1) & np.isnan(price)).any():
+        axes.scatter(*at[dead].T, min(size, 40), "0.5", marker="x", label="no supply")
+    if (shed := solution.state.shed[row] > 0).any():
+        style = {"facecolors": "none", "edgecolors": "black", "zorder": 5}
+        axes.scatter(*at[shed].T, min(2 * size + 20, 450), marker="s", label="load shed", **style)
+    ends = shown[[price[shown].argmin(), price[shown].argmax()]]
+    differ = np.ptp(price[ends]) > _SAME_PRICE * abs(price[ends]).max()
+    for bus in shown if named else compress(ends, [differ] * 2):
+        text = f"bus {buses[bus]}: {price[bus]:z,.2f}"
+        style = {"size": 11 if len(at) <= _MOST_ARROWS else 7} if named else {"size": 10}
+        if not named:
+            style["arrowprops"] = {"arrowstyle": "-", "shrinkB": 1}
+        is_below = not named and at[bus, 1] < at[ends, 1].max()  # the two labels part
+        _write(axes, text, at[bus], 12 if named else -36 if is_below else 30, **style)
+
+
+def _scale(price: Array) -> tuple[float, float, str]:
+    """The ends of the colour bar, and which of them some prices pass."""
+    least, most = float(price.min()), float(price.max())
+    noise = _SAME_PRICE * max(abs(least), abs(most), 1)
+    if most - least <= noise:
+        return least - 1, most + 1, "neither"
+    low, high = np.percentile(price, [_OUTLIERS, 100 - _OUTLIERS], method="nearest").tolist()
+    if high - low <= noise:
+        low, high = least, most
+    return low, high, ("neither", "min", "max", "both")[(least < low) + 2 * (most > high)]
+
+
+def _write(axes: Axes, text: str, place: Array, above: float, **style: Any) -> None:
+    style |= {"textcoords": "offset points", "ha": "center", "path_effects": _HALO, "zorder": 7}
+    axes.annotate(text, (place[0], place[1]), (0, above), **style)
