@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
@@ -62,10 +61,13 @@ def from_pandapower(net: Any, **scenario: Any) -> pyo.ConcreteModel:
     return model_of(study)
 
 
-def load_case(case: str | os.PathLike[str], **scenario: Any) -> pyo.ConcreteModel:
-    """As ``from_pandapower``, for a file or a case of pandapower, PGLib or MATPOWER by name."""
-    if not isinstance(case, str | os.PathLike):
-        raise InputError("load_case takes a name or a path. For a net, use from_pandapower.")
+def load_case(case: Any, **scenario: Any) -> pyo.ConcreteModel:
+    """As ``from_pandapower``, for a file, a PYPOWER dict, a DataFrame of units, or a case by name.
+
+    The names are those of pandapower, PGLib and MATPOWER.
+    """
+    if _is_net(case):
+        raise InputError("load_case takes no net. For a net, use from_pandapower.")
     study = prepare(read_case(case), _scenario(scenario))
     _warn(study.case.notes)
     return model_of(study)
@@ -84,7 +86,7 @@ def model_of(study: Study) -> pyo.ConcreteModel:
 
 
 def run_dispatch(net: Any, **options: Any) -> Dispatch:
-    """Dispatch a net, or a case by name or path, with DANA.
+    """Dispatch a net, or a case that ``load_case`` takes, with DANA.
 
     Takes the solver's options and the keywords of ``from_pandapower``. Without a profile it fills
     the net's ``res_*`` tables as ``rundcopp`` does. Unless ``line_limits=True``, a DispatchWarning
@@ -140,14 +142,12 @@ def _run(net: Any, read: Any, options: dict[str, Any]) -> Dispatch:
 
 
 def _is_net(given: Any) -> bool:
-    """Whether ``given`` is for ``read_net``, which also refuses what is no case at all."""
-    return not isinstance(given, str | os.PathLike)
+    """A pandapower net is a mapping, as is a PYPOWER case, which alone has these tables."""
+    return isinstance(given, Mapping) and not ("branch" in given or "gencost" in given)
 
 
 def _as_rundcopp_reads(net: Net, switch_rx_ratio: float, trafo3w_losses: str) -> Net:
     """The tables of ``net``, with the two keywords that change a reactance written into copies."""
-    if not isinstance(net, Mapping):
-        return net
     tables, switches, windings = dict(net), Table.of(net, "switch"), Table.of(net, "trafo3w")
     ratio, side = finite("switch_rx_ratio", switch_rx_ratio), str(trafo3w_losses).lower()
     if side not in (*SIDES, "star"):

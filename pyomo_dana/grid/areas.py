@@ -9,11 +9,11 @@ from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from pyomo_dana.errors import InputError, listed
 from pyomo_dana.grid.case import Case
+from pyomo_dana.grid.deferred import pd
 from pyomo_dana.grid.topology import live_branches
 from pyomo_dana.network import partition
 from pyomo_dana.problem.arrays import Index

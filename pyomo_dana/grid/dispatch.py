@@ -10,12 +10,12 @@ from itertools import compress
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pyomo_dana.grid import solving
 from pyomo_dana.grid.checks import check
+from pyomo_dana.grid.deferred import pd
 from pyomo_dana.grid.flow import Flow, Overload, injections
 from pyomo_dana.grid.prices import delivery_factors
 from pyomo_dana.grid.runs import SOLVED

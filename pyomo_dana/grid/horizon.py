@@ -5,21 +5,23 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from pyomo_dana.errors import InputError, suggest
 from pyomo_dana.grid.case import Case, Unit
-from pyomo_dana.grid.files.profile import Profile
+from pyomo_dana.grid.deferred import pd
 from pyomo_dana.problem.arrays import Array
+
+if TYPE_CHECKING:
+    from pyomo_dana.grid.files.profile import Profile
 
 MAX_UNIT_PERIODS = 2_000_000
 MAX_BUS_PERIODS = 50_000_000
 
 Rate = float | str  # MW an hour, or "20%" of the unit's maximum an hour
-Ramp: TypeAlias = Rate | Mapping[str, Rate] | pd.Series
+Ramp: TypeAlias = "Rate | Mapping[str, Rate] | pd.Series"
 
 
 @dataclass(frozen=True)

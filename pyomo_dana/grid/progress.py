@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
-from tqdm import tqdm
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 DELAY = 1.0  # seconds; quicker work shows no bar
 
 
 def progress(total: int, title: str, unit: str) -> tqdm:
     """A bar on standard error, if that is a terminal. It is cleared when the work is done."""
+    from tqdm import tqdm
+
     return tqdm(total=total, desc=title, unit=f" {unit}", disable=None, leave=False, delay=DELAY)

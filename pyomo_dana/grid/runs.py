@@ -93,7 +93,10 @@ def _seated(study: Study, options: Options) -> tuple[Options, Index | None]:
         if study.areas is not None:
             ties = Graph.from_pairs(len(study.areas.labels), study.areas.links)
             return replace(options, graph=ties), None
-        graph = study.graph
+        if study.links is not None:
+            place = {unit.key: j for j, unit in enumerate(study.case.units)}
+            pairs = np.array([(place[a], place[b]) for a, b in study.links])
+            return replace(options, graph=Graph.from_pairs(len(place), pairs)), None
     if graph is not None and not isinstance(graph, str | Graph):
         nodes, links = nodes_and_links(graph)
         number = {node: k for k, node in enumerate(nodes)}

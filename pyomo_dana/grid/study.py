@@ -11,18 +11,16 @@ from itertools import compress
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
-import networkx as nx
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from pyomo_dana.errors import InputError, listed
 from pyomo_dana.grid.areas import Areas, find_areas
 from pyomo_dana.grid.case import Case, Loads, Unit
 from pyomo_dana.grid.cost import Cost
+from pyomo_dana.grid.deferred import nx, pd
 from pyomo_dana.grid.files.grid_lists import read_areas, read_branch_list
 from pyomo_dana.grid.files.links import read_links
-from pyomo_dana.grid.files.profile import read_profile
 from pyomo_dana.grid.files.storage import add_storage
 from pyomo_dana.grid.files.text import naming
 from pyomo_dana.grid.horizon import (
@@ -36,10 +34,10 @@ from pyomo_dana.grid.horizon import (
 )
 from pyomo_dana.grid.outages import Outages, find_outages
 from pyomo_dana.grid.rules import Rules
-from pyomo_dana.grid.topology import adjacency, components, live_branches, sum_by, unit_graph
+from pyomo_dana.grid.topology import adjacency, components, live_branches, sum_by, unit_links
 from pyomo_dana.problem.arrays import Array, Index, Mask
 
-TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+TableSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 T = TypeVar("T")
 
 
@@ -69,7 +67,7 @@ class Study:
     case: Case
     horizon: Horizon
     island: Index  # of each bus; -1 where there is no supply
-    graph: nx.Graph | None  # over the units, where they are the agents
+    links: list[tuple[str, str]] | None  # between units, where they are the agents
     idle: list[Unit]  # DC lines whose flow changes neither a balance nor the cost
     rules: Rules = field(default_factory=Rules)
     areas: Areas | None = None  # the agents of a network problem
@@ -79,6 +77,16 @@ class Study:
     def islands(self) -> int:
         """How many balances each period has."""
         return int(self.island.max()) + 1
+
+    @cached_property
+    def graph(self) -> nx.Graph | None:
+        """The units and their links; None where all may talk, or the agents are areas."""
+        if self.links is None:
+            return None
+        graph = nx.Graph()
+        graph.add_nodes_from(unit.key for unit in self.case.units)
+        graph.add_edges_from(self.links)
+        return graph
 
     @cached_property
     def live(self) -> Mask:
@@ -165,11 +173,12 @@ def prepare(case: Case, scenario: Scenario) -> Study:
     case = replace(case, units=units, notes=[*case.notes, *notes])
     if rules.networked:
         return _with_network(Study(case, horizon, island, None, idle, rules), scenario)
+    links: list[tuple[str, str]] | None
     if scenario.links is not None:
-        graph = _from_table(scenario.links, lambda s: read_links(s, [u.key for u in units]))
+        links = _from_table(scenario.links, lambda s: read_links(s, [u.key for u in units]))
     else:
-        graph = unit_graph(case, wires) if case.has_network else None
-    return Study(case, horizon, island, graph, idle, rules)
+        links = unit_links(case, wires) if case.has_network else None
+    return Study(case, horizon, island, links, idle, rules)
 
 
 def _with_network(study: Study, scenario: Scenario) -> Study:
@@ -241,6 +250,8 @@ def _over_time(case: Case, scenario: Scenario) -> tuple[Case, Horizon]:
         if needs_demand:
             raise no_demand
         return case, Horizon(case.loads.power[None, :])
+    from pyomo_dana.grid.files.profile import read_profile  # it imports pandas
+
     if scenario.storage is not None:
         case = _from_table(scenario.storage, lambda source: add_storage(case, source))
     if scenario.ramp is not None:

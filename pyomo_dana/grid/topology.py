@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections import Counter
 
-import networkx as nx
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from pyomo_dana.grid.case import Case
+from pyomo_dana.grid.deferred import nx
 from pyomo_dana.problem.arrays import Array, Index, Mask
 
 
@@ -61,14 +61,12 @@ def nearest(wires: sparse.csr_matrix, buses: list[int]) -> Index:
     )[2]
 
 
-def unit_graph(case: Case, wires: sparse.csr_matrix) -> nx.Graph:
+def unit_links(case: Case, wires: sparse.csr_matrix) -> list[tuple[str, str]]:
     """Link units whose regions touch; a bus is in the region of the nearest bus with a unit.
 
     Units on one bus link to the first of them. A DC line sits on both of its buses, and so
     joins the graphs of two islands.
     """
-    graph = nx.Graph()
-    graph.add_nodes_from(unit.key for unit in case.units)
     first: dict[int, str] = {}
     links = [
         (first.setdefault(bus, unit.key), unit.key) for unit in case.units for bus, _ in unit.taps
@@ -79,5 +77,4 @@ def unit_graph(case: Case, wires: sparse.csr_matrix) -> nx.Graph:
     border = near != far
     pairs = zip(near[border].tolist(), far[border].tolist(), strict=True)
     links += [(first[a], first[b]) for a, b in pairs]
-    graph.add_edges_from(link for link in links if link[0] != link[1])
-    return graph
+    return [link for link in links if link[0] != link[1]]

@@ -99,11 +99,25 @@ def test_a_horizon(command):
     assert json.loads(command("solve", UNITS, *flags, "--json").out)["periods"] == ["1", "2"]
 
 
-def test_a_table_of_units_loads_no_heavy_package():
+def test_the_summary_says_how_a_profile_was_read(command):
+    rows = "05.02.2024 00:30,900,800,0.5\n05.02.2024 00:00,650,600,0.5\n"
+    Path("export.csv").write_text(f"time,Forecast,Actual,wind\n{rows}")
+    Path("u.csv").write_text("name,pmax,c1\nwind,100,0\ngas,900,10\n")
+    assert "--demand-column" in command("solve", "u.csv", "--profile", "export.csv").err
+    run = command("solve", "u.csv", "--profile", "export.csv", "--demand-column", "Actual")
+    assert "2 of 30 minutes, from 05.02.2024 00:00 to 05.02.2024 00:30" in run.out
+    assert "700.000 MWh" in run.out and "the demand is 'Actual', not 'Forecast'" in run.out
+    assert "'wind (pu)'" in run.err
+
+
+@pytest.mark.parametrize("case", [UNITS, FOLDER / "case30.m"])
+def test_one_period_of_a_file_loads_no_heavy_package(case):
+    heavy = {"pandapower", "cvxpy", "matplotlib", "pandas", "networkx", "pyomo", "openpyxl"}
     script = (
         "import sys; from pyomo_dana.cli import main; "
-        f"assert main(['solve', {str(UNITS)!r}, '--demand', '850']) == 0; "
-        "assert not {'pandapower', 'cvxpy', 'matplotlib'} & set(sys.modules)"
+        f"words = ['solve', {str(case)!r}, '--demand', '300']; "
+        "assert main(words) == main([*words, '--json']) == 0; "
+        f"assert not {heavy} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
 

@@ -18,6 +18,7 @@ from pyomo_dana.grid.sources import read_case
 from tests.grid.matpower_cases import FOLDER
 from tests.grid.nets import network
 from tests.grid.random_nets import random_net
+from tests.grid.small_grids import two_buses
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyomo_dana.DispatchWarning")
 
@@ -152,3 +153,12 @@ def test_texts_never_pass_for_numbers(statements):
 def test_toggled_dc_lines(state, kept):
     fields = read_script(f"mpc.bus = 1; mpc.dcline = 1; mpc = toggle_dcline(mpc, '{state}');")
     assert ("dcline" in fields) == kept
+
+
+def test_the_public_functions_take_a_dict_and_a_dataframe():
+    units = pd.DataFrame({"pmax": [60, 200], "c1": [10, 50]}, index=["river", "gas"])
+    assert dana.run_dispatch(units, demand=100).cost == pytest.approx(2600)
+    assert list(dana.load_case(units, demand=100).p) == ["river", "gas"]
+    mpc = two_buses(rating=60) | {"baseMVA": 100}
+    assert dana.run_dispatch(mpc, line_limits=True).cost == pytest.approx(2600)
+    assert len(dana.load_case(mpc).p) == 2

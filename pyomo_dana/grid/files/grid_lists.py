@@ -6,9 +6,8 @@ import csv
 from collections.abc import Hashable
 from pathlib import Path
 
-import pandas as pd
-
 from pyomo_dana.errors import InputError
+from pyomo_dana.grid.deferred import pd
 from pyomo_dana.grid.files.sheet import as_text, by_alias, read_sheet
 from pyomo_dana.grid.files.text import decode, read_bytes
 from pyomo_dana.grid.files.workbook import is_workbook, read_workbook

@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import networkx as nx
-
 from pyomo_dana.errors import InputError, suggest
 from pyomo_dana.grid.files.sheet import by_alias, read_sheet
 
@@ -23,19 +21,18 @@ _column = by_alias(
 )
 
 
-def read_links(source: Path | pd.DataFrame, keys: Sequence[str]) -> nx.Graph:
-    """The graph over the units ``keys``, with a link for each row."""
+def read_links(source: Path | pd.DataFrame, keys: Sequence[str]) -> list[tuple[str, str]]:
+    """A link between two of the units ``keys`` for each row."""
     units = set(keys) - {"from", "to"} if isinstance(source, Path) else set()
     # In a file with no header, a link between the units a and b must not pass for one.
     sheet = read_sheet(source, lambda h: None if h.text in units else _column(h), _WANTED)
     if len(sheet.columns) < 2:
         raise InputError(f"A table of links needs {_WANTED}.")
-    graph = nx.Graph()
-    graph.add_nodes_from(keys)
+    known, links = set(keys), []
     for line, *ends in zip(sheet.lines, sheet.texts("from"), sheet.texts("to"), strict=True):
         for end in ends:
-            if end not in graph:
+            if end not in known:
                 raise InputError(f"line {line}: no unit is named {end!r}.{suggest(end, keys)}")
         if ends[0] != ends[1]:
-            graph.add_edge(*ends)
-    return graph
+            links.append((ends[0], ends[1]))
+    return links

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pyomo_dana.errors import InputError, listed
-from pyomo_dana.grid.case import Case, Loads
+from pyomo_dana.grid.case import Case
 from pyomo_dana.grid.files.dates import is_time
 from pyomo_dana.grid.files.headers import Header
 from pyomo_dana.grid.files.names import Names
@@ -51,13 +51,6 @@ class Profile:
     elements: dict[str, Array] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # warnings
     remarks: tuple[str, ...] = ()  # how it was read, for the summary
-    problem: str = ""
-
-    def step_hours(self) -> float:
-        """The length of a period."""
-        if self.problem:
-            raise InputError(self.problem)
-        return self.hours
 
 
 def read_profile(
@@ -67,8 +60,6 @@ def read_profile(
 
     ``hours`` is the length of a period, where the labels are not to decide it.
     """
-    if lenient := not isinstance(case, Case):  # the names alone
-        case = Case("", [], Loads.of(case, np.zeros(len(case), int), np.ones(len(case))))
     sizes = _sizes(case)
     names = Names(key for key in sizes if key != "demand")
     frame = None if isinstance(source, Path) else _as_frame(source)
@@ -93,7 +84,7 @@ def read_profile(
     sheet = replace(sheet, columns=columns.totals | positions)
     periods, found = _timeline(sheet, columns, frame)
     found = _without_skipped_hours(sheet, found)
-    if hours is None and found.problem and not lenient:
+    if hours is None and found.problem:
         raise InputError(found.problem)
     hours = found.hours if hours is None else hours
     if (np.diff(found.order) < 0).any():
@@ -110,7 +101,6 @@ def read_profile(
         _elements(sheet, columns, sizes, notes),
         tuple(notes),
         (*remarks, *found.remarks),
-        found.problem,
     )
 
 
