@@ -15,6 +15,7 @@ from pyomo_dana.errors import InputError, listed, suggest
 from pyomo_dana.grid.formulation.program import Program
 from pyomo_dana.grid.problem import translate
 from pyomo_dana.grid.study import Study
+from pyomo_dana.network.fill import TooLarge
 from pyomo_dana.network.graph import Graph, nodes_and_links
 from pyomo_dana.options import Options
 from pyomo_dana.problem.arrays import Array, Index
@@ -22,6 +23,10 @@ from pyomo_dana.problem.solution import Record, Solution
 
 SOLVED = ("optimal", "locally_optimal")
 _EFFORT = ("iterations", "rounds", "messages", "numbers")
+_SMALLER = {
+    True: "Split the profile, or leave out the ramps and stores, which tie its periods together.",
+    False: "Reduce the grid, or list fewer contingencies.",
+}
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,7 @@ class Runner:
     """Solves programs over the agents of one study."""
 
     def __init__(self, study: Study, options: Options) -> None:
-        self.options, self.seat = _seated(study, options)
+        self.options, self.seat = _seated(study, _with_step(study, options))
         self.began = time.perf_counter()
         self.spent: dict[str, Any] = dict.fromkeys(_EFFORT, 0)
         self.history: list[Record] = []
@@ -54,7 +59,10 @@ class Runner:
             options = replace(options, time_limit=max(left, 0.0))
         translation = translate(program, self.seat, _coupling(program, self.options.coupling))
         log = Log() if options.tee else None
-        solution = solve_with(translation.problem, options, log, diagnosing)
+        try:
+            solution = solve_with(translation.problem, options, log, diagnosing)
+        except TooLarge as error:
+            raise InputError(f"{error} {_SMALLER[program.periods is not None]}") from None
         self._count(solution)
         return Run(solution, translation.values(solution), translation.duals(solution))
 
@@ -72,6 +80,12 @@ class Runner:
             for record in solution.history
         ]
         self.spent = {name: self.spent[name] + getattr(solution, name) for name in _EFFORT}
+
+
+def _with_step(study: Study, options: Options) -> Options:
+    """Among areas the tree takes fewer rounds than the series, unless weights ask for that."""
+    is_left_to_us = options.method == "dana" and options.q == "auto" and options.weights == "auto"
+    return replace(options, q="exact") if study.areas and is_left_to_us else options
 
 
 def _coupling(program: Program, given: Any) -> list[str]:

@@ -79,3 +79,16 @@ def test_areas_talk_over_their_ties_unless_a_graph_is_given():
 def test_bad_areas(given, message):
     with pytest.raises(dana.InputError, match=message):
         dana.run_dispatch(CASE30, line_limits=True, areas=given)
+
+
+@pytest.mark.parametrize(
+    ("options", "step"),
+    [({}, "exact"), ({"q": "sweep"}, "sweep"), ({"weights": "sdp"}, "sweep")],
+)
+@pytest.mark.parametrize("losses", [False, True])
+def test_both_forms_of_the_step_run_on_areas(options, step, losses):
+    given = {"line_limits": True, "losses": losses, "profile": [0.8, 0.9], "ramp": "10%"}
+    alone = dana.run_dispatch(CASE30, areas=1, **given)
+    result = dana.run_dispatch(CASE30, areas=3, **given, **options)
+    assert result.status == "optimal" and result.q == step
+    assert result.cost == pytest.approx(alone.cost, rel=1e-7)

@@ -15,6 +15,7 @@ from pandapower.converter.pypower import to_ppc
 import pyomo_dana as dana
 from pyomo_dana.grid import solving
 from pyomo_dana.grid.net.read import read_net
+from pyomo_dana.network import fill
 from tests.grid import random_networks, small_grids
 from tests.grid.nets import assert_same_results, network
 from tests.grid.small_grids import five_buses, optimum, random_grid, three_buses, two_buses
@@ -274,6 +275,12 @@ def test_a_dispatch_writes_no_pyomo_model(tmp_path):
 def test_bad_keywords(run, keywords, message):
     with pytest.raises(dana.InputError, match=message):
         run(two_buses(), **keywords)
+
+
+def test_too_large_a_factor_gets_a_remedy(run, monkeypatch):
+    monkeypatch.setattr(fill, "MOST_ENTRIES", 100)
+    with pytest.raises(dana.InputError, match="Split the profile"):
+        run(five_buses(), profile=[1, 0.9] * 50, ramp="20%")
 
 
 def test_an_unknown_reactance_is_named():

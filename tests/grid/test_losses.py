@@ -55,7 +55,7 @@ def test_negative_prices_never_burn_power_that_no_wire_loses(run):
     mpc["branch"][0, 2], mpc["gencost"][0, 5] = 0.05, -10
     result = run(mpc)
     assert result.solved and result.dispatch.sum() == pytest.approx(100 + result.losses_mw)
-    assert result.losses_mw == pytest.approx(5.2770, abs=1e-3)
+    assert result.losses_mw == pytest.approx((1 - np.sqrt(0.9)) ** 2 / 0.0005)  # as by hand above
     assert (result.status == "locally_optimal") == ("locally optimal" in "".join(result.warnings))
 
 
