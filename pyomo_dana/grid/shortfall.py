@@ -26,6 +26,7 @@ from pyomo_dana.problem.solution import Solution, Status
 # wherever larger ones would do.
 _IMBALANCE_PRICE = 1000.0
 _NOISE = 1e-7  # of the demand: a smaller shortfall proves nothing
+_NEAR = 1e-2  # of the least overload: a run this close to its bound shows where that falls
 _AT_ANGLE = " at its angle limit"
 _NAMED = 1e-4  # of the largest shortfall: a smaller one is not named
 
@@ -42,7 +43,9 @@ def explained(study: Study, runner: Runner, pairs: Pairs, failed: Solution) -> S
     is_proved = (
         failed.status == Status.INFEASIBLE or run.solution.bound > noise * study.horizon.hours
     )
-    if not (is_proved and run.solved):
+    # The bound needs only the duals, so it holds even where the run stopped short of `tol`.
+    is_near = abs(run.solution.cost - run.solution.bound) <= _NEAR * run.solution.cost
+    if not (is_proved and (run.solved or is_near)):
         return failed
     message = _imbalance(study, form, run, imbalance_at, noise)
     if not message and (message := _too_small(study, form, run, pairs)):
