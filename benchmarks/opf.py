@@ -124,6 +124,8 @@ def main(argv: list[str] | None = None) -> int:
     rivals = [name for name in suite.solvers if name not in ("dana", *arguments.without)]
     ratios: dict[str, list[float]] = {name: [] for name in rivals}
     print(f"| Case | Buses | dana | {' | '.join(rivals)} |\n| --- |{' ---: |' * (len(rivals) + 2)}")
+    for solver in ("dana", *rivals):  # imports stay out of the times
+        suite.solvers[solver]("case9" if arguments.suite == "nets" else "pglib_opf_case5_pjm")
     wrong = False
     for name in names:
         row = known[name]
