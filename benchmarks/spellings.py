@@ -1,6 +1,6 @@
 """Solve random mixes of spellings, and check each against another solver and the KKT conditions.
 
-python -m benchmarks.spellings [COUNT] [FIRST_SEED]
+python -m benchmarks.spellings [COUNT] [FIRST_SEED] [--nonlinear]
 """
 
 import argparse
@@ -8,6 +8,7 @@ import logging
 import sys
 from collections import Counter
 
+from tests.plugin.curved import curved_model
 from tests.plugin.oracle import assert_agrees
 from tests.plugin.spellings import mixed_model
 
@@ -16,12 +17,16 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("count", type=int, nargs="?", default=2000)
     parser.add_argument("first", type=int, nargs="?", default=0)
+    parser.add_argument(
+        "--nonlinear", action="store_true", help="losses, caps, and terms of several variables"
+    )
     arguments = parser.parse_args()
+    build = curved_model if arguments.nonlinear else mixed_model
     logging.getLogger("pyomo").setLevel(logging.ERROR)
     outcomes: Counter[str] = Counter()
     for seed in range(arguments.first, arguments.first + arguments.count):
         try:
-            results = assert_agrees(mixed_model(seed), mixed_model(seed, True), unique=False)
+            results = assert_agrees(build(seed), build(seed, True), unique=False)
             outcomes[str(results.solver.termination_condition)] += 1
         except (AssertionError, ValueError) as error:
             outcomes["failed"] += 1

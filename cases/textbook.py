@@ -1,13 +1,22 @@
-"""Small systems with published optima, as a student would model them.
+"""Small systems with known optima, as a student would model them.
 
 Run with ``python -m cases.textbook``.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pyomo.environ as pyo
+
+
+@dataclass(frozen=True)
+class Losses:
+    """Kron's formula: the network loses p·B·p + B0·p + B00 MW."""
+
+    b: list[list[float]]
+    b0: tuple[float, ...] = (0, 0, 0)
+    b00: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -18,6 +27,7 @@ class System:
     demand: float
     published_cost: float
     source: str
+    losses: Losses | None = None
 
 
 _OIL_UNITS = [(0.00194, 7.85, 310, 100, 400), (0.00482, 7.97, 78, 50, 200)]
@@ -68,6 +78,18 @@ SYSTEMS = {
         _MATPOWER,
     ),
 }
+_LOSSY = System(
+    [(0.008, 7.0, 200, 10, 85), (0.009, 6.3, 180, 10, 80), (0.007, 6.8, 140, 10, 70)],
+    150,
+    1592.6495,
+    "A common teaching example; the optimum was computed with SciPy",
+    Losses([[218e-6, 0, 0], [0, 228e-6, 0], [0, 0, 179e-6]]),
+)
+_FULL_B = [[218e-6, 93e-6, 28e-6], [93e-6, 228e-6, 17e-6], [28e-6, 17e-6, 179e-6]]
+SYSTEMS["losses_diagonal_b"] = _LOSSY
+SYSTEMS["losses_full_b"] = replace(
+    _LOSSY, published_cost=1599.984, losses=Losses(_FULL_B, (0.0003, 0.0031, 0.0015), 0.030523)
+)
 
 
 def build(system: System) -> pyo.ConcreteModel:
@@ -77,13 +99,17 @@ def build(system: System) -> pyo.ConcreteModel:
     m.G = pyo.RangeSet(0, len(system.units) - 1)
     m.p = pyo.Var(m.G, bounds=lambda m, g: (pmin[g], pmax[g]))
     m.cost = pyo.Objective(expr=sum(c2[g] * m.p[g] ** 2 + c1[g] * m.p[g] + c0[g] for g in m.G))
-    m.balance = pyo.Constraint(expr=sum(m.p[g] for g in m.G) == system.demand)
+    lost = 0
+    if kron := system.losses:
+        lost = sum(m.p[i] * kron.b[i][j] * m.p[j] for i in m.G for j in m.G)
+        lost += sum(kron.b0[g] * m.p[g] for g in m.G) + kron.b00
+    m.balance = pyo.Constraint(expr=sum(m.p[g] for g in m.G) - lost == system.demand)
     m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     return m
 
 
 def main() -> None:
-    print(f"{'system':<32}{'cost':>14}{'published':>14}{'price':>10}  dispatch in MW")
+    print(f"{'system':<32}{'cost':>14}{'known':>14}{'price':>10}  dispatch in MW")
     for name, system in SYSTEMS.items():
         m = build(system)
         pyo.assert_optimal_termination(pyo.SolverFactory("dana").solve(m))

@@ -16,7 +16,7 @@ SolverFactory.register(
 
 
 def solve_model(model: Any, **options: Any) -> "Solution":
-    """Solve, and load the values and the suffixes `dual` and `rc` if the status is optimal.
+    """Solve, and load the values and the suffixes if the status is optimal, or locally so.
 
     `cost` and `bound` are in the model's sense. The arrays are those of the presolved problem.
     """
@@ -24,6 +24,6 @@ def solve_model(model: Any, **options: Any) -> "Solution":
     from pyomo_dana.plugin.pipeline import run
 
     answer = run(model, Options.of(options))
-    if answer.solution.status == "optimal":
+    if answer.solution.status in ("optimal", "locally_optimal"):
         answer.load_solution()
     return answer.solution

@@ -14,6 +14,7 @@ from pyomo.core.staleflag import StaleFlagManager
 from pyomo_dana.plugin import slots
 from pyomo_dana.plugin.form import Point
 from pyomo_dana.plugin.read.model import Reading
+from pyomo_dana.problem.arrays import Index
 from pyomo_dana.problem.solution import Solution
 
 _OUTER_FIRST = TraversalStrategy.BreadthFirstSearch
@@ -91,22 +92,28 @@ class Answer(SolutionLoader):
         return ComponentMap((v, costs.get(v, 0.0)) for v in vars_to_load)
 
     @cached_property
+    def _free_columns(self) -> Index:
+        return np.flatnonzero(~self.reading.limits.fixed)
+
+    @cached_property
     def _free(self) -> list[Any]:
-        variables, fixed = self.reading.variables, self.reading.limits.fixed
-        return [variables[j] for j in np.flatnonzero(~fixed).tolist()] if fixed.any() else variables
+        variables, free = self.reading.variables, self._free_columns
+        return variables if len(free) == len(variables) else [variables[j] for j in free.tolist()]
 
     def _values(self) -> list[float]:
-        return (self._point(NoSolutionError).x[~self.reading.limits.fixed] + 0.0).tolist()
+        return (self._point(NoSolutionError).x[self._free_columns] + 0.0).tolist()
 
     def _duals(self) -> list[float]:
-        return (self.reading.sense * self._point(NoDualsError).duals + 0.0).tolist()
+        duals = self._point(NoDualsError).duals[: len(self.reading.constraints)]
+        return (self.reading.sense * duals + 0.0).tolist()
 
     def _slacks(self) -> list[float]:
         """As Pyomo gives Gurobi's and CPLEX's: the bound less the body; of a range, the farther."""
         form = self.reading.form
         body = form.activity(self._point(NoSolutionError).x)
         below, above = (np.where(np.isinf(end), 0.0, end - body) for end in (form.low, form.high))
-        return (np.where(abs(above) > abs(below), above, below) + 0.0).tolist()
+        slacks = np.where(abs(above) > abs(below), above, below)
+        return (slacks[: len(self.reading.constraints)] + 0.0).tolist()
 
     def _by_row(self, values: list[float], rows: Sequence[Any] | None) -> dict[Any, float]:
         every = dict(zip(self.reading.constraints, values, strict=True))
@@ -116,7 +123,7 @@ class Answer(SolutionLoader):
         reading = self.reading
         with np.errstate(all="ignore"):
             costs = reading.form.reduced_costs(self._point(NoReducedCostsError))
-        return (reading.sense * costs[~reading.limits.fixed] + 0.0).tolist()
+        return (reading.sense * costs[self._free_columns] + 0.0).tolist()
 
     def _point(self, error: type[Exception]) -> Point:
         if self.point is None:

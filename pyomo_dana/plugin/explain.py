@@ -31,7 +31,7 @@ def explain(model: Any, **options: Any) -> str:
     except InputError as refusal:
         return Explanation(refusal)
     form, chosen = found.presolve.form, found.split
-    gone = np.flatnonzero(form.width == 0)
+    gone = np.flatnonzero((form.width == 0) & form.linear_row)
     facts = {
         "objective": _objective(reading),
         "agents": _agents(found),
@@ -43,6 +43,11 @@ def explain(model: Any, **options: Any) -> str:
         "presolved variables": _components(reading.variables, np.flatnonzero(~form.open)),
         "graph": _graph(found, checked),
     }
+    if not form.linear_row.all():
+        facts["nonlinear rows"] = _nonlinear(reading, found)
+    if added := range(len(reading.variables), form.size):
+        shown = [form.name(j) for j in added[:3]] + ["..."] * (len(added) > 3)
+        facts["added variables"] = f"{len(added)}: {'; '.join(shown)}"
     lines = [f"  {name + ':':21}{fact}" for name, fact in facts.items()]
     return Explanation("\n".join(["dana takes this model.", *lines]))
 
@@ -54,8 +59,19 @@ def _objective(reading: Reading) -> str:
 
 
 def _components(members: list[Any], chosen: Index) -> str:
-    names = dict.fromkeys(members[k].parent_component().name for k in chosen.tolist())
+    names = dict.fromkeys(
+        members[k].parent_component().name if k < len(members) else "added by dana"
+        for k in chosen.tolist()
+    )
     return f"{len(chosen)} ({listed(names)})" if names else "none"
+
+
+def _nonlinear(reading: Reading, found: Recognized) -> str:
+    form = found.presolve.form
+    said = _components(reading.constraints, np.flatnonzero(~form.linear_row))
+    if (~form.linear_row & (form.low == form.high)).any():
+        return f"{said}; under an equality, the answer may be only locally optimal"
+    return f"{said}, all convex"
 
 
 def _agents(found: Recognized) -> str:

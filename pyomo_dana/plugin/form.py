@@ -233,6 +233,14 @@ def marked(index: Index, size: int) -> Mask:
     return mask
 
 
+def members_by_label(label: Index) -> dict[int, Index]:
+    """The positions that have each label from 0 up."""
+    order = np.argsort(label, kind="stable")
+    starts = np.flatnonzero(np.diff(label[order], prepend=-2))
+    groups = zip(label[order[starts]].tolist(), np.split(order, starts[1:]), strict=False)
+    return {value: group for value, group in groups if value >= 0}
+
+
 def add_up(index: Index, values: NDArray[Any], size: int) -> Array:
     return np.bincount(index, values, size).astype(float, copy=False)
 

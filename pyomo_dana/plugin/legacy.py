@@ -68,7 +68,7 @@ class LegacyDana(Habits, LegacySolverWrapper, Dana):
         results = results_of(model, run)
         if keywords.get("raise_exception_on_nonoptimal_result"):
             run.require_optimal()
-        if not run.is_optimal and settings["load_solutions"]:
+        if not run.is_solved and settings["load_solutions"]:
             logger.warning("dana: %s: %s", answer.solution.status, answer.solution.message)
         if answer.point is not None:
             for name in keywords.get("suffixes") or ():

@@ -1,17 +1,16 @@
 """The engine's variables: one for each open column, and one more for each kink in its cost."""
 
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
-from pyomo_dana.plugin.curves.convexity import find_flaws, pair_up
-from pyomo_dana.plugin.curves.shapes import Curves, nudged
+from pyomo_dana.plugin.curves.convexity import find_flaws
+from pyomo_dana.plugin.curves.smooth import smooth_terms
 from pyomo_dana.plugin.form import HINGE, SQUARE, Form, Point, add_up, net
 from pyomo_dana.plugin.presolve.groups import firsts, lasts, sum_before
 from pyomo_dana.plugin.refusal import Obstacle
-from pyomo_dana.problem.arrays import Array, Index
-from pyomo_dana.problem.costs import Costs, Smooth
+from pyomo_dana.problem.arrays import Array
+from pyomo_dana.problem.costs import Costs
 from pyomo_dana.problem.tolerances import ROUNDING
 
 _CONVEX = (
@@ -24,7 +23,8 @@ class Pieces:
     """A column runs up to its first kink. Each further piece runs from 0, on from a kink."""
 
     def __init__(self, form: Form) -> None:
-        self.form, terms = form, form.terms
+        terms = replace(form.terms, weight=form.terms.weight * ~form.terms.in_rows)
+        self.form, self.terms = form, terms  # those of the cost
         square = terms.weight * (terms.kind == SQUARE)
         self.c2 = net(*(add_up(terms.column, w, form.size) for w in (square, abs(square))))
         hinges = np.flatnonzero((terms.kind == HINGE) & terms.live)
@@ -43,7 +43,7 @@ class Pieces:
         self.constant = form.constant - early[1] @ terms.datum[self.passed]
 
     def obstacles(self) -> list[Obstacle]:
-        form, terms = self.form, self.form.terms
+        form, terms = self.form, self.terms
         concave = self.c2 < 0
         concave[terms.column[terms.live & (terms.kind >= 0)]] = False
         found = [
@@ -77,28 +77,15 @@ class Pieces:
         return lower, np.append(upper[self.columns], ends - knots)
 
     def costs(self) -> Costs:
-        form, terms, kinked = self.form, self.form.terms, self.kinked
+        form, terms, kinked = self.form, self.terms, self.kinked
         if not len(kinked) and not terms.curves:
             return Costs(self.c2[self.columns], self.c1[self.columns], float(self.constant))
         steps = [self.c1[kinked], sum_before(kinked, self.jumps), self.jumps]
         steps.append(2 * self.c2[kinked] * self.knots)
         later = net(np.sum(steps, axis=0), np.abs(steps).sum(axis=0))
-        start = np.append(np.zeros(len(self.columns)), self.knots)
-        smooth = []
-        for kind, curves in enumerate(terms.curves):
-            own = np.flatnonzero((terms.kind == kind) & terms.live)
-            piece, term = pair_up(self.origin, terms.column[own])
-            if not len(piece):
-                continue
-            term, column = own[term], self.origin[piece]
-            index, slot = np.unique(piece, return_inverse=True)
-            group = curves.take(terms.datum[term])
-            ends = _usable(group, form.lower[column], 1), _usable(group, form.upper[column], -1)
-            past = np.where(piece >= len(self.columns), group.near(start[piece], 0), 0.0)
-            curve = _Curve(group, terms.weight[term], slot, start[piece], ends, past)
-            smooth.append(Smooth(index, *(partial(curve.at, order) for order in range(3))))
+        smooth = smooth_terms(terms, (form.lower, form.upper), self.origin, self.knots)
         c1 = np.append(self.c1[self.columns], later)
-        return Costs(self.c2[self.origin], c1, float(self.constant), tuple(smooth))
+        return Costs(self.c2[self.origin], c1, float(self.constant), smooth)
 
     def spread(self, x: Array) -> Array:
         """Fill the pieces in order, from a value for each column."""
@@ -119,26 +106,3 @@ class Pieces:
                 paid = -form.reduced_costs(point)[kinked] - sum_before(kinked, self.jumps)
             point.turned[self.kinks] = np.clip(paid / self.jumps, 0, 1)
         return point
-
-
-def _usable(curves: Curves, limit: Array, inward: int) -> Array:
-    """The limit, or a point just inside where a derivative is infinite at it."""
-    with np.errstate(all="ignore"):
-        regular = np.isfinite(sum(curves.at(limit))) | np.isinf(limit)
-        return np.where(regular, limit, nudged(limit, inward))
-
-
-@dataclass(frozen=True, eq=False)
-class _Curve:
-    """Terms of one shape, each on a piece that begins at `start`; a piece may have several."""
-
-    curves: Curves
-    weight: Array
-    slot: Index
-    start: Array
-    ends: tuple[Array, Array]
-    past: Array  # the value that earlier pieces account for
-
-    def at(self, order: int, x: Array) -> Array:
-        result = self.curves.at(np.clip(x[self.slot] + self.start, *self.ends))[order]
-        return add_up(self.slot, self.weight * (result if order else result - self.past), len(x))

@@ -1,6 +1,7 @@
 """Read, recognize, solve, carry back, and check against the model as it was written."""
 
 import time
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, TextIO
@@ -10,6 +11,8 @@ from scipy import sparse
 
 from pyomo_dana.engine import solve_with
 from pyomo_dana.engine.log import Log
+from pyomo_dana.errors import DispatchWarning, listed
+from pyomo_dana.network.fill import TooLarge
 from pyomo_dana.options import Options
 from pyomo_dana.plugin.answer import Answer
 from pyomo_dana.plugin.form import Form, Point
@@ -17,13 +20,15 @@ from pyomo_dana.plugin.presolve.rounding import leeway_at_zero
 from pyomo_dana.plugin.read.model import Reading, read
 from pyomo_dana.plugin.read.numbers import Numbers
 from pyomo_dana.plugin.recognize import Recognized, recognize
-from pyomo_dana.plugin.refusal import Infeasible, LimitBinds, Obstacle
+from pyomo_dana.plugin.refusal import Infeasible, LimitBinds, Obstacle, Refusal
+from pyomo_dana.plugin.split.labels import Names
 from pyomo_dana.problem.costs import Costs
 from pyomo_dana.problem.dispatch import DispatchProblem, Rows
 from pyomo_dana.problem.solution import Solution, Status
 from pyomo_dana.problem.tolerances import FLOOR_SHARE
 
 _EFFORT = ("iterations", "rounds", "messages", "numbers", "seconds")
+_SOLVED = (Status.OPTIMAL, Status.LOCALLY_OPTIMAL)
 _LEAST_TOL = 1e-11  # undoing presolve rounds, too
 
 
@@ -50,11 +55,21 @@ def run(
             if not found.presolve.hoped:
                 raise
     solution = replace(solution, **spent)
-    if solution.status == Status.OPTIMAL:
+    if solution.status in _SOLVED:
         reading.memory.solution = solution
         reading.memory.solved = reading.variables, found.pieces.origin
     cost, bound = reading.sense * solution.cost, reading.sense * solution.bound
+    if solution.status == Status.LOCALLY_OPTIMAL:
+        warnings.warn(_unproved(cost, bound), DispatchWarning, stacklevel=4)
     return Answer(model, reading, replace(solution, cost=cost, bound=bound), point)
+
+
+def _unproved(cost: float, bound: float) -> str:
+    known = f"its bound is {bound:.10g}" if np.isfinite(bound) else "it has no finite bound"
+    return (
+        f"dana found a local optimum of {cost:.10g}, and {known}. A nonlinear equality has a price "
+        "of the sign that makes the model not convex, so the gap cannot prove this point the best."
+    )
 
 
 def _solve(
@@ -70,7 +85,26 @@ def _solve(
     if options.time_limit is not None:
         left = options.time_limit - (time.perf_counter() - began)
         options = replace(options, time_limit=max(left, 0.0))
-    return solve_with(problem, options, log)
+    try:
+        return solve_with(problem, options, log)
+    except TooLarge as size:
+        raise Refusal.of([_too_large(reading, found.presolve.form, str(size))]) from None
+
+
+def _too_large(reading: Reading, form: Form, size: str) -> Obstacle:
+    """Names the constraints that hold most of the entries."""
+    widths, count = np.diff(form.pattern.indptr), len(reading.constraints)
+    if widths[count:].sum() > widths[:count].sum():
+        remedy = "Write each quadratic form as a few squares, or leave out its small products."
+        return Obstacle("the terms of several variables", f"{size} {remedy}")
+    names = Names(reading.constraints)
+    entries = np.bincount(names.family, widths[:count])
+    largest = [names.titles[k] for k in np.argsort(-entries) if entries[k] > entries.max() / 10]
+    remedy = (
+        "Solve these rows for fewer of their indices at a time, or leave out rows that link "
+        "otherwise independent parts and cannot bind."
+    )
+    return Obstacle(listed(largest), f"{size} {remedy}")
 
 
 def _start(reading: Reading, found: Recognized) -> Any:
@@ -85,17 +119,18 @@ def _start(reading: Reading, found: Recognized) -> Any:
             if same and len(last.x) == found.problem.size
             else last
         )
-    x = pieces.spread(Numbers([variable.value for variable in reading.variables]).now())
+    x = reading.completed(Numbers([variable.value for variable in reading.variables]).now())
+    x = pieces.spread(np.append(x, np.zeros(pieces.form.size - len(x))))
     return np.append(x, found.problem.lower[len(x) :])
 
 
 def _carry_back(
     reading: Reading, found: Recognized, solution: Solution
 ) -> tuple[Solution, Point | None]:
-    if solution.status == Status.UNBOUNDED and (found.presolve.relaxed or found.presolve.hoped):
+    if solution.status == Status.UNBOUNDED and found.presolve.relaxed:
         reason = (
-            "only a limit on a variable that stands for a nonlinear cost could bound it, which "
-            f"is a nonlinear constraint. Without such limits, {solution.message}"
+            "only the end of a nonlinear range that is not convex could bound it. Without such "
+            f"ends: {solution.message}"
         )
         raise LimitBinds.of([Obstacle(reading.objective.name, reason)])
     if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED) or np.isnan(solution.x).any():
@@ -103,12 +138,13 @@ def _carry_back(
     try:
         point = found.point(solution)
     except LimitBinds:
-        if solution.status == Status.OPTIMAL:
+        if solution.status in _SOLVED:
             raise
         return solution, None
+    point.x = reading.completed(point.x)
     with np.errstate(all="ignore"):
         cost, fault = _check(reading.form, point, solution, max(found.options.tol, _LEAST_TOL))
-    if fault and solution.status == Status.OPTIMAL:
+    if fault and solution.status in _SOLVED:
         message = f"the dispatch fails the model as it was written: {fault}"
         solution = replace(solution, status=Status.INACCURATE, message=message)
     return replace(solution, cost=cost), point

@@ -14,6 +14,7 @@ from pyomo_dana.plugin.presolve.rounding import with_leeway
 from pyomo_dana.plugin.read.components import discrete
 from pyomo_dana.plugin.read.model import Reading
 from pyomo_dana.plugin.refusal import Infeasible, Obstacle, Refusal
+from pyomo_dana.plugin.row_terms import RowTerms
 from pyomo_dana.plugin.split.agents import Split, named_rows, split
 from pyomo_dana.plugin.split.nodes import Nodes
 from pyomo_dana.problem.arrays import Index
@@ -23,10 +24,6 @@ from pyomo_dana.problem.solution import Solution
 _DISCRETE = (
     "a binary or integer variable is free. Fix it (the commitment), relax it to a continuous "
     "one, or use a MILP solver."
-)
-_NONLINEAR = (
-    "a nonlinear constraint. dana takes nonlinear terms only in costs: in the objective, or in "
-    "the definition of a variable that enters nothing but the cost. Linearise it."
 )
 
 
@@ -51,40 +48,43 @@ def recognize(model: Any, reading: Reading, options: Options, hopeful: bool = Tr
     """Raises `Refusal` with every obstacle, or `Infeasible`."""
     form = reading.form
     if options.coupling is not None:
-        form = replace(form, named=named_rows(model, options.coupling, reading.constraints))
+        named = named_rows(model, options.coupling, reading.constraints)
+        form = replace(form, named=np.append(named, np.zeros(reading.lifted, dtype=bool)))
     presolve, obstacles = Presolve(with_leeway(form, options.tol)), list(reading.obstacles)
     if obstacles:
         # Terms are missing, so the rows would mislead presolve.
         obstacles += _free_integers(reading, form)
         if not form.terms.in_rows.any():
             weight = form.terms.weight * (form.lower < form.upper)[form.terms.column]
+            weight[form.terms.column >= len(reading.variables)] = 0  # their limits are not known
             obstacles += Pieces(replace(form, terms=replace(form.terms, weight=weight))).obstacles()
         raise Refusal.of(obstacles)
     presolve.limits()
     obstacles += _free_integers(reading, presolve.form)
     try:
+        presolve.lifted(reading.lifted)
         presolve.costs(hopeful)
+        presolve.nonlinear_rows(options.tol)
     except Infeasible:
         if not obstacles:
             raise
-    form, terms = presolve.form, presolve.form.terms
-    obstacles += [Obstacle(form.row_name(r), _NONLINEAR) for r in np.flatnonzero(~form.linear_row)]
-    pieces = Pieces(replace(form, terms=replace(terms, weight=terms.weight * ~terms.in_rows)))
-    if obstacles := obstacles + pieces.obstacles():
+    form = presolve.form
+    pieces, terms = Pieces(form), None if form.linear_row.all() else RowTerms(form)
+    if obstacles := obstacles + (terms.obstacles() if terms else []) + pieces.obstacles():
         raise Refusal.of(obstacles)
     nodes = Nodes.of(model, options)
     chosen = split(model, reading, form, nodes, options.coupling is not None)
     options = nodes.applied(options) if nodes else options
-    return Recognized(_assemble(pieces, chosen), options, presolve, pieces, chosen)
+    return Recognized(_assemble(pieces, terms, chosen), options, presolve, pieces, chosen)
 
 
 def _free_integers(reading: Reading, form: Form) -> list[Obstacle]:
     pinned = (form.lower == form.upper) & (form.lower == np.round(form.lower))
-    free = np.flatnonzero(reading.limits.discrete & ~pinned)
+    free = np.flatnonzero(reading.limits.discrete & ~pinned[: len(reading.variables)])
     return [discrete(reading.variables[j], _DISCRETE) for j in free]
 
 
-def _assemble(pieces: Pieces, chosen: Split) -> DispatchProblem:
+def _assemble(pieces: Pieces, terms: RowTerms | None, chosen: Split) -> DispatchProblem:
     """After the pieces come variables of one value.
 
     One for each balance's fixed supply, so that it is judged and told by the user's own demand;
@@ -94,7 +94,7 @@ def _assemble(pieces: Pieces, chosen: Split) -> DispatchProblem:
     agent = chosen.agent[origin]
     supplied = chosen.coupling[form.settled[chosen.coupling] > 0]
     held = form.settled[supplied]
-    hosts = chosen.agent[form.matrix.indices[form.matrix.indptr[supplied]]]
+    hosts = chosen.agent[form.pattern.indices[form.pattern.indptr[supplied]]]
     if len(agent) and agent.max() < chosen.agents - 1:
         held, hosts = np.append(held, 0.0), np.append(hosts, chosen.agents - 1)
     is_whole = len(pieces.columns) == len(origin) == form.size
@@ -109,7 +109,8 @@ def _assemble(pieces: Pieces, chosen: Split) -> DispatchProblem:
         block = matrix if np.array_equal(own, np.arange(len(shift))) else matrix[own]
         block.sort_indices()
         ends = (form.low + shift)[own], (form.high + shift)[own]
-        return Rows(block, *ends, lambda row: form.row_name(own[row]))
+        nonlinear = terms.of_rows(own, pieces.columns) if terms else None
+        return Rows(block, *ends, lambda row: form.row_name(own[row]), nonlinear)
 
     def name(j: int) -> str:
         if j >= len(origin):

@@ -9,7 +9,7 @@ from pyomo.contrib.solver.common.results import (
 )
 from pyomo.core.base import Suffix, SymbolMap
 from pyomo.core.base.label import NumericLabeler
-from pyomo.opt import Solution, SolverResults, SolverStatus
+from pyomo.opt import Solution, SolverResults, SolverStatus, TerminationCondition
 
 from pyomo_dana.plugin import slots
 from pyomo_dana.plugin.solver import FIGURES, Run
@@ -20,6 +20,8 @@ def results_of(model: Any, run: Run) -> SolverResults:
     reading, solution, legacy = answer.reading, answer.solution, SolverResults()
     solver, problem = legacy.solver, legacy.problem
     solver.name, solver.termination_condition = "dana", legacy_termination_condition_map[condition]
+    if solution.status == "locally_optimal":
+        solver.termination_condition = TerminationCondition.locallyOptimal
     no_optimum = solution.status in ("infeasible", "unbounded")
     solver.status = SolverStatus.warning if no_optimum else legacy_solver_status_map[condition]
     solver.message = solver.termination_message = solution.message

@@ -23,9 +23,10 @@ from pyomo_dana import __version__
 if TYPE_CHECKING:
     from pyomo_dana.plugin.answer import Answer
 
-FIGURES = ("method", "iterations", "rounds", "messages", "numbers", "gap")
+FIGURES = ("method", "iterations", "rounds", "messages", "numbers", "gap", "bound")
 _TERMINATION = {
     "optimal": TerminationCondition.convergenceCriteriaSatisfied,
+    "locally_optimal": TerminationCondition.convergenceCriteriaSatisfied,
     "infeasible": TerminationCondition.provenInfeasible,
     "unbounded": TerminationCondition.unbounded,
     "iteration_limit": TerminationCondition.iterationLimit,
@@ -85,11 +86,13 @@ class Run:
     def solution_status(self) -> SolutionStatus:
         if self.answer.point is None:
             return SolutionStatus.noSolution
-        return SolutionStatus.optimal if self.is_optimal else SolutionStatus.unknown
+        if self.answer.solution.status == "locally_optimal":
+            return SolutionStatus.feasible
+        return SolutionStatus.optimal if self.is_solved else SolutionStatus.unknown
 
     @property
-    def is_optimal(self) -> bool:
-        return self.answer.solution.status == "optimal"
+    def is_solved(self) -> bool:
+        return self.answer.solution.status in ("optimal", "locally_optimal")
 
     @property
     def objectives(self) -> tuple[float | None, float | None]:
@@ -97,14 +100,14 @@ class Run:
         solution, reading = self.answer.solution, self.answer.reading
         if reading.objective is None or math.isnan(solution.bound):
             return None, None
-        if not self.is_optimal:
+        if not self.is_solved:
             return None, solution.bound
         # A point that misses a balance within tol can cost a little less than the bound.
         return solution.cost, (min if reading.sense > 0 else max)(solution.bound, solution.cost)
 
     def require_optimal(self) -> None:
         solution = self.answer.solution
-        if not self.is_optimal:
+        if not self.is_solved:
             raise NoOptimalSolutionError(
                 f"dana: {solution.status}: {solution.message.rstrip('.')}. Pass "
                 "raise_exception_on_nonoptimal_result=False and load_solutions=False for results."

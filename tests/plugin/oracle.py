@@ -75,7 +75,7 @@ def _convex_qp(rows, bodies, cost, sense):
     ]
     linear = [(a, 0, at(v)) for v, a in zip(cost.linear_vars, cost.linear_coefs, strict=True)]
     squares = [
-        (2 * a, at(u), at(v))
+        ((1 + (u is v)) * a, *sorted((at(u), at(v))))
         for (u, v), a in zip(cost.quadratic_vars, cost.quadratic_coefs, strict=True)
     ]
     n = max(len(column), 1)
@@ -145,7 +145,7 @@ def solve(model, **options):
     return pyo.SolverFactory("dana").solve(model, options=options)
 
 
-def assert_kkt(model, tol=1e-6):
+def assert_kkt(model, tol=1e-6, joint_kinks=False):
     """The loaded values, duals and reduced costs are feasible, stationary and complementary."""
     objective, rows = objective_of(model), rows_of(model)
     sense, variables = (1 if objective.is_minimizing() else -1), list(model.rc)
@@ -160,8 +160,10 @@ def assert_kkt(model, tol=1e-6):
         room = value - low if sense * dual > 0 else high - value
         assert abs(dual) <= tol * price or abs(dual) * room <= tol * money, item.name
 
-    # Costs are separable, so a step to each side brackets the slopes, at a kink too.
     lagrangian = objective.expr - sum(model.dual[row] * row.body for row in rows)
+    if joint_kinks:
+        return _assert_no_step_gains(model, sense * lagrangian, sense, tol * price, tol * money)
+    # Each kink is in one variable, so a step to each side brackets the slopes.
     values, slopes = [v.value for v in variables], []
     for step in (-1e-7, 1e-7):
         for v, value in zip(variables, values, strict=True):
@@ -171,6 +173,19 @@ def assert_kkt(model, tol=1e-6):
     for v, value, *both in zip(variables, values, *slopes, strict=True):
         v.set_value(value, skip_validation=True)
         assert min(both) - tol * price <= model.rc[v] <= max(both) + tol * price, v.name
+
+
+def _assert_no_step_gains(model, lagrangian, sense, price, money):
+    """The reduced cost is a subgradient along each axis."""
+    here = pyo.value(lagrangian)
+    for v, reduced in model.rc.items():
+        value = v.value
+        for share in (1e-4, -1e-4, 1e-3, -1e-3):
+            step = share * max(abs(value), 1)
+            v.set_value(value + step, skip_validation=True)
+            gain = here + sense * reduced * step - pyo.value(lagrangian)
+            assert gain <= price * abs(step) + 0.03 * money, v.name
+        v.set_value(value, skip_validation=True)
 
 
 def assert_agrees(model, twin=None, unique=True, expected=None, **options):
@@ -184,7 +199,7 @@ def assert_agrees(model, twin=None, unique=True, expected=None, **options):
         assert cost == pytest.approx(expected.cost, rel=1e-7, abs=1e-6)
         assert results.problem.lower_bound <= results.problem.upper_bound
         assert results.problem.upper_bound == pytest.approx(cost, rel=1e-7, abs=1e-6)
-        assert_kkt(model)
+        assert_kkt(model, joint_kinks=getattr(model, "joint_kinks", False))
     if unique:
         for pairs, ours in ((expected.values, pyo.value), (expected.duals, model.dual.get)):
             for item, value in pairs.items():

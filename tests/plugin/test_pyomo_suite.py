@@ -15,11 +15,8 @@ suite = pytest.importorskip("pyomo.contrib.solver.tests.solvers.test_solvers")
 # These models are outside dana's class, so each must end in a refusal.
 REFUSED = {
     "test_domain_with_integers",
-    "test_exp",
     "test_fixed_vars_4",
     "test_log",
-    "test_mutable_quadratic_coefficient",
-    "test_mutable_quadratic_objective_qcp",
     "test_sos",
     "test_with_gdp",
 }

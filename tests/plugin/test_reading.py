@@ -103,7 +103,7 @@ def test_unfixing_and_the_sense_alone():
     m = changeable()
     solve_model(m)
     m.share.unfix()
-    with pytest.raises(ValueError, match="joins"):
+    with pytest.raises(ValueError, match="indefinite"):
         solve_model(m)
     m.share.fix()
     m.cost.set_value(sum(m.p.values()))

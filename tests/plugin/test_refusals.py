@@ -7,9 +7,12 @@ from dataclasses import replace
 import pyomo.environ as pyo
 import pytest
 from pyomo import gdp
+from pyomo.core.expr import DivisionExpression
 
 import pyomo_dana as dana
+from pyomo_dana.network import fill
 from pyomo_dana.plugin import pipeline, solve_model
+from tests.plugin import long_models
 from tests.plugin.models import state, three_units
 
 
@@ -30,24 +33,44 @@ def disjunction(m):
     return gdp.Disjunction(expr=[[m.p["oil"] <= 200], [m.p["oil"] >= 300]])
 
 
-def capped_cost(m):
-    m.y.setub(1e4)
-    m.cost.expr += 1e-6 * m.y
-    return pyo.Constraint(expr=m.y == m.p["oil"] ** 2)
+def row(make):
+    return adding(lambda m: pyo.Constraint(expr=make(m.p["oil"], m.p["gas"], m)))
 
 
-def floored_cost(m):
-    m.y.setlb(-5)
+def falling_without_its_floor(m):
     m.z = pyo.Var(bounds=(None, 0))
-    m.cost.expr += m.y
-    return pyo.Constraint(expr=m.y == m.p["oil"] ** 2 + m.z)
+    m.cost.expr += m.z
+    m.below = pyo.Constraint(expr=m.z <= m.p["gas"] - 150)
+    return pyo.Constraint(expr=(-5, m.p["oil"] ** 2 + m.z, 1e6))
 
 
 CASES = {
     "free binary": (costing(lambda p, m: m.on), "on: a binary or integer variable is free"),
-    "product": (costing(lambda p, m: p * m.p["gas"]), r"cost \(p\[oil\], p\[gas\]\): .* joins"),
-    "joint curve": (costing(lambda p, m: pyo.exp(p - m.p["gas"])), "joins several"),
-    "joint abs": (costing(lambda p, m: abs(p - m.p["gas"])), "joins several"),
+    "product": (
+        costing(lambda p, m: p * m.p["gas"]),
+        r"cost \(p\[oil\], p\[gas\]\): .* indefinite",
+    ),
+    "three products": (
+        row(lambda p, q, m: p**2 + q**2 + m.y**2 - 1.1 * (p * q + q * m.y + p * m.y) <= 1),
+        r"extra \(p\[oil\], p\[gas\], y\): .* indefinite",
+    ),
+    "concave square": (costing(lambda p, m: -((p - m.p["gas"]) ** 2)), r"p\[gas\]\): .* concave"),
+    "joint curve": (costing(lambda p, m: pyo.exp(p * m.p["gas"])), "joins several"),
+    "two expressions": (costing(lambda p, m: (p + m.y) / (p + 2 * m.y)), "joins several"),
+    "joint kink": (costing(lambda p, m: -abs(p - m.p["gas"])), r"p\[gas\]\): .* concave kink"),
+    "joint domain": (costing(lambda p, m: -pyo.log(p - m.p["gas"])), r"p\[gas\]\) near .* defined"),
+    "capped concave": (
+        row(lambda p, q, m: pyo.sqrt(p) + q <= 200),
+        r"extra \(in p\[oil\] .* a cap",
+    ),
+    "floored convex": (row(lambda p, q, m: (p - q) ** 2 >= 9), r"extra \(in .* a floor"),
+    "saddle": (row(lambda p, q, m: p**2 - q**2 == 9), "extra .* neither convex nor concave"),
+    "abs equality": (row(lambda p, q, m: abs(p - q) == 9), r"extra: abs\(\) in an equality"),
+    "abs floor": (row(lambda p, q, m: abs(p - 200) + q >= 190), r"extra: abs\(\)"),
+    "row's domain": (row(lambda p, q, m: pyo.log(p - 200) >= 1), "extra .* not defined"),
+    "valve row": (row(lambda p, q, m: abs(pyo.sin(p)) + q <= 200), "extra .*valve-point"),
+    "nan product": (costing(lambda p, m: math.nan * p * m.y), "cost: .* NaN"),
+    "nan in a square": (costing(lambda p, m: (p - m.y + m.unset) ** 2), "cost: .* Param"),
     "concave": (costing(lambda p, m: -(p**2)), r"p\[oil\]: its cost is a concave quadratic"),
     "maximised": (lambda m: m.cost.set_sense(pyo.maximize), r"p\[coal\], p\[oil\], p\[gas\]: "),
     "concave kink": (costing(lambda p, m: -abs(p - 200)), r"p\[oil\]: .* concave kink"),
@@ -61,10 +84,6 @@ CASES = {
     "domain": (costing(lambda p, m: -pyo.log(p - 200)), "not defined"),
     "function": (costing(lambda p, m: pyo.floor(p)), r"floor\(\)"),
     "two objectives": (adding(lambda m: pyo.Objective(expr=m.y)), "cost, extra: more than one"),
-    "losses": (
-        lambda m: m.balance.set_value(sum(m.p.values()) - 1e-5 * m.p["oil"] ** 2 == 900),
-        "balance: a nonlinear constraint",
-    ),
     "piecewise": (adding(piecewise), "extra: .*pw_constr_type='LB'"),
     "sos": (adding(lambda m: pyo.SOSConstraint(var=m.p, sos=1)), "extra: an SOS"),
     "disjunction": (adding(disjunction), "extra: .*Disjunction"),
@@ -76,14 +95,18 @@ CASES = {
     "no value": (costing(lambda p, m: m.unset * p), "cost: .* Param"),
     "no value in a curve": (costing(lambda p, m: (p - m.unset) ** 2), "cost: .* Param"),
     "division by zero": (costing(lambda p, m: p / (m.demand - 975)), "cost: .* evaluated"),
+    "division by plain zero": (
+        costing(lambda p, m: DivisionExpression((p, 0))),
+        "cost: .* evaluated",
+    ),
     "crossed limits": (lambda m: m.p["oil"].setlb(400), r"p\[oil\]: its lower limit 400 is above"),
     "nan limit": (lambda m: m.p["oil"].setub(math.nan), r"p\[oil\]: a limit is NaN"),
     "fixed at nothing": (lambda m: m.p["oil"].fix(None), r"p\[oil\]: fixed, but not"),
 }
 # These come to light only with the answer.
 LATE = {
-    "capped cost": (adding(capped_cost), "y: it stands for a nonlinear cost"),
-    "floored cost": (adding(floored_cost), "only a limit on a variable"),
+    "range": (row(lambda p, q, m: (45000, q**2, 50000)), "extra: one end of this range would bind"),
+    "endless": (adding(falling_without_its_floor), "only the end of a nonlinear range"),
 }
 
 
@@ -107,6 +130,19 @@ def test_all_obstacles_come_at_once():
     m.cost.expr += m.on * m.p["gas"] + m.on - m.p["oil"] ** 2
     m.other = pyo.Objective(expr=m.on)
     assert len(dana.explain(m).splitlines()) == 5
+
+
+def test_too_large_a_factor_is_told_by_the_rows_that_make_it(monkeypatch):
+    monkeypatch.setattr(fill, "MOST_ENTRIES", 1000)
+    m = long_models.mesh(8, 6)
+    with pytest.raises(dana.InputError, match=r"ohm, meet: .* dana takes 1,000. Solve these rows"):
+        solve_model(m)
+    x = list(m.flow.values())[:200]
+    m.cost.expr += sum(
+        0.9 ** abs(i - j) ** 0.5 * p * q for i, p in enumerate(x) for j, q in enumerate(x)
+    )
+    with pytest.raises(dana.InputError, match=r"several variables: .* a few squares"):
+        solve_model(m)
 
 
 def test_what_is_no_concrete_model():

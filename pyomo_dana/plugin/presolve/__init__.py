@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from pyomo_dana.plugin.form import Form, Point, marked
 from pyomo_dana.plugin.presolve.combinations import convex_combinations
 from pyomo_dana.plugin.presolve.definitions import (
     hopeful_definitions,
+    hopeful_nonlinear_definitions,
     nonlinear_definitions,
     total_definitions,
     unit_definitions,
@@ -23,6 +25,7 @@ from pyomo_dana.plugin.presolve.limits import (
     idle_rows,
     limit_rows,
 )
+from pyomo_dana.plugin.presolve.nonlinear import kinks_as_rows, lifted_limits, unsound_ends
 from pyomo_dana.plugin.presolve.rounding import near_misses
 from pyomo_dana.plugin.presolve.segments import segment_sums
 from pyomo_dana.problem.arrays import Mask
@@ -31,7 +34,6 @@ Step = Callable[[Form], Reduction]
 
 LIMITS = (fixed_variables, near_misses, limit_rows, idle_rows, forcing_rows)
 COSTS = (
-    nonlinear_definitions,
     epigraphs,
     unit_definitions,
     convex_combinations,
@@ -41,7 +43,13 @@ COSTS = (
 # A chain, such as a store whose flows are fixed, yields one link a pass, and so would take time
 # that grows as its length squared. The method takes what is left.
 _MOST_PASSES = 16
-_NEEDED = (fixed_variables, near_misses, idle_rows, nonlinear_definitions)
+_NEEDED = (
+    fixed_variables,
+    near_misses,
+    idle_rows,
+    nonlinear_definitions,
+    hopeful_nonlinear_definitions,
+)
 
 
 @dataclass(eq=False)
@@ -56,11 +64,29 @@ class Presolve:
         while any(map(self._take, LIMITS)):
             pass
 
+    def lifted(self, count: int) -> None:
+        if count and self._take(partial(lifted_limits, count=count)):
+            self.limits()
+
     def costs(self, hopeful: bool) -> None:
         """After each step that finds something, start again with the simplest."""
-        steps = (*COSTS, hopeful_definitions) if hopeful else COSTS
+        before = self.form, list(self.undos), self.taken.copy()
+        steps: tuple[Step, ...] = (nonlinear_definitions, *COSTS)
+        if hopeful:
+            steps = (hopeful_nonlinear_definitions, *COSTS, hopeful_definitions)
         while self._is_shared() and any(map(self._take, steps)):
             self.limits()
+        if self.hoped and not self.form.linear_row.all():
+            # The method gets nonlinear rows anyway, so a second solve is not worth the risk.
+            self.form, self.undos, self.taken = before
+            self.hoped = self.relaxed = False
+            self.costs(False)
+
+    def nonlinear_rows(self, tol: float) -> None:
+        if not self.form.linear_row.all():
+            self.relaxed |= self._take(partial(unsound_ends, tol=tol))
+            if self._take(kinks_as_rows):
+                self.limits()
 
     def undo(self, point: Point) -> None:
         with np.errstate(all="ignore"):
@@ -81,9 +107,11 @@ class Presolve:
         self.form, undo = reduction
         self.undos.append(undo)
         self.taken[step] += 1
-        self.hoped |= step is hopeful_definitions
-        if step is nonlinear_definitions:
-            self.relaxed |= _could_bound(before, before.open & ~self.form.open)
+        if step in (hopeful_definitions, hopeful_nonlinear_definitions):
+            limited = np.isfinite(before.lower) | np.isfinite(before.upper)
+            closed = before.open & ~self.form.open
+            self.hoped |= bool((closed & limited).any())
+            self.relaxed |= step is hopeful_definitions or _could_bound(before, closed)
         return True
 
 

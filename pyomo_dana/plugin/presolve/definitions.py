@@ -39,14 +39,30 @@ def hopeful_definitions(form: Form) -> Reduction:
 
 
 def nonlinear_definitions(form: Form) -> Reduction:
-    """`cost[g] >= f(p[g])`, or the total that such costs add up to.
+    """`cost[g] >= f(p[g])`, or the total that such costs add up to, where it has no limit."""
+    return _near_nonlinear(form, False)
 
-    These rows cannot stay, so their variables' limits are set aside, and checked at the end.
-    """
+
+def hopeful_nonlinear_definitions(form: Form) -> Reduction:
+    """The same with a limit, such as `cost[g] >= 0`. It is set aside and checked at the end."""
+    return _near_nonlinear(form, True)
+
+
+def _near_nonlinear(form: Form, hopeful: bool) -> Reduction:
     if form.linear_row.all():
         return None
     entry, side = _candidates(form)
     row, column, _ = form.entries
+    r, j = row[entry], column[entry]
+    fits = np.isinf(form.lower[j]) & np.isinf(form.upper[j])
+    if hopeful:
+        # Shed load in a balance with losses looks the same, but has a demand and other units.
+        others = form.count(form.costed[column])[r] - form.costed[j]
+        only_here = form.count((form.costed & (form.height == 1))[column])[r] - form.costed[j]
+        fits |= (side == 0) | (others + only_here < 2)
+    entry, side = entry[fits], side[fits]
+    if not len(entry):
+        return None
     near = ~form.linear_row
     while not near[row[entry]].any():
         costs = marked(column[near[row]], form.size) & form.linear_column
@@ -135,11 +151,7 @@ def _substitute(form: Form, entry: Index, side: Array, relaxed: bool = False) ->
         inside = np.clip(x, form.lower[columns], form.upper[columns])
         beyond = abs((x - inside) * a[entry]) > SLACK * size
         if relaxed and beyond.any():
-            reason = (
-                "it stands for a nonlinear cost, and its own limit would bind, which is a "
-                "nonlinear constraint. Remove that limit, or limit the units instead."
-            )
-            raise LimitBinds.of(Obstacle(form.name(j), reason) for j in columns[beyond])
+            raise LimitBinds.of(Obstacle(form.name(j), "its limit binds") for j in columns[beyond])
         point.x[columns], point.duals[rows] = inside, dual[rows]
 
     return replace(

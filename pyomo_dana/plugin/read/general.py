@@ -5,41 +5,33 @@ It runs at every solve, since what it finds depends on values and on what is fix
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from pyomo.common.errors import DeveloperError, InvalidValueError
 from pyomo.core.expr import numeric_expr as nodes
-from pyomo.core.expr.numvalue import is_fixed, value
+from pyomo.core.expr.numvalue import is_fixed
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn.quadratic import QuadraticRepnVisitor
 from pyomo.repn.util import OrderedVarRecorder
 
 from pyomo_dana.errors import listed
-from pyomo_dana.plugin.curves.shapes import FUNCTIONS, Shape
-from pyomo_dana.plugin.form import HINGE, SQUARE
+from pyomo_dana.plugin.curves.shapes import Curves, Shape
+from pyomo_dana.plugin.form import HINGE, SQUARE, Terms
+from pyomo_dana.plugin.read.joint import Joint, Linear, joined
 from pyomo_dana.plugin.read.numbers import number
-from pyomo_dana.plugin.read.walk import is_data
+from pyomo_dana.plugin.read.tree import VALVE, Unknown, shape_of, unwrapped
 from pyomo_dana.plugin.refusal import Obstacle
 
 _JOINT = (
-    "a nonlinear term joins several variables. dana needs each unit's cost apart: fix all but "
-    "one, or define their linear combination as a variable of its own, by an equality."
+    "a nonlinear term joins several variables. dana takes that as a convex quadratic form, or as a "
+    "function of one linear expression. Fix all but one variable, or use a global solver."
 )
-_VALVE = (
-    "abs() of or inside a curve, such as a valve-point term, is not convex in general. Leave the "
-    "term out, or use a global solver."
+_INDEFINITE = (
+    "products join several variables in an indefinite quadratic form, which is neither convex nor "
+    "concave. Check the coefficients, fix one factor of each product, or use a global solver."
 )
-_OPERATORS = (
-    (nodes.SumExpression, "+"),
-    (nodes.ProductExpression, "*"),
-    (nodes.DivisionExpression, "/"),
-    (nodes.PowExpression, "**"),
-    (nodes.NegationExpression, "neg"),
-)
-
-
-class _Unknown(Exception):
-    """An operation that no curve may hold."""
 
 
 class _Recorder(OrderedVarRecorder):
@@ -62,18 +54,16 @@ class Expansion:
         self.linear: list[tuple[int, int, float]] = []
         self.terms: list[tuple[int, int, float, int, float]] = []  # as the fields of `Terms`
         self.shapes: dict[Shape, tuple[int, list[list[float]]]] = {}  # each one's kind and data
-        self.joint: dict[tuple[int, int, int], float] = {}
-        self._obstacles: list[Obstacle] = []
+        self.joint = Joint()
+        self.obstacles: list[Obstacle] = []
 
     def add(self, row: int, weight: float, node: Any) -> None:
         if weight == 0:
             return
         try:
-            is_function = isinstance(node, nodes.UnaryFunctionExpression)
-            try:
-                found = None if is_function else self.visitor.walk_expression(node)
-            except DeveloperError:  # an operation that the visitor lacks, such as max
-                found = None
+            if _is_square(node) and (base := self._linear(node.args[0])) and len(base.slopes) > 1:
+                return self.joint.squares.append((row, _finite(weight), base))
+            found = None if isinstance(node, nodes.UnaryFunctionExpression) else self._visit(node)
             if found is None or found.nonlinear is not None:
                 # From the node as written: the visitor multiplies out squares, and loses digits.
                 return self._nonlinear(row, weight, node)
@@ -82,21 +72,44 @@ class Expansion:
             for key, factor in found.linear.items():
                 self.linear.append((row, self._column(key), weight * float(factor)))
             for keys, factor in (found.quadratic or {}).items():
-                i, j = sorted(map(self._column, keys))
+                i, j = map(self._column, keys)
                 if i == j:
                     self.terms.append((row, i, weight * float(factor), SQUARE, 0.0))
-                else:
-                    self.joint[row, i, j] = self.joint.get((row, i, j), 0) + weight * float(factor)
+                elif factor:
+                    self.joint.products.append((row, i, j, _finite(weight * float(factor))))
         except (InvalidValueError, ArithmeticError, TypeError, ValueError):
             self.constants.append((row, math.nan))
 
-    @property
-    def obstacles(self) -> list[Obstacle]:
-        return self._obstacles + [
-            self._obstacle(row, [self.variables[i], self.variables[j]], _JOINT)
-            for (row, i, j), factor in self.joint.items()
-            if factor
-        ]
+    def finish(self, terms: Terms) -> Terms:
+        """The outline's terms with those found here, each of one variable."""
+        old = terms.row, terms.column, terms.weight, terms.kind, terms.datum
+        curves = tuple(Curves(shape, np.array(data).T) for shape, (_, data) in self.shapes.items())
+        terms = replace(Terms(*joined(old, self.terms)), curves=curves)
+        if not self.joint.products and not self.joint.squares:
+            return terms
+        terms, indefinite = self.joint.separate(terms, len(self.variables))
+        for row, columns in indefinite:
+            variables = [self.variables[j] for j in columns]
+            self.obstacles.append(self._obstacle(row, variables, _INDEFINITE))
+        for row, weight, (slopes, constant) in self.joint.multiplied_out:
+            self.constants.append((row, weight * constant**2))
+            self.linear += [(row, j, 2 * weight * constant * a) for j, a in slopes.items()]
+        return terms
+
+    def _visit(self, node: Any) -> Any:
+        try:
+            return self.visitor.walk_expression(node)
+        except DeveloperError:  # an operation that the visitor lacks, such as max
+            return None
+
+    def _linear(self, node: Any) -> Linear | None:
+        found = self._visit(node)
+        if found is None or found.quadratic or found.nonlinear is not None:
+            return None
+        factor = float(found.multiplier)
+        slopes = {key: _finite(factor * float(a)) for key, a in found.linear.items()}
+        constant = _finite(factor * float(found.constant))
+        return Linear({self._column(key): a for key, a in slopes.items() if a}, constant)
 
     def _column(self, key: int) -> int:
         if key not in self.position:
@@ -109,7 +122,7 @@ class Expansion:
 
     def _nonlinear(self, row: int, weight: float, node: Any) -> None:
         """Take sums and constant factors apart, down to terms of one variable."""
-        if (inner := _unwrapped(node)) is not node:
+        if (inner := unwrapped(node)) is not node:
             self.add(row, weight, inner)
         elif isinstance(node, nodes.SumExpression):
             for term in node.args:
@@ -125,75 +138,87 @@ class Expansion:
             self._term(row, weight, node)
 
     def _term(self, row: int, weight: float, node: Any) -> None:
+        try:
+            if isinstance(node, nodes.AbsExpression):
+                self._absolute(row, weight, node.args[0])
+            else:
+                self._curve(row, weight, node)
+        except Unknown as reason:
+            free = list(identify_variables(node, include_fixed=False))
+            self.obstacles.append(self._obstacle(row, free, str(reason)))
+
+    def _curve(self, row: int, weight: float, node: Any) -> None:
         data: list[float] = []
         met: dict[int, Any] = {}
-        is_abs = isinstance(node, nodes.AbsExpression)
-        try:
-            shape = () if is_abs else _shape(node, data, met)
-            if is_abs:
-                self._absolute(row, weight, node.args[0])
-            elif len(met) > 1:
-                raise _Unknown(_JOINT)
-            elif not met or not all(map(math.isfinite, data)):
-                self.constants.append((row, math.nan if met else weight * number(node)))
-            else:
-                self.recorder.var_map.update(met)
-                kind, group = self.shapes.setdefault(shape, (len(self.shapes), []))
-                self.terms.append((row, self._column(*met), weight, kind, len(group)))
-                group.append(data)
-        except _Unknown as reason:
-            free = list(identify_variables(node, include_fixed=False))
-            self._obstacles.append(self._obstacle(row, free, str(reason)))
+
+        def variable(part: Any) -> Shape | None:
+            if not part.is_variable_type():
+                return None
+            met[id(part)] = part
+            return ("x",)
+
+        shape = shape_of(node, data, variable)
+        if not met or not all(map(math.isfinite, data)):
+            return self.constants.append((row, math.nan if met else weight * number(node)))
+        for each in met.values():
+            self.recorder.add(each)
+        if len(met) == 1:
+            column = self._column(*met)
+        else:
+            column, shape, data = self._of_one_expression(node)
+        kind, group = self.shapes.setdefault(shape, (len(self.shapes), []))
+        self.terms.append((row, column, weight, kind, len(group)))
+        group.append(data)
+
+    def _of_one_expression(self, node: Any) -> tuple[int, Shape, list[float]]:
+        """A curve whose linear parts are all a multiple of one expression, plus a constant."""
+        data: list[float] = []
+        found: list[tuple[int, Linear]] = []  # that expression's column, and what it stands for
+
+        def multiple(part: Any) -> Shape | None:
+            linear = self._linear(part)
+            if linear is None:
+                return None
+            if not linear.slopes:
+                return shape_of(linear.constant, data, multiple)
+            if not found and len(linear.slopes) == 1:
+                (column,) = linear.slopes
+                found.append((column, Linear({column: 1.0})))
+            elif not found:
+                column = self.joint.column(linear)[0]
+                found.append((column, self.joint.lifted[~column]))
+            if (fit := linear.over(found[0][1])) is None:
+                raise Unknown(_JOINT)
+            data.extend(fit)
+            return "+", ("*", ("number", len(data) - 2), ("x",)), ("number", len(data) - 1)
+
+        shape = shape_of(node, data, multiple)
+        if not found:
+            raise Unknown(_JOINT)
+        return found[0][0], shape, data
 
     def _absolute(self, row: int, weight: float, inside: Any) -> None:
         """|a x + b| = |a| (2 max(0, x - knot) - (x - knot))."""
-        found = self.visitor.walk_expression(inside)
-        if found.quadratic or found.nonlinear is not None:
-            raise _Unknown(_VALVE)
-        slopes = {key: float(a) for key, a in found.linear.items() if float(a)}
-        if len(slopes) > 1:
-            raise _Unknown(_JOINT)
-        if not slopes:
-            self.constants.append((row, weight * abs(float(found.constant))))
-        for key, a in slopes.items():
-            column, knot, size = self._column(key), -float(found.constant) / a, weight * abs(a)
+        linear = self._linear(inside)
+        if linear is None:
+            raise Unknown(VALVE)
+        if len(linear.slopes) > 1:
+            linear = Linear(dict([self.joint.column(linear)]))
+        if not linear.slopes:
+            self.constants.append((row, weight * abs(linear.constant)))
+        for column, a in linear.slopes.items():
+            knot, size = -linear.constant / a, weight * abs(a)
             self.terms.append((row, column, 2 * size, HINGE, knot))
             self.linear.append((row, column, -size))
             self.constants.append((row, size * knot))
 
 
-def _unwrapped(node: Any) -> Any:
-    """Look into named Expressions, and into the branch that a fixed condition picks."""
-    while not is_data(node):
-        if node.is_named_expression_type():
-            node = node.expr
-        elif isinstance(node, nodes.Expr_ifExpression) and is_fixed(node.args[0]):
-            node = node.args[1 if value(node.args[0]) else 2]
-        else:
-            break
-    return node
+def _is_square(node: Any) -> bool:
+    is_power = isinstance(node, nodes.PowExpression)
+    return is_power and is_fixed(node.args[1]) and number(node.args[1]) == 2
 
 
-def _shape(node: Any, data: list[float], met: dict[int, Any]) -> Shape:
-    """An expression's tree with its numbers moved to `data`, so that like terms share it."""
-    node = _unwrapped(node)
-    if is_data(node) or (node.is_variable_type() and node.fixed):
-        data.append(number(node))
-        return ("number", len(data) - 1)
-    if node.is_variable_type():
-        met[id(node)] = node
-        return ("x",)
-    name = next((sign for kind, sign in _OPERATORS if isinstance(node, kind)), None)
-    if name is None:
-        if is_fixed(node):
-            return _shape(number(node), data, met)
-        name = node.getname()
-        if not isinstance(node, nodes.UnaryFunctionExpression) or name not in FUNCTIONS:
-            known = ", ".join(FUNCTIONS)
-            raise _Unknown(
-                _VALVE
-                if name == "abs"
-                else f"dana does not take {name}() of a variable. Use powers, {known}, abs, or "
-                "a variable that lies above several lines."
-            )
-    return (name, *(_shape(argument, data, met) for argument in node.args))
+def _finite(number: float) -> float:
+    if not math.isfinite(number):
+        raise ValueError(number)
+    return number

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_dana.plugin.curves.shapes import Curves
 from pyomo_dana.plugin.form import OBJECTIVE, SQUARE, Form, Terms, add_up, matrix_of, net
 from pyomo_dana.plugin.read.components import Limits, active_components, read_limits
 from pyomo_dana.plugin.read.general import Expansion
+from pyomo_dana.plugin.read.joint import joined
 from pyomo_dana.plugin.read.numbers import number, open_ends
 from pyomo_dana.plugin.read.outline import Outline
 from pyomo_dana.plugin.refusal import Obstacle, Refusal
+from pyomo_dana.problem.arrays import Array
 from pyomo_dana.problem.dispatch import Namer
 from pyomo_dana.problem.tolerances import ROUNDING
 
@@ -44,6 +45,19 @@ class Reading:
     obstacles: list[Obstacle]
     memory: Memory
 
+    @property
+    def lifted(self) -> int:
+        """The form has this many columns after the user's variables, and rows that define them."""
+        return self.form.size - len(self.variables)
+
+    def completed(self, x: Array) -> Array:
+        """The user's variables as in `x`, and the lifted ones as their rows define them."""
+        if not self.lifted:
+            return x
+        x, rows = np.append(x[: len(self.variables)], np.zeros(self.lifted)), len(self.constraints)
+        x[len(self.variables) :] = (self.form.low - self.form.matrix @ x)[rows:]
+        return x
+
 
 def read(model: Any) -> Reading:
     """Raises `Refusal` for numbers that are unusable; other obstacles are only listed."""
@@ -66,16 +80,14 @@ def read(model: Any) -> Reading:
     squares = outline.square_coefficients.now()
     kinds = np.full(len(squares), SQUARE)
     terms = Terms(outline.square_rows, outline.square_columns, squares, kinds, np.zeros(len(kinds)))
-    if outline.others:
-        more = Expansion(variables, row_name)
+    more = Expansion(variables, row_name) if outline.others else None
+    if more:
         for row, weight, node in outline.others:
             more.add(row, number(weight), node)
+        terms = more.finish(terms)
         variables, obstacles = more.variables, obstacles + more.obstacles
-        rows, columns, a = _joined((rows, columns, a), more.linear)
-        constants = _joined(constants, more.constants)
-        old = terms.row, terms.column, terms.weight, terms.kind, terms.datum
-        curves = tuple(Curves(shape, np.array(data).T) for shape, (_, data) in more.shapes.items())
-        terms = replace(Terms(*_joined(old, more.terms)), curves=curves)
+        rows, columns, a = joined((rows, columns, a), more.linear)
+        constants = joined(constants, more.constants)
 
     limits = read_limits(variables)
     shift, size = (add_up(constants[0], c, count + 1) for c in (constants[1], abs(constants[1])))
@@ -92,14 +104,15 @@ def read(model: Any) -> Reading:
     if unusable:
         raise Refusal.of(obstacles + unusable)
 
-    in_cost, is_cost = rows == count, terms.row == count
+    is_lifted, is_cost = columns < 0, terms.row == count
+    in_cost, in_rows = (rows == count) & ~is_lifted, (rows < count) & ~is_lifted
     cost = (add_up(columns[in_cost], c, len(variables)) for c in (a[in_cost], abs(a[in_cost])))
     form = Form(
         cost=sense * net(*cost),
         constant=sense * float(shift[count]),
         lower=limits.lower,
         upper=limits.upper,
-        matrix=matrix_of(rows[~in_cost], columns[~in_cost], a[~in_cost], (count, len(variables))),
+        matrix=matrix_of(rows[in_rows], columns[in_rows], a[in_rows], (count, len(variables))),
         low=net(low - shift[:count], size[:count]),
         high=net(high - shift[:count], size[:count]),
         terms=replace(
@@ -115,19 +128,19 @@ def read(model: Any) -> Reading:
         name=_namer(variables),
         row_name=row_name,
     )
+    if more and more.joint.lifted:
+        rows, columns, a = rows[is_lifted], columns[is_lifted], a[is_lifted]
+        entries = (
+            np.where(rows == count, OBJECTIVE, rows),
+            columns,
+            np.where(rows == count, sense, 1) * a,
+        )
+        form = more.joint.defined_in(form, entries)
     return Reading(form, sense, variables, constraints, objective, limits, obstacles, memory)
 
 
 def _namer(variables: list[Any]) -> Namer:
     return lambda column: str(variables[column].name)
-
-
-def _joined(arrays: tuple[Any, ...], more: list[Any]) -> Any:
-    """Append a list of tuples to arrays, one for each field."""
-    table = np.array(more, dtype=float).reshape(-1, len(arrays)).T
-    return tuple(
-        np.append(old, new.astype(old.dtype)) for old, new in zip(arrays, table, strict=True)
-    )
 
 
 def _bad_limits(limits: Limits, variables: list[Any]) -> list[Obstacle]:

@@ -45,14 +45,6 @@ class Names:
         return np.fromiter(map(self._numbers.__getitem__, parts), int, len(parts))
 
 
-def members_by_label(label: Index) -> dict[int, Index]:
-    """The positions that have each label from 0 up."""
-    order = np.argsort(label, kind="stable")
-    starts = np.flatnonzero(np.diff(label[order], prepend=-2))
-    groups = zip(label[order[starts]].tolist(), np.split(order, starts[1:]), strict=False)
-    return {value: group for value, group in groups if value >= 0}
-
-
 def as_key(index: Any) -> Key:
     return index if type(index) is tuple else () if index is None else (index,)
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from pyomo_dana.plugin.form import Form, add_up, marked
-from pyomo_dana.plugin.split.labels import members_by_label
+from pyomo_dana.plugin.form import Form, add_up, marked, members_by_label
 from pyomo_dana.problem.arrays import Array, Index, Labels, Mask
 
 

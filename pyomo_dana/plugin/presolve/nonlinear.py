@@ -1,0 +1,121 @@
+"""Brings rows that stay nonlinear to what the engine takes: smooth terms, on the convex side."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_dana.plugin.form import HINGE, OBJECTIVE, Form, Point, add_up, marked
+from pyomo_dana.plugin.presolve.limits import Reduction, tighten
+from pyomo_dana.plugin.refusal import LimitBinds, Obstacle
+from pyomo_dana.plugin.row_terms import WRONG_SIDE, RowTerms
+from pyomo_dana.problem.arrays import Mask
+
+
+def lifted_limits(form: Form, count: int) -> Reduction:
+    """The last `count` columns, which the last rows define, get the limits that those imply.
+
+    A curve need only be convex within them, and a nonlinear row's bound rests on them.
+    """
+    terms, (row, column, _) = form.terms, form.entries
+    needs = marked(terms.column[terms.live & ((terms.kind >= 0) | terms.in_rows)], form.size)
+    columns = np.arange(form.size - count, form.size)
+    rows = columns + len(form.low) - form.size
+    chosen = needs[columns] & (form.width[rows] > 1)
+    if not chosen.any():
+        return None
+    rows, columns = rows[chosen], columns[chosen]
+    is_lifted = column - form.size == row - len(form.low)
+    least, most = (
+        form.by_row.sum(np.where(is_lifted, 0.0, ends))[rows] for ends in form.entry_ranges
+    )
+    tightened, claim = tighten(form, columns, form.low[rows] - most, form.low[rows] - least, rows)
+
+    def undo(point: Point) -> None:
+        point.duals[rows] += claim(form.reduced_costs(point))
+
+    return tightened, undo
+
+
+def unsound_ends(form: Form, tol: float) -> Reduction:
+    """Of `0 <= emissions <= cap`, only one end is convex. The other is checked at the end."""
+    is_range = np.isfinite(form.high - form.low) & (form.low < form.high) & ~form.linear_row
+    if not is_range.any():
+        return None
+    floor, cap = RowTerms(form).unsound_ends()
+    terms = form.terms
+    kinks = terms.in_rows & (terms.kind == HINGE) & _is_inside(form)
+    floor[terms.row[kinks & (terms.weight > 0)]] = cap[terms.row[kinks & (terms.weight < 0)]] = True
+    low = np.where(is_range & floor & ~cap, -np.inf, form.low)
+    high = np.where(is_range & cap & ~floor, np.inf, form.high)
+    rows = np.flatnonzero((low != form.low) | (high != form.high))
+    if not len(rows):
+        return None
+
+    def undo(point: Point) -> None:
+        body = form.activity(point.x)
+        miss = np.where(low < form.low, form.low - body, body - form.high)
+        size = abs(form.matrix) @ abs(point.x) + form.totals(abs(terms.values(point.x)))[:-1]
+        if len(broken := rows[(miss > tol * size + form.leeway)[rows]]):
+            reason = f"one end of this range would bind, which makes it {WRONG_SIDE}"
+            raise LimitBinds.of(Obstacle(form.row_name(row), reason) for row in broken)
+
+    return replace(form, low=low, high=high), undo
+
+
+def kinks_as_rows(form: Form) -> Reduction:
+    """A hinge max(0, x - knot) becomes a variable h >= 0 with the row h - x >= -knot.
+
+    That is exact where h is pushed down: on a row's convex side, or in the cost. A cost's hinge
+    needs it only if x has smooth terms in rows, and so cannot be cut into pieces.
+    """
+    terms, size, count = form.terms, form.size, len(form.low)
+    hinges, inside = terms.live & (terms.kind == HINGE), _is_inside(form)
+    is_whole = marked(terms.column[terms.in_rows & ~hinges], size)[terms.column]
+    push = np.append(1.0 * np.isinf(form.low) - np.isinf(form.high), 1.0)[terms.row]
+    is_lifted = hinges & inside & (push * terms.weight > 0) & (terms.in_rows | is_whole)
+    is_straight = hinges & ~inside & terms.in_rows
+    if not (is_lifted | is_straight).any():
+        return None
+    is_passed = is_straight & (terms.datum <= form.lower[terms.column])
+    k, each = np.flatnonzero(is_lifted), np.arange(is_lifted.sum())
+    row, weight, in_row = terms.row[k], terms.weight[k], terms.row[k] != OBJECTIVE
+    entries = (
+        (count + each, size + each, np.ones(len(k))),
+        (count + each, terms.column[k], -np.ones(len(k))),
+        (row[in_row], size + each[in_row], weight[in_row]),
+        (terms.row[is_passed], terms.column[is_passed], terms.weight[is_passed]),
+    )
+    shift = add_up(terms.row[is_passed], (terms.weight * terms.datum)[is_passed], count)
+    rows, columns, a = map(np.concatenate, zip(*entries, strict=True))
+    longer = replace(form, low=form.low + shift, high=form.high + shift).appended(
+        len(k), (-terms.datum[k], np.full(len(k), np.inf)), (rows, columns, a)
+    )
+
+    def name(j: int) -> str:
+        if j < size:
+            return form.name(j)
+        return f"{form.name(terms.column[k[j - size]])} above {terms.datum[k[j - size]]:.10g}"
+
+    def undo(point: Point) -> None:
+        jump = weight * np.append(-point.duals[:count], 1.0)[row]
+        share = np.clip(point.duals[count:] / jump, 0, 1)
+        point.turned[k] = np.where(jump > 0, share, 0.0)
+        point.turned[np.flatnonzero(is_passed)] = 1.0
+        point.x, point.duals = point.x[:size], point.duals[:count]
+
+    return replace(
+        longer,
+        cost=np.append(form.cost, weight * ~in_row),
+        lower=np.append(form.lower, np.zeros(len(k))),
+        terms=replace(terms, weight=terms.weight * ~(is_lifted | is_straight)),
+        name=name,
+        row_name=lambda r: (
+            form.row_name(r) if r < count else f"the kink of {name(size + r - count)}"
+        ),
+    ), undo
+
+
+def _is_inside(form: Form) -> Mask:
+    """For each hinge: does its knot lie between its variable's limits?"""
+    terms = form.terms
+    return (form.lower[terms.column] < terms.datum) & (terms.datum < form.upper[terms.column])

@@ -1,0 +1,90 @@
+"""Writes quadratic forms as sums of squares: Q = L Δ Lᵀ gives xᵀQx = Σ Δₖ (Lₖᵀx)².
+
+The forms of all rows fall into blocks that share no product, and one sparse factorisation
+serves them all. A block that is concave gets negative weights.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from pyomo_dana.plugin.form import add_up, marked, matrix_of, members_by_label
+from pyomo_dana.problem.arrays import Array, Index, Mask
+
+# Added to a unit diagonal, so that a singular form has positive pivots. It stands well above the
+# factorisation's rounding, and well below any tolerance.
+_SHIFT = 1e-12
+_NEGLIGIBLE = 100 * _SHIFT  # the most that a square which is left out may add to that diagonal
+
+
+class Products(NamedTuple):
+    """Entry k adds `weight[k] * x[i[k]] * x[j[k]]` to `row[k]`."""
+
+    row: Index
+    i: Index
+    j: Index
+    weight: Array
+
+
+class Squares(NamedTuple):
+    """Square k adds `weight[k] * (matrix @ x)[k] ** 2` to `row[k]`."""
+
+    row: Index
+    weight: Array
+    matrix: sparse.csr_array
+    indefinite: list[tuple[int, Index]]  # the row and the columns of each block that was left out
+
+
+def as_squares(products: Products, size: int) -> Squares:
+    """A variable that is in no product of two keeps its own square, of either sign."""
+    row, i, j, weight = products
+    cells, node = np.unique(np.append(row * size + i, row * size + j), return_inverse=True)
+    rows, columns = np.divmod(cells, size)
+    halves = np.tile(weight / 2, 2)
+    q = matrix_of(node, np.roll(node, len(row)), halves, (len(cells), len(cells)))
+    count, block = connected_components(q, directed=False)
+    diagonal = q.diagonal()
+    sign = np.sign(add_up(block, diagonal, count))[block]
+    is_flawed = marked(block[(sign * diagonal <= 0) & (np.diff(q.indptr) > 0)], count)
+    kept = np.flatnonzero(~is_flawed[block] & (diagonal != 0))
+    root = np.sqrt(abs(diagonal[kept]))
+    unit = sparse.diags_array(sign[kept] / root) @ q[kept][:, kept] @ sparse.diags_array(1 / root)
+    pivot, factor, is_null = _factorise(unit, block[kept])
+    is_flawed[block[kept[pivot <= 0]]] = True
+    own = np.flatnonzero(~is_flawed[block[kept]] & ~is_null)
+    # Back in the variables' units, with a coefficient of 1 on each square's own variable.
+    factor = (sparse.diags_array(1 / root) @ factor @ sparse.diags_array(root)).tocsr()[own]
+    matrix = factor.data, columns[kept][factor.indices], factor.indptr
+    flawed = members_by_label(np.where(is_flawed[block], block, -1)).values()
+    return Squares(
+        rows[kept][own],
+        (pivot * diagonal[kept])[own],
+        sparse.csr_array(matrix, shape=(len(own), size)),
+        [(int(rows[nodes[0]]), columns[nodes]) for nodes in flawed],
+    )
+
+
+def _factorise(unit: Any, block: Index) -> tuple[Array, Any, Mask]:
+    """Δ and Lᵀ in the order of the matrix, and which squares are only the shift's doing."""
+    if not len(block):
+        return np.zeros(0), unit, np.zeros(0, dtype=bool)
+    shift = np.full(len(block), _SHIFT)
+    pivot = _ldl(unit, shift)[0]
+    is_null = _ldl(unit, 10 * shift)[0] > 3 * pivot
+    is_singular = marked(block[is_null | (pivot <= 0)], block.max() + 1)[block]
+    pivot, factor = _ldl(unit, shift * is_singular)
+    # A tiny pivot can still carry a whole square, by a large entry of L.
+    largest = pivot * np.maximum.reduceat(factor.data**2, factor.indptr[:-1])
+    return pivot, factor, is_null & (largest <= _NEGLIGIBLE)
+
+
+def _ldl(unit: Any, shift: Array) -> tuple[Array, Any]:
+    """LU without pivoting. A pivot that had to leave the diagonal counts as negative."""
+    shifted = (unit + sparse.diags_array(shift)).tocsc()
+    lu = splu(shifted, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True, "Equil": False})
+    place = lu.perm_c
+    pivot = np.where(lu.perm_r == place, lu.U.diagonal()[place], -1.0)
+    return pivot, sparse.csr_array(lu.L.T)[place][:, place]
