@@ -1,16 +1,26 @@
 """Coefficients and limits that may hold mutable Params, evaluated in bulk."""
 
 import math
+import operator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from pyomo.common.numeric_types import native_numeric_types, value
 from pyomo.core.base.param import ParamData, ScalarParam
+from pyomo.core.expr import numeric_expr as nodes
 
 from pyomo_dana.plugin import slots
 from pyomo_dana.problem.arrays import Array
 
 _PARAMS = {ParamData, ScalarParam}
+_OPERATIONS: dict[type, Callable[..., Any]] = {
+    nodes.NPV_ProductExpression: operator.mul,
+    nodes.NPV_DivisionExpression: operator.truediv,
+    nodes.NPV_NegationExpression: operator.neg,
+    nodes.NPV_SumExpression: lambda *terms: sum(terms),
+}
+_DEPTH = 50  # deeper expressions go to Pyomo's walker, which needs no recursion
 
 
 class Numbers:
@@ -41,9 +51,21 @@ class Numbers:
 
 def number(item: Any) -> float:
     try:
-        return float(value(item, exception=False))
+        return float(_value(item, _DEPTH))
     except (ArithmeticError, TypeError, ValueError):
         return math.nan
+
+
+def _value(item: Any, depth: int) -> Any:
+    """Plain arithmetic on Params, at several times the speed of Pyomo's `value`."""
+    kind = type(item)
+    if kind in native_numeric_types:
+        return item
+    if kind in _PARAMS and type(held := slots.param_value(item)) in native_numeric_types:
+        return held
+    if depth and kind in _OPERATIONS:
+        return _OPERATIONS[kind](*[_value(part, depth - 1) for part in item.args])
+    return value(item, exception=False)
 
 
 def open_ends(lower: Array, upper: Array) -> tuple[Array, Array]:

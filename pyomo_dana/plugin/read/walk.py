@@ -103,12 +103,19 @@ class Walk:
         elif kind is nodes.NegationExpression:
             pending.append((node.args, -weight))
         elif kind is nodes.DivisionExpression and is_data(node.args[1]):
-            pending.append((node.args[:1], nodes.NPV_DivisionExpression((weight, node.args[1]))))
+            pending.append((node.args[:1], _quotient(weight, node.args[1])))
         elif kind is _POWER and _is_square(*node.args):
             self.squared.append(node.args[0])
             self.square_coefficients.append(weight)
         else:
             self.others.append((len(self.ends[0]), weight, node))
+
+
+def _quotient(weight: Any, divisor: Any) -> Any:
+    """A number where it can be one. Division by zero is left for the reader to name."""
+    if type(weight) in native_types and type(divisor) in (int, float) and divisor:
+        return weight / divisor
+    return nodes.NPV_DivisionExpression((weight, divisor))
 
 
 def _is_square(base: Any, power: Any) -> bool:
