@@ -16,6 +16,7 @@ import pyomo_dana as dana
 from pyomo_dana.grid import solving
 from pyomo_dana.grid.net.read import read_net
 from pyomo_dana.network import fill
+from tests import test_docs
 from tests.grid import random_networks, small_grids
 from tests.grid.nets import assert_same_results, network
 from tests.grid.small_grids import five_buses, optimum, random_grid, three_buses, two_buses
@@ -281,6 +282,10 @@ def test_too_large_a_factor_gets_a_remedy(run, monkeypatch):
     monkeypatch.setattr(fill, "MOST_ENTRIES", 100)
     with pytest.raises(dana.InputError, match="Split the profile"):
         run(five_buses(), profile=[1, 0.9] * 50, ramp="20%")
+
+
+def test_the_manuals_examples(capsys):
+    test_docs.test_examples("docs/networks.md", capsys)
 
 
 def test_an_unknown_reactance_is_named():
