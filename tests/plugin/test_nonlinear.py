@@ -148,6 +148,21 @@ def test_a_negative_price_gives_a_local_optimum_with_true_losses():
     assert "may be only locally optimal" in dana.explain(m)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_line_with_no_flow_leaves_the_optimum_proved(sign, side):
+    m = three_units(700)
+    m.flow, m.far = pyo.Var(initialize=1), pyo.Var(bounds=(0, 50), initialize=1)
+    m.loss = pyo.Var(bounds=sorted((0, 9 * sign)), initialize=0)
+    m.line = pyo.Constraint(expr=side * (sign * m.loss - 0.01 * m.flow**2) == 0)
+    m.there = pyo.Constraint(expr=m.far - m.flow - sign * m.loss / 2 == 0)
+    m.balance.set_value(sum(m.p.values()) + m.flow - sign * m.loss / 2 == 700)
+    m.cost.expr += 30 * m.far
+    assert solve(m).solver.termination_condition == "optimal"
+    assert_kkt(m)
+    assert side * m.dual[m.line] > 0 and m.loss.value == pytest.approx(0, abs=1e-9)
+
+
 def test_shed_load_is_no_cost_variable():
     """It would take a first solve with its limit set aside, and lose the balance."""
     m = build(SYSTEMS["losses_diagonal_b"])

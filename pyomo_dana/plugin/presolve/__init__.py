@@ -25,7 +25,12 @@ from pyomo_dana.plugin.presolve.limits import (
     idle_rows,
     limit_rows,
 )
-from pyomo_dana.plugin.presolve.nonlinear import kinks_as_rows, lifted_limits, unsound_ends
+from pyomo_dana.plugin.presolve.nonlinear import (
+    implied_limits,
+    kinks_as_rows,
+    lifted_limits,
+    unsound_ends,
+)
 from pyomo_dana.plugin.presolve.rounding import near_misses
 from pyomo_dana.plugin.presolve.segments import segment_sums
 from pyomo_dana.problem.arrays import Mask
@@ -87,6 +92,7 @@ class Presolve:
             self.relaxed |= self._take(partial(unsound_ends, tol=tol))
             if self._take(kinks_as_rows):
                 self.limits()
+            self._take(implied_limits)
 
     def undo(self, point: Point) -> None:
         with np.errstate(all="ignore"):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_dana.plugin.form import HINGE, OBJECTIVE, Form, Point, add_up, marked
+from pyomo_dana.plugin.form import HINGE, OBJECTIVE, SQUARE, Form, Point, add_up, marked
 from pyomo_dana.plugin.presolve.limits import Reduction, tighten
 from pyomo_dana.plugin.refusal import LimitBinds, Obstacle
 from pyomo_dana.plugin.row_terms import WRONG_SIDE, RowTerms
@@ -60,6 +60,33 @@ def unsound_ends(form: Form, tol: float) -> Reduction:
             raise LimitBinds.of(Obstacle(form.row_name(row), reason) for row in broken)
 
     return replace(form, low=low, high=high), undo
+
+
+def implied_limits(form: Form) -> Reduction:
+    """`loss == r * flow**2` implies `loss >= 0`, and so that limit goes.
+
+    At no flow both would bind. The row's dual could then take the sign that proves nothing.
+    """
+    terms, count = form.terms, len(form.low) + 1
+    up, down, other = (
+        marked(terms.row[terms.in_rows & which], count)[:-1]
+        for which in (terms.weight > 0, terms.weight < 0, terms.kind != SQUARE)
+    )
+    rows = np.flatnonzero((form.width == 1) & (form.low == form.high) & (up != down) & ~other)
+    entry = form.matrix.indptr[rows]
+    column, a = form.matrix.indices[entry], form.matrix.data[entry]
+    end, is_floor, is_linear = form.low[rows] / a, down[rows] == (a > 0), form.linear_column[column]
+    lower, upper = form.lower.copy(), form.upper.copy()
+    lower[column[is_linear & is_floor & (form.lower[column] == end)]] = -np.inf
+    upper[column[is_linear & ~is_floor & (form.upper[column] == end)]] = np.inf
+    freed = np.flatnonzero((lower != form.lower) | (upper != form.upper))
+    if not len(freed):
+        return None
+
+    def undo(point: Point) -> None:
+        point.x[freed] = np.clip(point.x[freed], form.lower[freed], form.upper[freed])
+
+    return replace(form, lower=lower, upper=upper), undo
 
 
 def kinks_as_rows(form: Form) -> Reduction:
