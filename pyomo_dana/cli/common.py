@@ -6,7 +6,7 @@ import argparse
 import sys
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pyomo_dana.report.output import check_target
 from pyomo_dana.report.tables import printable
@@ -49,7 +49,7 @@ def load_study(case: str, arguments: argparse.Namespace) -> Study:
     from pyomo_dana.grid.sources import read_case
     from pyomo_dana.grid.study import Scenario, prepare
 
-    given = {
+    given: dict[str, Any] = {
         field.name: getattr(arguments, field.name, field.default) for field in fields(Scenario)
     }
     return prepare(read_case(case), Scenario(**given))

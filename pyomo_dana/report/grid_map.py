@@ -121,7 +121,7 @@ def _draw_areas(axes: Axes, solution: Dispatch, at: Array, segments: Array, widt
     study, areas = solution.study, solution.study.areas
     assert areas is not None
     near, far = areas.of_bus[study.case.branches.source], areas.of_bus[study.case.branches.target]
-    inner, palette = study.live & (near == far), colormaps["Set2"]
+    inner, palette = study.live & (near == far), colormaps["Pastel2"]
     colours = palette(near[inner] % palette.N)
     _draw_lines(axes, segments[inner], "branch, by area", colors=colours, linewidths=width + 2)
     ties = segments[study.live & ~inner]
@@ -155,16 +155,18 @@ def _draw_buses(axes: Axes, solution: Dispatch, at: Array, row: int) -> None:
     # The most unusual prices are drawn last, so that no other bus hides them.
     shown = shown[np.argsort(abs(price[shown] - np.median(price[shown])), kind="stable")]
     low, high, extend = _scale(price[shown])
-    named = len(at) <= _MOST_NAMED
+    (x, y), named = at.T, len(at) <= _MOST_NAMED
     style: dict[str, Any] = {"edgecolors": "0.2", "linewidths": 0.6 * named, "zorder": 3}
-    dots = axes.scatter(*at[shown].T, size, price[shown], vmin=low, vmax=high, **style)
+    dots = axes.scatter(x[shown], y[shown], size, price[shown], vmin=low, vmax=high, **style)
     bar = axes.figure.colorbar(dots, label="price of a MWh", shrink=0.7, extend=extend)
     bar.ax.ticklabel_format(useOffset=False)
     if (dead := (buses != -1) & np.isnan(price)).any():
-        axes.scatter(*at[dead].T, min(size, 40), "0.5", marker="x", label="no supply")
+        axes.scatter(x[dead], y[dead], min(size, 40), "0.5", marker="x", label="no supply")
     if (shed := solution.state.shed[row] > 0).any():
         style = {"facecolors": "none", "edgecolors": "black", "zorder": 5}
-        axes.scatter(*at[shed].T, min(2 * size + 20, 450), marker="s", label="load shed", **style)
+        axes.scatter(
+            x[shed], y[shed], min(2 * size + 20, 450), marker="s", label="load shed", **style
+        )
     ends = shown[[price[shown].argmin(), price[shown].argmax()]]
     differ = np.ptp(price[ends]) > _SAME_PRICE * abs(price[ends]).max()
     for bus in shown if named else compress(ends, [differ] * 2):
@@ -172,7 +174,8 @@ def _draw_buses(axes: Axes, solution: Dispatch, at: Array, row: int) -> None:
         style = {"size": 11 if len(at) <= _MOST_ARROWS else 7} if named else {"size": 10}
         if not named:
             style["arrowprops"] = {"arrowstyle": "-", "shrinkB": 1}
-        is_below = not named and at[bus, 1] < at[ends, 1].max()  # the two labels part
+            style["bbox"] = {"boxstyle": "round", "facecolor": "white", "linewidth": 0.5}
+        is_below = not named and y[bus] < y[ends].max()  # the two labels part
         _write(axes, text, at[bus], 12 if named else -36 if is_below else 30, **style)
 
 

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
-from pyomo_dana.problem.arrays import Array, Index
+from pyomo_dana.problem.arrays import Array, Index, Mask
 
 _PIVOTS = 100  # each bus keeps its distance to this many others, and to its neighbours
 _SWEEPS = 60
 _ISLAND_GAP = 2  # hops between islands, beyond the longest path in any
-_WEAK_PULL = 1e-6  # towards the middle, which places an island that has no coordinates
+_SAME_SPOT = 1e-4  # of the map's width
+_PARTING = 0.5  # of a typical branch's length
+_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+_WEAK_PULL = 1e-9  # towards the middle, which places an island that has no coordinates
 
 
 def places(known: Array, ends: Index) -> Array:
@@ -31,7 +36,22 @@ def places(known: Array, ends: Index) -> Array:
         system = rows[:, ~given] + _WEAK_PULL * sparse.identity(rows.shape[0])
         pull = -rows[:, given] @ (known[given] - middle)
         found[~given] = middle + splu(sparse.csc_matrix(system)).solve(pull)
-    return found
+    return _parted(found, given, ends)
+
+
+def _parted(at: Array, given: Mask, ends: Index) -> Array:
+    """Buses on one spot, as in a substation, move onto a spiral round the first of them."""
+    z = at @ np.array([1, 1j])
+    grain = _SAME_SPOT * np.ptp(at, axis=0).max()
+    lengths = abs(z[ends[:, 0]] - z[ends[:, 1]])
+    step = _PARTING * np.median(lengths[lengths > grain]) if (lengths > grain).any() else grain
+    seen: Counter[complex] = Counter()
+    spots = np.round((z - z.mean()) / grain).tolist()
+    for bus in np.argsort(~given, kind="stable").tolist():
+        if count := seen[spots[bus]]:
+            z[bus] += step * np.sqrt(count) * np.exp(1j * _GOLDEN_ANGLE * count)
+        seen[spots[bus]] += 1
+    return np.column_stack([z.real, z.imag])
 
 
 def _by_stress(wires: sparse.csr_array) -> Array:

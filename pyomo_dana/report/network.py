@@ -78,12 +78,15 @@ def network_summary(result: Dispatch) -> Iterator[tuple[str, str]]:
     """Lines for the totals."""
     study, state, rules = result.study, result.state, result.study.rules
     price = np.where(np.array(study.case.buses) == -1, np.nan, state.price)
-    for name, pick in (("cheapest", np.nanargmin), ("dearest", np.nanargmax)):
-        period, bus = divmod(int(pick(price)), price.shape[1])
-        where = f"at bus {study.case.buses[bus]}{study.when(period)}"
-        yield name, f"{price[period, bus]:z.4f} a MWh, {where}"
+    extremes = [divmod(int(pick(price)), price.shape[1]) for pick in (np.nanargmin, np.nanargmax)]
+    texts = [f"{price[place]:z.4f} a MWh" for place in extremes]
+    if texts[0] == texts[1]:
+        yield "price", f"{texts[0]}, at every bus"
+    else:
+        for name, text, (period, bus) in zip(("cheapest", "dearest"), texts, extremes, strict=True):
+            yield name, f"{text}, at bus {study.case.buses[bus]}{study.when(period)}"
     if rules.line_limits:
-        binds = (state.shadow > 0).any(axis=0)
+        binds = state.shadow.max(axis=0) > 0
         binds[result.outcome.pairs.branch[result.outcome.pair_prices > 0]] = True
         count = int(binds.sum())
         yield (

@@ -139,7 +139,7 @@ def _plain(name: str, result: Dispatch) -> Any:
 
 def _sheet(name: str, result: Dispatch) -> list[list[Any]]:
     """An attribute of the result as a header, then a row for each label and period."""
-    value, periods = getattr(result, name), result.study.horizon.periods
+    value = getattr(result, name)
     if isinstance(value, float):
         return [[name], [value]]
     if isinstance(value, tuple):
@@ -147,7 +147,7 @@ def _sheet(name: str, result: Dispatch) -> list[list[Any]]:
     if name in _TOTALS:
         return [["period", name], *([str(label), total] for label, total in value.items())]
     if name in _SERIES and value.ndim == 2:
-        rows = zip(map(str, periods), value.to_numpy().tolist(), strict=True)
+        rows = zip(map(str, value.index), value.to_numpy().tolist(), strict=True)
         buses = value.columns.tolist()
         cells = ([t, *pair] for t, row in rows for pair in zip(buses, row, strict=True))
         return [["period", "bus", _SERIES[name]], *cells]

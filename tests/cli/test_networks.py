@@ -29,6 +29,10 @@ def test_the_summary_names_what_binds_and_the_extreme_buses(command):
     for part in ("17479.90", "10.0000 a MWh, at bus 5", "39.9427 a MWh, at bus 4", "14957.29"):
         assert part in run.out
     assert "Line limits" not in run.out
+    assert (
+        "10.0000 a MWh, at every bus"
+        in command("solve", CASE, "--line-limits", "--demand", 300).out
+    )
 
 
 def test_json_has_prices_and_branches(command):

@@ -4,6 +4,7 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks
 import pytest
+from scipy.spatial.distance import pdist
 
 import pyomo_dana as dana
 from pyomo_dana.report.layout import places
@@ -73,3 +74,10 @@ def test_a_mesh_with_no_coordinates_is_unfolded():
 def test_a_bus_with_no_coordinates_lies_between_its_neighbours():
     at = places(np.array([[0, 0], [np.nan, np.nan], [4, 2]]), np.array([[0, 1], [1, 2]]))
     assert at[1] == pytest.approx([2, 1])
+
+
+def test_buses_on_one_spot_are_parted():
+    known = np.array([[np.nan, np.nan], [0, 0], [0, 0], [10, 0]])
+    at = places(known, np.array([[0, 1], [1, 2], [2, 3]]))
+    assert np.array_equal(at[[1, 3]], known[[1, 3]])
+    assert pdist(at).min() > 2

@@ -66,8 +66,8 @@ def read_costs(
     parts = [_coefficient(sheet, q, degree) for q, degree in (("c2", 2), (linear, 1), ("c0", 0))]
     price = _heat_price(sheet, notes)
     fuel = sheet.numbers("heat rate") * price
-    for line in compress(sheet.lines, np.isnan([*parts, fuel]).all(axis=0)):
-        raise InputError(f"line {line} has no cost. Write 0 for a unit that is free.")
+    for row in np.flatnonzero(np.isnan([*parts, fuel]).all(axis=0)).tolist():
+        raise InputError(f"line {sheet.lines[row]} has no cost. Write 0 for a unit that is free.")
     notes += _blank_notes(sheet, keys)
     c2, c1, c0, fuel = (np.where(np.isnan(part), 0, part) for part in (*parts, fuel))
     costs = [Cost(*row) for row in np.column_stack([c2, c1 + fuel, c0]).tolist()]
