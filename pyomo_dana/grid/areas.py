@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from pyomo_dana.errors import InputError, listed
 from pyomo_dana.grid.case import Case
@@ -22,6 +23,8 @@ from pyomo_dana.problem.arrays import Index
 # √buses / 3 of them: 4 for 118 buses, and 12 for 1,354.
 _BUSES_A_ROOT = 3
 _MOST_BY_DEFAULT = 32
+_LEAST_SHARE = 0.85  # of the mean size, for the smallest area of an even split
+_MOST_MEASURED = 500  # areas; the radius needs the hops between all pairs of them
 _FORMS = "a number of areas, 'case', or a mapping or file from bus to area"
 
 
@@ -76,19 +79,34 @@ def _split(ends: Index, size: int, count: int) -> Index:
     both_ways = np.append(ends[:, 0], ends[:, 1]), np.append(ends[:, 1], ends[:, 0])
     links = sparse.csr_array((np.ones(2 * len(ends)), both_ways), shape=(size, size))
     if links.nnz and find_spec("pymetis"):
-        parts = _by_metis(links, count)
-        if len(np.unique(parts)) == count:  # METIS leaves parts empty in a very small graph
-            return parts
+        found = (_by_metis(links, count, recursive) for recursive in (True, False))
+        # In a very small graph, METIS leaves parts empty or uneven.
+        if even := [parts for parts in found if _is_even(np.bincount(parts, minlength=count))]:
+            return min(even, key=lambda parts: _effort(parts[ends], count))
     links.data[:] = 1
     return partition.split_graph(links, count).astype(np.intp)
 
 
-def _by_metis(links: sparse.csr_array, count: int) -> Index:
+def _is_even(sizes: Index) -> bool:
+    return bool(sizes.min() >= max(_LEAST_SHARE * sizes.mean() - 1, 1))
+
+
+def _effort(ends: Index, count: int) -> tuple[float, float, int]:
+    """Rounds grow with the radius and diameter of the areas' graph, and messages with the ties."""
+    ties = ends[ends[:, 0] != ends[:, 1]]
+    if count > _MOST_MEASURED:
+        return 0.0, 0.0, len(ties)
+    graph = sparse.csr_array((np.ones(len(ties)), tuple(ties.T)), shape=(count, count))
+    hops = csgraph.shortest_path(graph, directed=False, unweighted=True)
+    return hops.max(axis=1).min(), hops.max(), len(ties)
+
+
+def _by_metis(links: sparse.csr_array, count: int, recursive: bool) -> Index:
     import pymetis
 
     graph = pymetis.CSRAdjacency(links.indptr, links.indices)
     weights, options = links.data.astype(np.int64), pymetis.Options(seed=0)
-    found = pymetis.part_graph(count, graph, eweights=weights, recursive=True, options=options)
+    found = pymetis.part_graph(count, graph, eweights=weights, recursive=recursive, options=options)
     return np.asarray(found.vertex_part, np.intp)
 
 
