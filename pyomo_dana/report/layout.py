@@ -25,7 +25,7 @@ def places(known: Array, ends: Index) -> Array:
     size, ends = len(known), ends[ends[:, 0] != ends[:, 1]]
     wires = sparse.csr_array((np.ones(len(ends)), tuple(ends.T)), shape=(size, size))
     wires = sparse.csr_array((wires + wires.T) > 0, dtype=float)
-    given = np.isfinite(known).all(axis=1)
+    given = np.isfinite(known.sum(axis=1))
     # Coordinates that are mostly blank, or all one placeholder, are no map.
     if 2 * given.sum() <= size or np.ptp(known[given], axis=0).max() == 0:
         return _by_stress(wires)
