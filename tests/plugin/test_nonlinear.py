@@ -89,6 +89,16 @@ def test_a_variable_met_first_in_a_curve_can_be_in_a_product():
     assert_agrees(m, unique=False)
 
 
+def test_products_follow_params_and_what_is_fixed():
+    m = three_units(700)
+    m.b, (p, q, r) = pyo.Param(initialize=1e-3, mutable=True), m.p.values()
+    m.cost.expr += (m.b * p) * (2 * q) + q * (m.b / 2 * r)
+    for m.b.value in (1e-3, 0, -2e-3):
+        assert_agrees(m, unique=False)
+    m.b, q.fixed = 1, True  # indefinite, were q free
+    assert_agrees(m, unique=False)
+
+
 def test_a_long_form_that_is_multiplied_out_stays_sparse():
     m = day(units=2, periods=300)
     pairs = [(m.p[0, t], m.p[0, t - 1]) for t in range(1, 300)]

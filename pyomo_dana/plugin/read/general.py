@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.errors import DeveloperError, InvalidValueError
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import is_fixed
 from pyomo.core.expr.visitor import identify_variables
@@ -61,6 +62,10 @@ class Expansion:
         if weight == 0:
             return
         try:
+            if type(node) is nodes.ProductExpression:
+                left, right = map(_monomial, node.args)
+                if left and right and (factor := weight * left[0] * right[0]):
+                    return self._product(row, factor, self._seat(left[1]), self._seat(right[1]))
             if _is_square(node) and (base := self._linear(node.args[0])) and len(base.slopes) > 1:
                 return self.joint.squares.append((row, _finite(weight), base))
             found = None if isinstance(node, nodes.UnaryFunctionExpression) else self._visit(node)
@@ -72,11 +77,7 @@ class Expansion:
             for key, factor in found.linear.items():
                 self.linear.append((row, self._column(key), weight * float(factor)))
             for keys, factor in (found.quadratic or {}).items():
-                i, j = map(self._column, keys)
-                if i == j:
-                    self.terms.append((row, i, weight * float(factor), SQUARE, 0.0))
-                elif factor:
-                    self.joint.products.append((row, i, j, _finite(weight * float(factor))))
+                self._product(row, weight * float(factor), *map(self._column, keys))
         except (InvalidValueError, ArithmeticError, TypeError, ValueError):
             self.constants.append((row, math.nan))
 
@@ -95,6 +96,12 @@ class Expansion:
             self.constants.append((row, weight * constant**2))
             self.linear += [(row, j, 2 * weight * constant * a) for j, a in slopes.items()]
         return terms
+
+    def _product(self, row: int, weight: float, i: int, j: int) -> None:
+        if i == j:
+            self.terms.append((row, i, weight, SQUARE, 0.0))
+        elif weight:
+            self.joint.products.append((row, i, j, _finite(weight)))
 
     def _visit(self, node: Any) -> Any:
         try:
@@ -116,6 +123,11 @@ class Expansion:
             self.position[key] = len(self.variables)
             self.variables.append(self.recorder.var_map[key])
         return self.position[key]
+
+    def _seat(self, variable: Any) -> int:
+        if id(variable) not in self.position:
+            self.recorder.add(variable)
+        return self._column(id(variable))
 
     def _obstacle(self, row: int, variables: list[Any], reason: str) -> Obstacle:
         return Obstacle(f"{self.row_name(row)} ({listed((v.name for v in variables), 3)})", reason)
@@ -211,6 +223,12 @@ class Expansion:
             self.terms.append((row, column, 2 * size, HINGE, knot))
             self.linear.append((row, column, -size))
             self.constants.append((row, size * knot))
+
+
+def _monomial(node: Any) -> tuple[float, Any] | None:
+    """A factor and a free variable. Products of two, as in Kron's formula, need no visitor."""
+    factor, variable = node.args if type(node) is nodes.MonomialTermExpression else (1.0, node)
+    return (number(factor), variable) if type(variable) is VarData and not variable.fixed else None
 
 
 def _is_square(node: Any) -> bool:
