@@ -1,11 +1,11 @@
-"""Long runs of the tests' random problems: python -m benchmarks.fuzz {balance,horizon,rows} N"""
+"""Long runs of the tests' random problems: python -m benchmarks.fuzz KIND COUNT"""
 
 import argparse
 import sys
 from collections import Counter
 
 import pyomo_dana as dana
-from tests import horizons, oracle
+from tests import awkward, horizons, oracle
 
 
 def trial(kind: str, seed: int) -> tuple[dana.Solution, str | None]:
@@ -13,6 +13,8 @@ def trial(kind: str, seed: int) -> tuple[dana.Solution, str | None]:
         case, graph = oracle.random_case(seed)
         solution = dana.solve(dana.DispatchProblem.quadratic(**case), graph=graph)
         return solution, oracle.fault(case, solution)
+    if kind == "awkward":
+        return awkward.trial(seed)
     make = horizons.random_horizon if kind == "horizon" else horizons.random_programme
     problem, rescaled = make(seed)
     solution = dana.solve(rescaled, graph=oracle.GRAPHS[seed % 5])
@@ -21,7 +23,7 @@ def trial(kind: str, seed: int) -> tuple[dana.Solution, str | None]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("kind", choices=["balance", "horizon", "rows"])
+    parser.add_argument("kind", choices=["balance", "horizon", "rows", "awkward"])
     parser.add_argument("count", type=int)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     given = parser.parse_args()

@@ -61,7 +61,8 @@ def solve_with(
             return _judge(blank, parts, outcome, options)
 
         solution = attempt(options)
-        if solution.status == Status.INACCURATE and not parts.is_plain:
+        ran_out = solution.status == Status.ITERATION_LIMIT and options.max_iter is None
+        if (solution.status == Status.INACCURATE or ran_out) and not parts.is_plain:
             if diagnosing:
                 solution = _diagnosed(solution, options, deadline)
             if solution.status == Status.INACCURATE and _swept(solution, options, topology):

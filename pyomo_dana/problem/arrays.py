@@ -70,6 +70,6 @@ class Labels:
     def _extreme(self, pick: np.ufunc, values: Array, empty: float) -> Array:
         if self.count == 1:
             return pick.reduce(values, initial=empty, keepdims=True)
-        result = np.full(self.count, empty)
+        result = np.full(self.count, float(empty))
         pick.at(result, self.of, values)
         return result

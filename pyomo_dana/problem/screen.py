@@ -21,13 +21,13 @@ class Verdict:
 def screen(problem: DispatchProblem, parts: Parts, tol: float) -> Verdict | None:
     """Complete for independent balances; coupled rows can hide more."""
     with np.errstate(invalid="ignore"):
-        verdict = _unreachable_row(problem, tol)
+        verdict = _unreachable_row(problem, parts, tol)
     if verdict is None and parts.is_plain:
         return _endless_trade(problem, parts)
     return verdict
 
 
-def _unreachable_row(problem: DispatchProblem, tol: float) -> Verdict | None:
+def _unreachable_row(problem: DispatchProblem, parts: Parts, tol: float) -> Verdict | None:
     rows = problem.rows
     a = rows.matrix.data
     if (a > 0).all():
@@ -48,9 +48,12 @@ def _unreachable_row(problem: DispatchProblem, tol: float) -> Verdict | None:
             j = rows.matrix.indices[entries]
             at_upper = (a[entries] > 0) == (miss is short)
             terms = a[entries] * np.where(at_upper, problem.upper[j], problem.lower[j])
-            if miss[i] <= tol * row_scale(
-                demand[i], abs(terms).sum(), i < len(problem.balances), 0
-            ):
+            # What `optimal` would forgive of any dispatch is no proof.
+            least_x = abs(np.clip(0, problem.lower, problem.upper))
+            size = parts.variables.max(least_x)[parts.rows.of[i]]
+            typical = abs(a[entries]).sum() / max(len(j), 1) * size
+            is_balance = i < len(problem.balances)
+            if miss[i] <= tol * row_scale(demand[i], abs(terms).sum(), is_balance, typical):
                 continue
             if i >= len(problem.balances):
                 said = f"its variables' limits leave it {miss[i]:.10g} short"

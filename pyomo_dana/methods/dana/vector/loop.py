@@ -1,6 +1,6 @@
 """When vector agents step, polish, stop and start again. Each group decides for itself."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
@@ -13,16 +13,24 @@ from pyomo_dana.methods.dana.vector.scaling import equilibrate
 from pyomo_dana.methods.dana.vector.sparse import SparseSystem
 from pyomo_dana.methods.dana.vector.stopping import audit
 from pyomo_dana.problem.agents import Agents
-from pyomo_dana.problem.arrays import Mask
+from pyomo_dana.problem.arrays import Array, Mask
 
 PATIENCE = 12  # iterations in which the infeasibility and μ must halve
 LEAST_MU = 1e-26  # of the first: the square of a float's precision, with some room
+NO_COST = 1e-14  # of the first μ: a gap that is worth a test even if the optimum costs nothing
 # After a failed test, the gap must fall this much before the next.
 RETEST = 10
-# A group that stalls with errors below this starts again with the next tactic. Farther off, it is
-# likely to have no optimum.
-NEAR = 0.1
-TACTICS = Tactic(10, 1e-3, 1e-4), Tactic(1, 1e-5, 1e-6), Tactic(300, 1e-3, 1e-2)
+# A group that stalls starts again with the next of these: one that suits most models, one with a
+# stiff ρ for levels far from zero, and two that magnify what is left to do.
+TACTICS = (
+    Tactic(10, 1e-3, 1e-4, 1e-6, 3),
+    Tactic(10, 1e-1, 1e3, 1e3, 1e-5),
+    Tactic(10, 1e-3, 1e-4, 1e-6, 1e-5, from_best=True),
+    Tactic(1e4, 1e-3, 1e2, 1e-6, 1e-3, from_best=True),
+)
+# It gives up if its first steps left this share of the infeasibility, and its errors are above the
+# second figure: it is likely to have no dispatch.
+UNMET, FAR_OFF = 1e-6, 1e-3
 
 
 class _Results:
@@ -60,19 +68,24 @@ def run_vectors(
 ) -> Iterator[Iterate]:
     system = (DenseSystem if mixer.network.routes is None else SparseSystem)(agents, mixer)
     scaling, results = equilibrate(system), _Results(system, tol)
-    attempts, cold_runs = [(TACTICS[0], earlier)] if earlier else [], 0
-    for tactic, warm in [*attempts, *((tactic, None) for tactic in TACTICS)]:
-        groups = ~results.done & (cold_runs == 0 or results.error * tol < NEAR)
-        if not groups.any():
-            return
-        cold_runs += warm is None
-        newton = VectorNewton(system, scaling, tactic)
-        if warm:
-            newton.resume(warm)
+    groups = ~results.done
+    if earlier:
+        newton = VectorNewton(system, scaling, TACTICS[0], 0.0)
+        newton.resume(earlier)
         yield from _descend(newton, results, groups)
+    for tactic in TACTICS:
+        if not (groups := groups & ~results.done).any():
+            return
+        newton = VectorNewton(system, scaling, tactic, results.best.x if tactic.from_best else 0.0)
+        left = yield from _descend(newton, results, groups)
+        if tactic is TACTICS[0]:
+            groups = groups & ((left < UNMET) | (results.error * tol < FAR_OFF))
 
 
-def _descend(newton: VectorNewton, results: _Results, going: Mask) -> Iterator[Iterate]:
+def _descend(
+    newton: VectorNewton, results: _Results, going: Mask
+) -> Generator[Iterate, None, Array]:
+    """Return the share of each group's first infeasibility that its steps have left."""
     start = newton.start
     newton.active = going
     yield results.iterate(newton, "start")
@@ -92,7 +105,8 @@ def _descend(newton: VectorNewton, results: _Results, going: Mask) -> Iterator[I
         spent |= active & stalled
         recent = np.where(active, np.vstack([recent[1:], progress]), recent)
         gap = newton.gap * (1 - length * (1 - direction.target / direction.mu))
-        ready = active & (gap <= np.minimum(results.tol * newton.money, due))
+        small = np.maximum(results.tol * newton.money, NO_COST * start.mu)
+        ready = active & (gap <= np.minimum(small, due))
         due = np.where(ready, gap / RETEST, due)
         newton.active = active & ~ready & ~spent
         if not newton.active.any():
@@ -101,3 +115,4 @@ def _descend(newton: VectorNewton, results: _Results, going: Mask) -> Iterator[I
                 results.offer(newton.point, going & ~results.done)
             newton.active = going = going & ~results.done & ~spent
             yield results.iterate(newton, "finish")
+    return left

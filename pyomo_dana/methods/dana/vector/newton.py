@@ -23,12 +23,12 @@ FIRST_RHO, RHO_GROWTH = 1e-8, 1e3
 # δ is at least this share of its row's diagonal, which is rounding. A sweep's own error is far
 # larger, and dependent balances would amplify it: there the share is the second, fading with μ.
 DAMPING, SWEEP_DAMPING = 1e-14, 1e-8
-# δ holds duals back beyond this many times the dearest marginal cost. Up to there, it leaves a
-# row unmet by at most the second figure of what flows through it.
-LARGEST_DUAL, ROW_SLIP = 1e3, 1e-13
+# With duals at their largest, δ leaves a row unmet by this share of what flows through it.
+ROW_SLIP = 1e-13
 # The polish takes a few proximal steps with one factor, and a stiffer ρ, as it has no barrier.
 POLISH_STEPS, POLISH_STIFFNESS, POLISH_SWEEP_DAMPING = 3, 10, 1e-10
 DUST = 1e-12  # of a typical move. An optimum of all zeros has to be hit exactly.
+DUAL_DUST = 1e-11  # of a typical price. Noise would be paid for all the way to a limit of 1e9.
 WARM = 0.01  # the share of the cold start in a warm one
 
 
@@ -38,11 +38,16 @@ class Tactic(NamedTuple):
     moves_inside: float  # how far from its limits a variable starts
     rho_of_mu: float  # ρ·|Δx|², the work done against ρ, is at most this share of μ
     rho_of_gap: float  # and ρ·|Δx·x|, what it adds to the gap, at most this share of that
+    rho_of_stake: float  # ρ times a typical move squared is at most this share of a typical stake
+    largest_dual: float  # δ holds back duals beyond this many times the dearest marginal cost
+    from_best: bool = False  # whether to start near the best point so far
 
 
 class VectorNewton(Newton):
-    def __init__(self, system: KktSystem, scaling: Scaling, tactic: Tactic) -> None:
-        self.start = start = least_squares_start(system, scaling, tactic.moves_inside)
+    def __init__(
+        self, system: KktSystem, scaling: Scaling, tactic: Tactic, near: Array | float
+    ) -> None:
+        self.start = start = least_squares_start(system, scaling, tactic.moves_inside, near)
         super().__init__(system.agents, system.mixer, start.barrier, np.zeros(len(start.mu)))
         self.system, self.rows, self.scaling, self.tactic = system, system.rows, scaling, tactic
         self.y = np.zeros(len(self.rows.row))
@@ -91,11 +96,13 @@ class VectorNewton(Newton):
         pull = self.scaling.gain**2 * dx
         sizes = [self.agents.node_sum(abs(pull * other)) for other in (dx, self.barrier.x)]
         self._step, (work, error) = self.system.solve(self._gradient - force, self._mismatch, sizes)
-        allowed = np.fmin(tactic.rho_of_mu * self.mu / work, tactic.rho_of_gap * self.gap / error)
-        self._rho = np.where(self.active, np.fmin(allowed, RHO_GROWTH * self._rho), self._rho)
+        self._allowed_rho = np.fmin(
+            tactic.rho_of_mu * self.mu / work, tactic.rho_of_gap * self.gap / error
+        )
         return self._step.x, np.zeros(len(self.mu))
 
     def follow(self, direction: Direction, length: Array) -> None:
+        self._update_rho(self.mu + length * (direction.target - self.mu))
         length = length[self.rows.group]
         self.y = np.where(length > 0, self.y + length * self._step.y, self.y)
         # A slack that falls faster than its multiplier belongs to a limit that binds (Tapia).
@@ -115,7 +122,20 @@ class VectorNewton(Newton):
             step, _ = system.solve(gradient, self.rows.mismatch(x))
             x, y = x + step.x, y + step.y
         dust = abs(x) * self.scaling.gain < agents.part.spread(DUST * self.start.power)
+        price = self._money_per_limit / self.start.power
+        y = np.where(abs(y) * self.scaling.row < DUAL_DUST * price[self.rows.group], 0.0, y)
         return Point(np.clip(np.where(dust, 0.0, x), agents.lower, agents.upper), y)
+
+    def _update_rho(self, next_mu: Array) -> None:
+        """ρ follows μ down. A stiff ρ would leave the duals behind while the barrier closed."""
+        stake = next_mu + self._money_per_limit
+        most = self.tactic.rho_of_stake * stake / self.start.power**2
+        rho = np.fmin.reduce([self._allowed_rho, most, RHO_GROWTH * self._rho])
+        self._rho = np.where(self.active, rho, self._rho)
+
+    @property
+    def _money_per_limit(self) -> Array:
+        return self.money / self.gap * self.mu
 
     def _add_curvature_of_rows(self) -> None:
         """H is the Lagrangian's, without the terms whose duals make them concave."""
@@ -132,6 +152,6 @@ class VectorNewton(Newton):
         rows, jacobian = self.rows, self.rows.jacobian(x)
         terms = jacobian.data**2 * inverse_hessian[jacobian.indices]
         diagonal = np.bincount(rows.own.row_of_entry, terms, len(rows.row))
-        largest = LARGEST_DUAL * self.start.price[rows.group] / self.scaling.row
+        largest = self.tactic.largest_dual * self.start.price[rows.group] / self.scaling.row
         slip = rows.weight * self.mu[rows.group] / largest + ROW_SLIP * rows.own.flow(x)
         self.system.factorise(jacobian, inverse_hessian, share * diagonal + slip / largest)

@@ -27,14 +27,17 @@ class Start:
     price: Array  # the dearest marginal cost
 
 
-def least_squares_start(system: KktSystem, scaling: Scaling, moves_inside: float) -> Start:
+def least_squares_start(
+    system: KktSystem, scaling: Scaling, moves_inside: float, near: Array | float
+) -> Start:
     """Each variable starts `moves_inside` typical moves from its limits, or midway between them.
 
-    So a variable is scaled by how far it moves, wherever it sits and however far its limits are.
+    The move is from `near`. So a variable is scaled by how far it moves, wherever it sits and
+    however far its limits are.
     """
     agents, gain, spread = system.agents, scaling.gain, system.agents.part.spread
     lower, upper, moves = agents.lower, agents.upper, agents.lower < agents.upper
-    anchor = np.clip(0.0, lower, upper)
+    anchor = np.clip(near, lower, upper)
     damping = LEAST_SQUARES_DAMPING * scaling.row**2
     system.factorise(system.rows.jacobian(anchor), moves / gain**2, damping)
     step, _ = system.solve(np.zeros(len(gain)), system.rows.mismatch(anchor))
