@@ -1,6 +1,7 @@
 """Seeded models that are ordinary to write and awkward to solve, and their optima by HiGHS."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -229,15 +230,20 @@ def optimum(problem, x):
     equal = rows.lower == rows.upper
     above, below = (np.isfinite(side) & ~equal for side in (rows.lower, rows.upper))
     unit = abs(costs.c1[costs.c1 != 0]).min(initial=1)
-    result = linprog(
+    simplex = partial(
+        linprog,
         np.append(costs.c1, slopes) / unit,
         sparse.vstack([matrix[below], -matrix[above]]),
         np.append(rows.upper[below], -rows.lower[above]),
         matrix[equal],
         rows.lower[equal],
         np.column_stack(limits),
-        options={"time_limit": 20},
     )
+    result = simplex(options={"time_limit": 20})
+    if result.status:  # its presolve misjudges free angles now and then
+        result = simplex(options={"time_limit": 20, "presolve": False})
+    if result.status == 3 and not (costs.c1 < 0).any():
+        return "unknown", np.nan
     status = {0: "optimal", 2: "infeasible", 3: "unbounded"}.get(result.status, "unknown")
     return status, unit * (result.fun or 0) + costs.c2[curved] @ lower[curved] ** 2
 

@@ -7,15 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_dana.problem.arrays import Array
+from pyomo_dana.problem.arrays import Array, Mask
 from pyomo_dana.problem.concavity import gain_at_limits
 from pyomo_dana.problem.dispatch import DispatchProblem
 from pyomo_dana.problem.optimality import (
     Extremes,
     Position,
     Scales,
+    demands,
     extremes,
+    farthest,
     gap_scale,
+    pinned,
     positive,
     row_residuals,
     row_scale,
@@ -57,6 +60,8 @@ def certify(
     activity, flow, duals = rows.activity(x), rows.flow(x), signed(duals, rows)
     nearest, slackness = row_residuals(activity, flow, rows, duals)
     is_balance = np.arange(len(rows)) < len(problem.balances)
+    counted = x if parts.is_plain else _without_drift(problem, parts, x, is_balance)
+    flow = flow if counted is x else rows.flow(counted)
     violation, power = abs(activity - nearest), row_scale(nearest, flow, is_balance, 0 * flow)
     unpaid = parts.rows.sum(abs(slackness))
 
@@ -64,10 +69,10 @@ def certify(
     values, paid = costs.value(x), position.paid
     if rows.terms is not None:
         paid = paid + costs.slope(x) - position.costs.slope(x)
-    money = parts.variables.sum(stakes(values, x, paid))
+    money = parts.variables.sum(stakes(values, counted, paid))
     lost = parts.variables.sum(position.regret())
     if (violation > tol * power).any() or (lost + unpaid > tol * money).any():
-        scales = scales_of(problem, parts, x)  # they only loosen the test, and take time
+        scales = scales_of(problem, parts, counted)  # they only loosen the test, and take time
         lost = parts.variables.sum(position.gaps(scales.spread(parts.variables), tol))
         entry = (rows.magnitudes @ np.ones(len(x))) / np.maximum(np.diff(rows.matrix.indptr), 1)
         power = row_scale(nearest, flow, is_balance, entry * parts.rows.spread(scales.size))
@@ -88,10 +93,22 @@ def certify(
 
 
 def scales_of(problem: DispatchProblem, parts: Parts, x: Array) -> Scales:
+    return Scales.of(_least(problem, parts, x))
+
+
+def _least(problem: DispatchProblem, parts: Parts, x: Array) -> Extremes:
     each = extremes(problem.costs, (problem.lower, problem.upper), x)
     least = Extremes(*map(parts.variables.min, each))
     sides = parts.rows.min(np.minimum(positive(problem.rows.lower), positive(problem.rows.upper)))
-    return Scales.of(least._replace(datum=np.minimum(least.datum, sides)))
+    return least._replace(datum=np.minimum(least.datum, sides))
+
+
+def _without_drift(problem: DispatchProblem, parts: Parts, x: Array, is_balance: Mask) -> Array:
+    sizes = pinned(problem.costs, (problem.lower, problem.upper), x, problem.rows)
+    largest = parts.rows.max(demands(problem.rows, is_balance))
+    largest = np.maximum(largest, parts.variables.max(sizes))
+    most = parts.variables.spread(farthest(largest, _least(problem, parts, x).datum))
+    return np.clip(x, -most, most)
 
 
 def _worst(error: Array, scale: Array) -> float:

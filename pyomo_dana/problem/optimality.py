@@ -14,6 +14,7 @@ from pyomo_dana.problem.arrays import Array, Labels, Mask
 from pyomo_dana.problem.costs import Costs
 from pyomo_dana.problem.dispatch import Rows
 from pyomo_dana.problem.tolerances import (
+    DRIFT_RATIO,
     FLOOR_SHARE,
     FLOW_SHARE,
     NO_LIMIT_RATIO,
@@ -36,6 +37,25 @@ def extremes(costs: Costs, limits: tuple[Array, Array], x: Array) -> Extremes:
     datum = np.minimum(positive(limits[0]), positive(limits[1]))
     curvature = np.where(costs.c1 == 0, positive(costs.curvature(x)), np.inf)
     return Extremes(-abs(x), datum, positive(costs.c1), curvature)
+
+
+def pinned(costs: Costs, limits: tuple[Array, Array], x: Array, rows: Rows) -> Array:
+    """The sizes of the variables that a curve, or a cost and a limit, keep from drifting."""
+    is_pinned = ~costs.is_linear | ((costs.c1 != 0) & ((x <= limits[0]) | (x >= limits[1])))
+    if rows.terms is not None:
+        is_pinned[rows.terms.column] = True
+    return np.where(is_pinned, abs(x), 0.0)
+
+
+def demands(rows: Rows, is_balance: Mask) -> Array:
+    """The size of the lesser side of each balance, with 0 for other rows."""
+    side = np.minimum(abs(rows.lower), abs(rows.upper))
+    return np.where(is_balance & np.isfinite(side), side, 0.0)
+
+
+def farthest(largest: Array, datum: Array) -> Array:
+    """The most that a variable counts for, from the `largest` of `pinned` and `demands`."""
+    return DRIFT_RATIO * np.maximum(largest, np.minimum(datum, 1))
 
 
 def positive(values: Array) -> Array:

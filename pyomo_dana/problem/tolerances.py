@@ -12,5 +12,8 @@ ROUNDING = 1e-14
 ROUNDING_WEIGHT = 1e-3
 # A limit this many times a part's largest output away, such as 1e20, only stands for "none".
 NO_LIMIT_RATIO = 1e6
+# A free variable, such as an angle, can drift to any size. In the test's scales it counts for at
+# most this many times its part's largest demand or pinned output, so its drift forgives nothing.
+DRIFT_RATIO = 30.0
 # Where a cost's slope is taken for its slope at infinity. Its square is still a finite float.
 NEAR_INFINITY = 1e30

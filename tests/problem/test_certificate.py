@@ -6,8 +6,11 @@ import pytest
 import pyomo_dana as dana
 from pyomo_dana.methods import dana as method
 from pyomo_dana.methods.base import Iterate, Method
+from pyomo_dana.problem.arrays import Labels
 from pyomo_dana.problem.certificate import certify
 from pyomo_dana.problem.parts import find_parts
+from pyomo_dana.problem.terms import Terms
+from tests.horizons import Builder
 from tests.oracle import optimum, random_case
 
 UNITS = {"c2": [1, 0, 0], "c1": [0, 4, 9], "lower": 0, "upper": [10, 5, 10], "demand": 6}
@@ -79,3 +82,35 @@ def test_the_duals_returned_are_those_that_were_certified(monkeypatch):
     at_least = replace(problem, balances=replace(problem.balances, upper=np.array([np.inf])))
     solution = dana.solve(at_least)
     assert (solution.status, solution.price) == ("optimal", 0)
+
+
+def certificate(problem, x, duals):
+    return certify(problem, find_parts(problem), np.array(x, float), np.array(duals, float), 1e-8)
+
+
+@pytest.mark.parametrize("drift", [0, 1e6, 1e13])
+def test_angles_that_drift_forgive_nothing(drift):
+    b = Builder()
+    (unit,), angles = b.add(0, 1, 0, 10, 20), b.add(1, 2, -np.inf, np.inf)
+    b.balances.append(({unit: 1, angles[0]: -10, angles[1]: 10}, 0, 0))
+    b.balances.append(({angles[0]: 10, angles[1]: -10}, 5, 5))
+    assert certificate(b.problem(), [5, drift + 0.5, drift], [20, 20]).holds(1e-8)
+    assert not certificate(b.problem(), [0, drift, drift], [0, 0]).holds(1e-8)
+
+
+@pytest.mark.parametrize(("slope", "proved"), [(1, True), (-1, False)])
+def test_a_stationary_point_under_a_negative_price_is_not_proved(slope, proved):
+    """x - x²/10 = 1.6 at 2 and at 8."""
+    b = Builder()
+    b.balances.append(({b.add(0, 1, 0, 10, slope)[0]: 1}, 1.6, 1.6))
+    problem = b.problem()
+    losses = Terms.squares(np.array([0]), np.array([0]), np.array([-0.1]))
+    problem = replace(problem, balances=replace(problem.balances, terms=losses))
+    found = certificate(problem, [2], [slope / 0.6])
+    assert found.is_stationary(1e-8)
+    assert found.holds(1e-8) == proved
+    assert found.bound <= min(2 * slope, 8 * slope) + 1e-12
+
+
+def test_an_extreme_by_class_keeps_its_fraction():
+    assert Labels(np.array([0, 1]), 2).max(np.array([0.5, -1.0]), 0).tolist() == [0.5, 0]

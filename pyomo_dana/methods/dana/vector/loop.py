@@ -20,13 +20,15 @@ LEAST_MU = 1e-26  # of the first: the square of a float's precision, with some r
 NO_COST = 1e-14  # of the first μ: a gap that is worth a test even if the optimum costs nothing
 # After a failed test, the gap must fall this much before the next.
 RETEST = 10
-# A group that stalls starts again with the next of these: one that suits most models, one with a
-# stiff ρ for levels far from zero, and two that magnify what is left to do.
+# A group that stalls starts again with the next of these. The first suits most models. A stiff ρ
+# is for levels far from zero, small duals are for rows that leave no interior, and a start from
+# the best point magnifies what is left to do.
 TACTICS = (
     Tactic(10, 1e-3, 1e-4, 1e-6, 3),
+    Tactic(10, 1e-1, 1e3, 1e3, 3),
     Tactic(10, 1e-1, 1e3, 1e3, 1e-5),
+    Tactic(1e3, 1e-1, 1e6, 1, 3, from_best=True),
     Tactic(10, 1e-3, 1e-4, 1e-6, 1e-5, from_best=True),
-    Tactic(1e4, 1e-3, 1e2, 1e-6, 1e-3, from_best=True),
 )
 # It gives up if its first steps left this share of the infeasibility, and its errors are above the
 # second figure: it is likely to have no dispatch.

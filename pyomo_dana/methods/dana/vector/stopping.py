@@ -10,8 +10,11 @@ from pyomo_dana.problem.optimality import (
     Extremes,
     Position,
     Scales,
+    demands,
     extremes,
+    farthest,
     gap_scale,
+    pinned,
     positive,
     row_residuals,
     row_scale,
@@ -27,29 +30,49 @@ def audit(system: KktSystem, tol: float, at: Point) -> Array:
     real = ~rows.is_slack  # the certificate knows no slacks
     x, y = np.clip(at.x, *limits) * real, signed(at.y, own)
 
-    ones = 1.0 * real
-    terms = [own.activity(x), own.flow(x), own.magnitudes @ ones, own.pattern @ ones]
+    scales, most = _agree_on_scales(system, x)
+    counted, ones = np.clip(x, -most, most), 1.0 * real
+    terms = [
+        own.activity(x),
+        own.flow(x),
+        own.flow(counted),
+        own.magnitudes @ ones,
+        own.pattern @ ones,
+    ]
     sums, errors = system.totals(np.column_stack(terms), tol)
-    (activity, flow, entry_sum, entries), activity_error = sums.T, errors[:, 0]
-
-    each = extremes(agents.costs, limits, x)
-    least = Extremes(*(agents.node_min(np.where(real, field, np.inf)) for field in each))
-    sides = holder.min(np.minimum(positive(own.lower), positive(own.upper)))
-    least = least._replace(datum=np.minimum(least.datum, sides))
-    scales = Scales.of(Extremes(*system.mixer.network.agree(least=least)))
+    (activity, flow, counted_flow, entry_sum, entries), activity_error = sums.T, errors[:, 0]
 
     nearest, slackness = row_residuals(activity, flow, own, y)
     typical_term = entry_sum / entries * scales.size[rows.group]
     violation = abs(activity - nearest) + activity_error
-    worst = holder.max(violation / row_scale(nearest, flow, rows.slot >= 0, typical_term), 0)
+    worst = holder.max(
+        violation / row_scale(nearest, counted_flow, rows.slot >= 0, typical_term), 0
+    )
     position = Position.of(agents.costs, limits, x, own, y)
     gaps = np.where(real, position.gaps(scales.spread(agents.part), MARGIN * tol), 0.0)
     endless = ~np.isfinite(gaps)  # a sweep cannot carry these, so the flood does
     worst = np.where(agents.node_max(1.0 * endless) > 0, np.inf, worst)
     unpaid = holder.sum(rows.weight * (abs(slackness) + abs(y) * activity_error))
     gap = agents.node_sum(np.where(endless, 0.0, gaps)) + unpaid
-    money = agents.node_sum(stakes(agents.costs.value(x), x, y @ rows.jacobian(x)))
+    money = agents.node_sum(stakes(agents.costs.value(x), counted, y @ rows.jacobian(x)))
     return _verdict(Sums(system.mixer, [gap, money], REFINEMENT, most=[worst]), scales, tol)
+
+
+def _agree_on_scales(system: KktSystem, x: Array) -> tuple[Scales, Array]:
+    """Each group's scales, and the most that each variable counts for in them."""
+    agents, rows, own = system.agents, system.rows, system.rows.own
+    holder, limits = Labels(rows.node, len(agents.shares)), (agents.lower, agents.upper)
+    each = extremes(agents.costs, limits, x)
+    least = Extremes(*(agents.node_min(np.where(rows.is_slack, np.inf, field)) for field in each))
+    sides = holder.min(np.minimum(positive(own.lower), positive(own.upper)))
+    least = least._replace(datum=np.minimum(least.datum, sides))
+    largest = agents.node_max(pinned(agents.costs, limits, x, own))
+    largest = np.maximum(largest, holder.max(demands(own, rows.slot >= 0)))
+    *agreed, largest = system.mixer.network.agree(least=least, most=[largest])
+    least = Extremes(*agreed)
+    most = farthest(largest, least.datum)
+    least = least._replace(minus_output=np.maximum(least.minus_output, -most))
+    return Scales.of(least), agents.part.spread(most)
 
 
 def _verdict(sums: Sums, scales: Scales, tol: float) -> Array:

@@ -1,0 +1,28 @@
+"""Badly scaled and degenerate models, against HiGHS."""
+
+import numpy as np
+import pytest
+
+import pyomo_dana as dana
+from tests import awkward
+from tests.horizons import Builder
+
+# A penalty beside tiny costs, free angles, no cost at all, levels far from zero, and no interior.
+HARD = 69, 126, 62, 426, 213, 429, 438, 562, 84, 124
+
+
+@pytest.mark.parametrize("seed", [*range(14), *HARD])
+def test_awkward_models_are_solved_and_solved_again(seed):
+    assert awkward.trial(seed)[1] is None
+
+
+def test_a_year_of_storage_takes_the_sparse_step():
+    b, hours = Builder(), range(8760)
+    price = 30 + 20 * (np.arange(8760) % 2)
+    bought = [b.add(0, 1, 0, np.inf, p)[0] for p in price]
+    level = b.add(1, 8760, 0, 1)
+    for t in hours:
+        b.balances.append(({bought[t]: 1, level[t]: -1, level[t - 1]: 1}, 2, 2))
+    solution = dana.solve(b.problem())
+    assert (solution.status, solution.q) == ("optimal", "exact")
+    assert solution.cost == pytest.approx(4380 * (3 * 30 + 1 * 50), rel=1e-9)
