@@ -68,7 +68,7 @@ class OneFactorisation(Elimination):
         return self._normal.solve(self._sum(rhs))[self._row], sums
 
     def _sum(self, values: Array) -> Array:
-        return np.bincount(self._row, values, self._rows)
+        return np.asarray(np.bincount(self._row, values, self._rows), float)
 
     def _trip(self, operation: np.ufunc, width: int, extra: Array, upward: int = 0) -> Array:
         each_way = width * self._open + extra.shape[1] * self._tree.branches
@@ -78,4 +78,4 @@ class OneFactorisation(Elimination):
 
 
 def identity(operation: np.ufunc) -> float:
-    return {np.add: 0.0, np.maximum: -np.inf}[operation]
+    return 0.0 if operation is np.add else -np.inf

@@ -152,7 +152,8 @@ class NormalEquations:
         else:  # QDLDL lets go of the interpreter, but cannot be interrupted
             worker = threading.Thread(target=work, daemon=True)
             worker.start()
-            while worker.join(POLL_SECONDS) or worker.is_alive():
+            while worker.is_alive():
+                worker.join(POLL_SECONDS)
                 self._check_clock()
         if failures:
             raise failures[0]

@@ -71,4 +71,4 @@ class Terms:
 
 def _weighted_sum(function: Function, which: Index, weight: Array, x: Array) -> Array:
     terms = np.where(weight == 0, 0.0, weight * function(x[which]))
-    return np.bincount(which, terms, len(x))
+    return np.asarray(np.bincount(which, terms, len(x)), float)

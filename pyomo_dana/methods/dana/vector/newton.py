@@ -22,11 +22,12 @@ from pyomo_dana.problem.tolerances import ROUNDING
 FIRST_RHO, RHO_GROWTH = 1e-8, 1e3
 # δ is at least this share of its row's diagonal, which is rounding. A sweep's own error is far
 # larger, and dependent balances would amplify it: there the share is the second, fading with μ.
-DAMPING, SWEEP_DAMPING = 1e-14, 1e-8
+DAMPING, SWEEP_DAMPING = 1e-16, 1e-8
 # With duals at their largest, δ leaves a row unmet by this share of what flows through it.
 ROW_SLIP = 1e-13
 # The polish takes a few proximal steps with one factor, and a stiffer ρ, as it has no barrier.
 POLISH_STEPS, POLISH_STIFFNESS, POLISH_SWEEP_DAMPING = 3, 10, 1e-10
+SWEPT_POLISH_STEPS = 5  # each also takes back most of the last sweep's error
 DUST = 1e-12  # of a typical move. An optimum of all zeros has to be hit exactly.
 DUAL_DUST = 1e-11  # of a typical price. Noise would be paid for all the way to a limit of 1e9.
 WARM = 0.01  # the share of the cold start in a warm one
@@ -117,7 +118,7 @@ class VectorNewton(Newton):
         hessian = barrier.costs.curvature(x) + POLISH_STIFFNESS * self._primal_regularisation()
         share = DAMPING if system.is_exact else POLISH_SWEEP_DAMPING
         self._factorise(x, np.where(held, 0.0, 1 / hessian), share)
-        for _ in range(POLISH_STEPS):
+        for _ in range(POLISH_STEPS if system.is_exact else SWEPT_POLISH_STEPS):
             gradient = np.where(held, 0.0, agents.costs.slope(x) - y @ self.rows.jacobian(x))
             step, _ = system.solve(gradient, self.rows.mismatch(x))
             x, y = x + step.x, y + step.y

@@ -1,8 +1,10 @@
 """The barrier's start for vector agents: near the least move that meets the rows."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyomo_dana.methods.dana.barrier import Barrier
 from pyomo_dana.methods.dana.vector.kkt import KktSystem
@@ -61,7 +63,7 @@ def _typical_move(system: KktSystem, scaling: Scaling, move: Array) -> Array:
     width = (agents.upper - agents.lower) * gain
     limited = (width > 0) & (np.isfinite(agents.lower) | np.isfinite(agents.upper))
     boxed = (width > 0) & np.isfinite(width)
-    terms: tuple[Array, ...] = (
+    terms: tuple[NDArray[Any], ...] = (
         (move * gain * limited) ** 2,
         1.0 * limited,
         np.where(boxed, np.log(width), 0),
