@@ -8,11 +8,11 @@ from functools import partial
 
 import clarabel
 import numpy as np
-import piqp
 from scipy import sparse
 
 import pyomo_dana as dana
 from benchmarks.fleet import KINDS, Fleet
+from benchmarks.matrices import solve_with_piqp
 from benchmarks.measure import Measurement, fastest, peak_megabytes
 
 SIZES = (1_000, 10_000, 100_000, 1_000_000)
@@ -35,14 +35,11 @@ def _dana(fleet: Fleet) -> np.ndarray:
 
 
 def _piqp(fleet: Fleet) -> np.ndarray:
-    solver = piqp.SparseSolver()
-    solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-8
     hessian, ones = _matrices(fleet)
-    solver.setup(
-        hessian, fleet.c1, ones, np.array([fleet.demand]), x_l=fleet.lower, x_u=fleet.upper
+    demand = np.array([fleet.demand])
+    return solve_with_piqp(
+        P=hessian, c=fleet.c1, A=ones, b=demand, x_l=fleet.lower, x_u=fleet.upper
     )
-    solver.solve()
-    return np.array(solver.result.x)
 
 
 def _clarabel(fleet: Fleet) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Dispatch with ramp limits over a horizon, from the Pyomo model, beside tuned Ipopt."""
+"""Dispatch with ramp limits over a horizon, from the Pyomo model, beside tuned Ipopt and PIQP."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from benchmarks.fleet import Fleet
+from benchmarks.matrices import time_piqp
 from benchmarks.measure import Measurement, model_error, peak_megabytes
 from benchmarks.models import time_dana, time_ipopt
 from cases.day_ahead import DAY
@@ -52,3 +53,5 @@ def _measure(series: str, case: str, size: int, study: Study) -> Iterator[Measur
         seconds, model, _ = time_dana(build, graph="complete")
         yield measured("dana, complete graph", seconds, model_error(model, best))
     yield measured("Ipopt", ipopt_seconds, model_error(peer, best))
+    seconds, model = time_piqp(build())
+    yield measured("PIQP", seconds, model_error(model, best))

@@ -70,31 +70,27 @@ def _rounds(cases: Cases) -> str:
     for (_, case), by_solver in cases.items():
         row = {"case": case, "units": f"{known[case].units:,}"}
         row |= {"diameter": str(known[case].diameter)}
-        row |= {"baseline": f"{known[case].baseline_rounds:,}"}
         for solver, m in by_solver.items():
             row[solver] = number(m.rounds, 0) if m.right else _failure(m)
             row[f"{solver}, numbers sent"] = f"{m.numbers:.2e}" if m.right else "-"
         rows.append(row)
-    runs = [(known[case], by["dana"], by["admm"]) for (_, case), by in cases.items()]
-    both = [(ours, admm) for _, ours, admm in runs if ours.right and admm.right]
-    means = {
-        "dana": [ours.rounds for _, ours, _ in runs],
-        "the baseline": [reference.baseline_rounds for reference, _, _ in runs],
-        "the diameter": [reference.diameter for reference, _, _ in runs],
-    }
-    above = sum(ours.rounds > reference.baseline_rounds for reference, ours, _ in runs)
-    fewer = sum(o.right and (not a.right or o.rounds < a.rounds) for _, o, a in runs)
-    listed = ", ".join(f"{name} {_mean(values):,.0f}" for name, values in means.items())
-    lines = [
-        f"Geometric mean of rounds on {len(runs)} grids: {listed}.",
-        f"dana is above the baseline on {above}, and below the best-tuned admm on {fewer}.",
-    ]
-    for name in ("rounds", "numbers") if both else ():
-        ours, admm = (_mean([getattr(m, name) for m in side]) for side in zip(*both, strict=True))
-        lines.append(
-            f"On the {len(both)} that both solve, {name}: dana {ours:,.0f}, admm {admm:,.0f}."
-        )
+    runs = list(cases.values())
+    ours = _mean([run["dana"].rounds for run in runs])
+    diameter = _mean([known[case].diameter for _, case in cases])
+    lines = [f"Geometric means on {len(runs)} grids: {ours:,.0f} rounds, diameter {diameter:.0f}."]
+    for rival in [solver for solver in runs[0] if solver != "dana"]:
+        lines += _against(rival, [(run["dana"], run[rival]) for run in runs])
     return _markdown(rows) + "\n" + "".join(f"- {line}\n" for line in lines)
+
+
+def _against(rival: str, runs: Sequence[tuple[Measurement, Measurement]]) -> list[str]:
+    fewer = sum(a.right and (not b.right or a.rounds < b.rounds) for a, b in runs)
+    lines = [f"The default takes fewer rounds than {rival} on {fewer}."]
+    both = [(a, b) for a, b in runs if a.right and b.right]
+    for name in ("rounds", "numbers") if both else ():
+        ours, theirs = (_mean([getattr(m, name) for m in side]) for side in zip(*both, strict=True))
+        lines.append(f"On the {len(both)} that both solve, {name}: {ours:,.0f} to {theirs:,.0f}.")
+    return lines
 
 
 def _mean(values: Sequence[float]) -> float:
@@ -130,12 +126,10 @@ def _draw_timings(axes: Axes, measurements: Sequence[Measurement]) -> None:
 
 def _draw_rounds(axes: Axes, measurements: Sequence[Measurement]) -> None:
     known = references()
-    for solver in ("dana", "admm"):
+    for solver in dict.fromkeys(m.solver for m in measurements):
         right = [m for m in measurements if m.solver == solver and m.right]
         diameters = [known[m.case].diameter for m in right]
         axes.scatter(diameters, [m.rounds for m in right], 14, label=solver)
-    grids = [known[m.case] for m in measurements if m.solver == "dana"]
-    diameters = [grid.diameter for grid in grids]
-    axes.scatter(diameters, [g.baseline_rounds for g in grids], 14, "0.5", "x", label="baseline")
-    axes.plot(sorted(diameters), sorted(diameters), "k:", label="diameter")
+    diameters = sorted(known[m.case].diameter for m in measurements)
+    axes.plot(diameters, diameters, "k:", label="diameter")
     axes.set(xlabel="diameter of the unit graph", ylabel="rounds")

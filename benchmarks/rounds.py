@@ -1,4 +1,4 @@
-"""Rounds on the reference grids, beside the baseline, the diameter and the best-tuned ADMM."""
+"""Rounds on the reference grids, beside exact sums, the diameter and the best-tuned ADMM."""
 
 from __future__ import annotations
 
@@ -25,7 +25,8 @@ def run(quick: bool) -> Iterator[Measurement]:
     for name in QUICK if quick else known:
         study = prepare(read_case(name), Scenario())
         ours = solve_study(study)
-        for solver, s in {"dana": ours, "admm": _best_admm(study, ours)}.items():
+        rivals = {"dana, q=exact": solve_study(study, q="exact"), "admm": _best_admm(study, ours)}
+        for solver, s in {"dana": ours, **rivals}.items():
             solved = s.status == "optimal"
             error = known[name].error(s.cost) if solved else math.nan
             yield Measurement(
