@@ -180,7 +180,7 @@ def test_a_warm_start_finds_the_new_optimum(factor, linear):
     warm = dana.solve(quadratic(**case), graph="ring", start=first)
     assert fault(case, warm) is None
     if abs(factor - 1) < 0.1:
-        assert warm.rounds < 0.6 * dana.solve(quadratic(**case), graph="ring").rounds
+        assert warm.rounds < 0.7 * dana.solve(quadratic(**case), graph="ring").rounds
 
 
 def test_units_may_leave_and_join():

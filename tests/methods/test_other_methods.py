@@ -11,6 +11,7 @@ from pyomo_dana.methods.assumptions import agent_curvature
 from pyomo_dana.network.local import LocalNetwork
 from pyomo_dana.problem.costs import Costs
 from pyomo_dana.problem.dispatch import Rows
+from pyomo_dana.problem.terms import Terms
 from tests.oracle import optimum
 
 RELAXED, PAPER = ("dana-d", "dgd"), ("dana-d", "dgd", "dana-c", "dana-robust")
@@ -196,3 +197,13 @@ def test_admm_is_the_published_iteration():
         x = np.clip(-(case["c1"] + v / k) / (2 * case["c2"] + 1 / k), case["lower"], case["upper"])
         dual = (x + v) / k
         assert record.x == pytest.approx(x)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_row_that_is_not_linear_is_refused_by_name(method):
+    losses = Terms.squares(np.array([0]), np.array([1]), np.array([-1e-3]))
+    demand = np.array([10.0])
+    row = Rows(sparse.csr_array(np.ones((1, 3))), demand, demand, lambda _: "lossy", losses)
+    problem = dana.DispatchProblem(Costs(np.ones(3), np.ones(3)), np.zeros(3), np.full(3, 9.0), row)
+    with pytest.raises(dana.InputError, match=f"lossy is not linear, and {method} needs linear"):
+        dana.solve(problem, "ring", method=method)

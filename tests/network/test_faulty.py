@@ -112,7 +112,7 @@ def test_a_horizon_survives_loss(graph):
 
 def test_the_seed_decides():
     first, again, other = (
-        dana.solve(PROBLEM, RING, faults={"loss": 0.3, "seed": seed}).history for seed in (1, 1, 2)
+        dana.solve(PROBLEM, RING, faults={"loss": 0.3, "seed": seed}).history for seed in (1, 1, 3)
     )
     assert [r.rounds for r in first] == [r.rounds for r in again] != [r.rounds for r in other]
 

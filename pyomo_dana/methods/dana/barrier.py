@@ -17,6 +17,7 @@ LEAST_CURVATURE = 1e-9
 CLEAR_RISE = 1e-10
 # A secant spans the last step, but no less than this share of the last secant.
 SECANT_DECAY = 0.1
+SECANT_REACH = 0.5  # of the way to a limit at most, since a slope may be infinite there
 # A step is halved until a cost's slope overshoots its quadratic model by at most this share of
 # the model's rise, so that the step still descends; or by its rounding.
 MOST_OVERSHOOT, SLOPE_ROUNDING = 0.9, 1e-12
@@ -96,7 +97,7 @@ class Barrier:
             slope = costs.slope(x)
             curvature = np.maximum(curvature, self._least_curvature)
             for sign, inverse in zip((-1, 1), self.inverse_slack, strict=True):
-                probe = sign * np.minimum(self._secant_span, 0.5 / abs(inverse))
+                probe = sign * np.minimum(self._secant_span, SECANT_REACH / abs(inverse))
                 rise = costs.slope(x + probe) - slope
                 clear = costs.is_smooth & (abs(rise) > CLEAR_RISE * abs(slope)) & np.isfinite(rise)
                 curvature = np.where(clear, np.fmax(curvature, rise / probe), curvature)

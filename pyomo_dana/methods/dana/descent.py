@@ -9,7 +9,8 @@ from pyomo_dana.methods.base import Iterate
 from pyomo_dana.methods.dana.barrier import Direction
 from pyomo_dana.methods.dana.finish import Finish
 from pyomo_dana.methods.dana.response import PriceRange
-from pyomo_dana.methods.dana.scalar import ScalarNewton, SweptNewton
+from pyomo_dana.methods.dana.scalar import FIRST_REDUCTION, ScalarNewton, SweptNewton
+from pyomo_dana.methods.dana.search import Search
 from pyomo_dana.methods.dana.start import centred_start, outgrown, reach
 from pyomo_dana.methods.dana.stopping import audit
 from pyomo_dana.problem.arrays import Array, Mask
@@ -25,8 +26,11 @@ LEAST_MU_LEFT = 0.1
 EXHAUSTED = 1e-30
 # A variable nears a limit if the step would take this share of its slack away.
 NEARING = 0.5
-# The finish's steps without progress, after which the barrier resumes.
-PATIENCE = 2
+# The finish's steps without progress, after which the barrier takes over: from the start, where
+# the price may be decades off, and from the barrier's own price.
+FIRST_PATIENCE, PATIENCE = 8, 2
+# The first window, as a share of the deviation of prices: a few dear units widen that.
+FIRST_WINDOW = 0.25
 
 
 class StepNews(NamedTuple):
@@ -47,10 +51,20 @@ class Descent:
         self.finish, self.progress, self._first_power = finish, finish.progress, power
         self.power = power  # grows in the groups that have to start again
         agents, mixer = finish.agents, finish.mixer
-        start = centred_start(agents, mixer.network, finish.response.coefficient, power)
+        response = finish.response
+        extra = [agents.node_max(agents.costs.is_smooth.astype(float)), *response.range]
+        start = centred_start(agents, mixer.network, response.coefficient, power, extra)
+        smooth, *limits = start.extra
+        self._range = finish.range = PriceRange(*limits)
+        # A smooth cost's response to a wild price may overflow. And where groups share sweeps, all
+        # wait for each one's long last sweep, so the barrier first brings them all close.
+        self._direct = (smooth == 0) & (mixer.exact or len(power) == 1)
+        self._window = FIRST_WINDOW * start.deviation
         kind = ScalarNewton if mixer.exact else SweptNewton
         self.newton = kind(agents, mixer, start.barrier, start.price)
-        self._first_mu = self._mu = self._summed_mu = start.mu
+        self._first_mu = start.mu
+        self._summed_mu = start.mu  # before the last step
+        self._mu = start.mu  # an estimate for after it
         self._try_at = (EXACT_TRY_AFTER if mixer.exact else TRY_AFTER) * start.mu
         self._tied_price = np.full(len(power), np.nan)  # that all undecided flat variables share
         self._exhausted = np.zeros(len(power), dtype=bool)
@@ -63,6 +77,10 @@ class Descent:
         """Go on until each of `groups` is done, or has outgrown its scale."""
         self._show(groups)
         yield self.progress.iterate("start")
+        search = Search(self._range.nearest(self.newton.price), self._window)
+        direct = groups & self._direct
+        yield from self.finish.attempt(direct, search, None, FIRST_REDUCTION, FIRST_PATIENCE)
+        groups = groups & ~self.progress.done
         while groups.any():
             due = np.zeros_like(groups)
             while (stepping := groups & ~due & ~self.outgrown).any():
@@ -74,14 +92,16 @@ class Descent:
             groups = groups & ~self.progress.done & ~self.outgrown
 
     def _step(self, groups: Mask) -> Mask:
-        """One barrier step. Return the groups that are now due for the finish."""
-        finish, newton = self.finish, self.newton
+        """One barrier step. Return the groups that are now due for the finish.
+
+        They are once μ has fallen to `_try_at` and the flat variables that near no limit share
+        one price; or once μ has fallen much farther; or when steps no longer help.
+        """
+        newton = self.newton
         newton.active = groups
         direction = newton.direction()
-        extra = () if finish.range else finish.response.range
-        length, maxima = newton.step(direction, [*self._news(direction), *extra])
-        news = StepNews(*maxima[: len(StepNews._fields)])
-        finish.range = finish.range or PriceRange(*maxima[len(StepNews._fields) :])
+        length, maxima = newton.step(direction, self._news(direction))
+        news = StepNews(*maxima)
         self._show(groups)
 
         mu = direction.mu * np.maximum(1 - length, LEAST_MU_LEFT)
@@ -104,11 +124,11 @@ class Descent:
         )
 
     def _try_finish(self, groups: Mask) -> Iterator[Iterate]:
-        finish, newton = self.finish, self.newton
-        assert finish.range is not None
+        """From the price of the tied variables if there is one, and else from the barrier's."""
+        newton = self.newton
         price = np.where(np.isnan(self._tied_price), newton.price, self._tied_price)
-        price = finish.range.nearest(price)
-        yield from finish.attempt(groups, price, newton.shares, newton.reduction, PATIENCE)
+        search = Search(self._range.nearest(price), np.zeros_like(price))
+        yield from self.finish.attempt(groups, search, newton.shares, newton.reduction, PATIENCE)
         self._try_at = np.where(groups, TRY_AFTER * self._summed_mu, self._try_at)
 
     def _try_stopping(self, groups: Mask) -> Iterator[Iterate]:
@@ -126,4 +146,5 @@ class Descent:
             self.newton.refresh(failed, finish.tol)
 
     def _show(self, groups: Mask) -> None:
+        """Make the barrier's point the latest iterate of `groups`."""
         self.progress.move(groups, self.newton.barrier.x, self.newton.price)

@@ -2,7 +2,7 @@
 
 Curved units respond to the price, linear ones sit at a limit, and those tied with the price
 share what is missing. Near the optimum one step is exact. Farther away the steps may fail, and
-the barrier takes over again.
+the barrier takes over.
 """
 
 from collections.abc import Iterator
@@ -13,6 +13,7 @@ from pyomo_dana.methods.base import Iterate
 from pyomo_dana.methods.dana.mixing import Mixer
 from pyomo_dana.methods.dana.progress import Progress
 from pyomo_dana.methods.dana.response import Answer, PriceRange, Response
+from pyomo_dana.methods.dana.search import Search
 from pyomo_dana.methods.dana.shares import Shares
 from pyomo_dana.methods.dana.survey import Plan, Survey
 from pyomo_dana.problem.agents import Agents
@@ -33,22 +34,26 @@ class Finish:
         self.agents, self.mixer, self.progress, self.tol = agents, mixer, progress, tol
         self.response = Response(agents)
         self.range: PriceRange | None = None  # of each group, once a flood has carried it
-        # Prices that were seen to be too low and too high. A step beyond them has failed.
-        self._low, self._high = np.full((2, agents.part.count), [[-np.inf], [np.inf]])
 
     def attempt(
         self,
         groups: Mask,
-        price: Array,
+        search: Search,
         shares: Shares | None,
         reduction: Array | float,
         patience: int,
     ) -> Iterator[Iterate]:
-        """Step until each of `groups` is done, or has made `patience` steps without progress."""
+        """Step until each of `groups` is done, or has made `patience` steps without progress.
+
+        Each step answers the price, surveys the answers with a sweep of `reduction`, and plans.
+        A final step that rounding may have spoilt is taken `again`, from fresh shares.
+        """
         agents, progress, x = self.agents, self.progress, self.progress.x
-        setbacks, least_missing = np.zeros(len(price)), np.full(len(price), np.inf)
+        spread = agents.part.spread
+        setbacks, least_missing = np.zeros(len(groups)), np.full(len(groups), np.inf)
         while groups.any():
-            answer = self.response.to(agents.part.spread(price), x)
+            price = search.price
+            answer = self.response.to(spread(price), spread(search.window), x)
             if shares is None or self.mixer.exact:
                 shares = Shares.fresh(agents, answer.x)
             else:
@@ -73,17 +78,18 @@ class Finish:
                 progress.move(final & ~again, balanced, plan.price)
                 progress.done = progress.done | (final & ~again)
             if again.any():
-                x = np.where(agents.part.spread(again), balanced, x)
+                x = np.where(spread(again), balanced, x)
                 shares = Shares.fresh(agents, x).where(self.mixer.network.spread(again), shares)
             yield progress.iterate("finish")
 
-            going = self._narrow(groups & ~plan.final, price, plan)
+            if (going := groups & ~plan.final).any():
+                going = search.step(going, survey, plan, self.range)
             setbacks += np.where(
                 again, CONFIRMATION, ~(abs(plan.missing) < PROGRESS * least_missing)
             )
             least_missing = np.minimum(least_missing, abs(plan.missing))
             groups = (going | again) & (setbacks < patience)
-            price = np.where(groups, plan.price, price)
+            search.price = np.where(again, plan.price, search.price)
 
     def _plan(self, survey: Survey, groups: Mask, price: Array) -> Plan:
         """Refine each group's sums until its plan can bear their errors."""
@@ -101,9 +107,3 @@ class Finish:
             room = np.where(spread(plan.rising), answer.room_up, answer.room_down)
             dx += spread(plan.fraction) * room
         return np.minimum(np.maximum(answer.x + dx, agents.lower), agents.upper)
-
-    def _narrow(self, groups: Mask, price: Array, plan: Plan) -> Mask:
-        """Note `price` as too low or too high. Return the groups whose next price is not."""
-        self._low = np.where(groups & plan.rising, np.maximum(price, self._low), self._low)
-        self._high = np.where(groups & ~plan.rising, np.minimum(price, self._high), self._high)
-        return groups & (plan.price > self._low) & (plan.price < self._high)

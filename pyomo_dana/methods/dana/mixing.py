@@ -15,7 +15,10 @@ CONSULT_REDUCTION = 30
 
 
 class Mixer:
-    """Chooses between sweeps and exact sums, as the option `q` and the graph say."""
+    """Chooses between sweeps and exact sums, as the option `q` and the graph say.
+
+    A number for `q` is the degree of the series, which a sweep repeats. Else it has no bound.
+    """
 
     def __init__(self, network: Network, q: int | str) -> None:
         self.network = network

@@ -60,7 +60,10 @@ class Newton(ABC):
         return barrier.direction(*self.correct(barrier.force(targets)), targets, mu, target)
 
     def step(self, direction: Direction, extra: Sequence[Array]) -> tuple[Array, list[Array]]:
-        """Step in the active groups. Return the lengths, and the maxima of the `extra` columns."""
+        """Step in the active groups. Return the lengths, and the maxima of the `extra` columns.
+
+        The primal length is min(1, share / max(-Δs/s)), and the dual one the same with Δz/z.
+        """
         agents, barrier = self.agents, self.barrier
         falls = [np.minimum(*direction.slack), np.minimum(*direction.multiplier)]
         if barrier.costs.smooth:

@@ -1,4 +1,4 @@
-"""The method for groups with one balance each: barrier steps, then the exact finish."""
+"""The method for groups with one balance each: the finish, and the barrier where it fails."""
 
 from collections.abc import Iterator
 
@@ -11,6 +11,7 @@ from pyomo_dana.methods.dana.mixing import Mixer
 from pyomo_dana.methods.dana.progress import Progress
 from pyomo_dana.methods.dana.response import PriceRange
 from pyomo_dana.methods.dana.scalar import FIRST_REDUCTION
+from pyomo_dana.methods.dana.search import Search
 from pyomo_dana.methods.dana.shares import Shares
 from pyomo_dana.methods.dana.start import typical_power
 from pyomo_dana.problem.agents import Agents
@@ -49,7 +50,8 @@ def _warm(finish: Finish, start: Iterate) -> Iterator[Iterate]:
         finish.progress.move(groups, x, price)
         yield finish.progress.iterate("start")
         shares = None if start.shares is None else Shares(start.shares, 0 * start.shares)
-        yield from finish.attempt(groups, price, shares, FIRST_REDUCTION, WARM_PATIENCE)
+        search = Search(price, np.zeros_like(price))
+        yield from finish.attempt(groups, search, shares, FIRST_REDUCTION, WARM_PATIENCE)
 
 
 def _marginal_price(finish: Finish, x: Array) -> Array:

@@ -48,6 +48,7 @@ class Answer:
     x: Array
     paid: Array  # a·λ
     sensitivity: Array  # ∂x/∂λ = a/f'' for a curved variable within its limits, else 0
+    rise: Array  # of supply over the window of prices; 0 for a tied variable or a smooth cost
     room_up: Array  # the move that takes a tied variable to its most supply, else 0
     room_down: Array  # and to its least
     above: Kinks
@@ -78,7 +79,19 @@ class Response:
         self.any_flat = bool(self.flat.any())
         self.flat_price = enter.copy()
         self._unless_flat = excluding(~self.flat)
+        self._supply_slope = self.coefficient**2 / abs(2 * costs.c2)
+        self._width = np.minimum((upper - lower) * np.abs(self.coefficient), ENDLESS_ROOM)
+        if costs.smooth:
+            self._width[costs.is_smooth & ~self.flat] = 0
+        self.range = self._open_ends(enter, leave, fixed)  # each node's own, until it is flooded
+        self._enter, self._leave = enter, leave
 
+    def _open_ends(self, enter: Array, leave: Array, fixed: Mask) -> PriceRange:
+        """Move `enter` and `leave` to ∓inf where a limit is missing, and return what they bound.
+
+        A fixed variable has left at every price.
+        """
+        a = self.agents.coefficient
         bottomless, topless = np.isinf(self._least), np.isinf(self._most)
         floor = np.where(bottomless, enter, -np.inf)
         minus_ceiling = np.where(topless, -leave, -np.inf)
@@ -88,11 +101,9 @@ class Response:
         leave[topless | np.isnan(leave)] = np.inf
         minus_first = -enter
         minus_first[fixed] = enter[fixed] = leave[fixed] = -np.inf
-        self._enter, self._leave = enter, leave
-        # Each node's own, which a flood turns into its group's.
-        self.range = PriceRange(*map(agents.node_max, (floor, minus_ceiling, minus_first, leave)))
+        return PriceRange(*map(self.agents.node_max, (floor, minus_ceiling, minus_first, leave)))
 
-    def to(self, price: Array, x: Array) -> Answer:
+    def to(self, price: Array, window: Array, x: Array) -> Answer:
         """Minimise f(x) - a·price·x within the limits. Tied variables keep their `x`."""
         entered, left = price >= self._enter, price > self._leave
         inside, paid = entered & ~left, price * self.coefficient
@@ -103,8 +114,22 @@ class Response:
             self.coefficient, curvature, out=np.zeros(len(x)), where=curvature > 0
         )
         sensitivity *= curved
-        rooms = self._rooms(x, inside & self.flat)
-        return Answer(x, paid, sensitivity, *rooms, *self._kinks(entered, left, curved))
+        tied = inside & self.flat
+        rise, rooms = self._rise(price, window, tied), self._rooms(x, tied)
+        return Answer(x, paid, sensitivity, rise, *rooms, *self._kinks(entered, left, curved))
+
+    def _rise(self, price: Array, window: Array, tied: Mask) -> Array:
+        """a²/f'' times the window's overlap with [enter, leave]; a flat variable's whole width."""
+        if not window.any():
+            return np.zeros(len(tied))
+        rise = np.minimum(price + window, self._leave)
+        rise -= np.maximum(price - window, self._enter)
+        rise *= (
+            self._supply_slope
+        )  # 0·inf for a flat variable in the window, which fmin passes over
+        np.maximum(np.fmin(rise, self._width, out=rise), 0, out=rise)
+        rise *= ~tied & (window > 0)
+        return rise
 
     def _outputs(self, paid: Array, x: Array, entered: Mask, left: Mask) -> Array:
         """Where f'(x) = paid, or else at a limit."""

@@ -182,6 +182,8 @@ class SweptNewton(ScalarNewton):
     def _agree(self, terms: Terms) -> tuple[Terms, Estimates, Array]:
         """Sweep until the nodes' estimates are close.
 
+        The spread falls in proportion to the reduction, so reduction·spread/AIMED_SPREAD is what
+        this sweep needs if it is unsettled, and what the next one starts with.
         Return the swept terms, the estimates' midpoints, and the inverse of the predictor's step.
         """
         *columns, _ = terms

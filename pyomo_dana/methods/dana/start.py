@@ -1,5 +1,6 @@
 """A centred start, from two floods that tell every agent the scales of power and of price."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from pyomo_dana.methods.dana.barrier import Barrier
 from pyomo_dana.network.base import Network
 from pyomo_dana.problem.agents import Agents
-from pyomo_dana.problem.arrays import Array
+from pyomo_dana.problem.arrays import Array, Mask
 
 # A range this many times the whole group's power, such as 0 to 1e9, only stands for "no limit".
 UNLIMITED_RANGE = 100
@@ -22,20 +23,25 @@ RESTART_MARGIN = 10
 
 @dataclass(frozen=True, eq=False)
 class Start:
+    """What each group starts from."""
+
     barrier: Barrier
-    price: Array  # a middling one, for each group
+    price: Array  # the middle of the marginal costs
+    deviation: Array  # and how far they reach to either side
     mu: Array  # μ
-    stiffness: Array  # the range of prices over the widest range of power
-    floors: tuple[Array, Array]  # the power and cost that count as the scale of all zeros
+    extra: list[Array]  # the maxima of the columns that travelled in the same flood
 
 
-def typical_power(agents: Agents, network: Network, gain: Array | float, needs: Array) -> Array:
-    """One agent's power in each group. `gain` turns a variable into power; `needs` are a node's."""
-    width = (agents.upper - agents.lower) * np.abs(gain)
+def typical_power(agents: Agents, network: Network, a: Array | float, needs: Array) -> Array:
+    """One agent's power in each group: the most that a node needs, or that a limit forces on it.
+
+    Where that is 0, it is the narrowest range of a·x, or else 1.
+    """
+    width = (agents.upper - agents.lower) * np.abs(a)
     if np.isinf(width).any():  # one limit alone tells a scale too
         ends = abs(np.nan_to_num([agents.lower, agents.upper], posinf=0, neginf=0)).max(axis=0)
-        width = np.where(np.isinf(width), ends * np.abs(gain), width)
-    forced = abs(np.clip(0.0, agents.lower, agents.upper) * gain)
+        width = np.where(np.isinf(width), ends * np.abs(a), width)
+    forced = abs(np.clip(0.0, agents.lower, agents.upper) * a)
     narrowest, power = network.agree(
         least=[agents.node_min(np.where(width > 0, width, np.inf))],
         most=[np.maximum(agents.node_max(forced), needs)],
@@ -43,47 +49,54 @@ def typical_power(agents: Agents, network: Network, gain: Array | float, needs: 
     return np.where(power > 0, power, np.where(np.isfinite(narrowest), narrowest, 1.0))
 
 
-def centred_start(agents: Agents, network: Network, gain: Array | float, power: Array) -> Start:
-    lower, upper, part, weight = agents.lower, agents.upper, agents.part, np.abs(gain)
+def centred_start(
+    agents: Agents, network: Network, a: Array | float, power: Array, extra: Sequence[Array]
+) -> Start:
+    """Start every s·z at μ = FIRST_MU · the deviation of prices · the widest span of power."""
+    x, span, unlimited = _centre(agents, network.setup.population, power, a)
+    moves = agents.lower < agents.upper
+    marginal = agents.costs.slope(x) / a
+    change = agents.costs.curvature(x) * span / np.abs(a)  # of the marginal cost, over the span
+    cheapest, dearest, widest, *maxima = network.agree(
+        least=[agents.node_min(np.where(moves, marginal - change, np.inf))],
+        most=[
+            agents.node_max(np.where(moves, marginal + change, -np.inf)),
+            agents.node_max(span * np.abs(a) * moves),
+            *extra,
+        ],
+    )
+    middle = np.where(np.isfinite(cheapest + dearest), (cheapest + dearest) / 2, 0.0)
+    deviation = np.maximum((dearest - cheapest) / 2, LEAST_PRICE_RANGE * abs(middle))
+    deviation = np.where(deviation > 0, deviation, 1.0)
+    mu = FIRST_MU * deviation * np.where(widest > 0, widest, power)
+    barrier = Barrier(agents, x, agents.part.spread(mu), span, unlimited)
+    return Start(barrier, middle, deviation, mu, maxima)
+
+
+def _centre(
+    agents: Agents, population: Array, power: Array, a: Array | float
+) -> tuple[Array, Array, Mask]:
+    """Each variable's start, its span, and whether it counts as unlimited.
+
+    It starts half way between its limits, and its span is the way to them. An unlimited one has
+    the typical power as its span, and starts as near 0 as is a span inside its limits.
+    """
+    lower, upper, typical = agents.lower, agents.upper, agents.part.spread(power) / np.abs(a)
     span = (upper - lower) / 2
-    x, moves = lower + span, span > 0
-    typical = part.spread(power) / weight
-    unlimited = span > part.spread(UNLIMITED_RANGE * network.setup.population) * typical
+    x, unlimited = lower + span, span > agents.part.spread(UNLIMITED_RANGE * population) * typical
     if agents.costs.smooth:  # half way along its range, an exponential may be astronomical
         unlimited |= agents.costs.is_smooth & (span > typical)
-    span = np.where(unlimited | ~moves, typical, span)
+    span = np.where(unlimited | ~(span > 0), typical, span)
     if unlimited.any():
         x = np.where(unlimited, np.clip(0.0, lower + span, upper - span), x)
-
-    price, rise = agents.costs.slope(x) / gain, agents.costs.curvature(x) * span / weight
-    rate = abs(price) + rise
-    cheapest, gentlest, dearest, widest = network.agree(
-        least=[
-            agents.node_min(np.where(moves, price - rise, np.inf)),
-            agents.node_min(np.where(rate > 0, rate, np.inf)),
-        ],
-        most=[
-            agents.node_max(np.where(moves, price + rise, -np.inf)),
-            agents.node_max(span * weight * moves),
-        ],
-    )
-    middle, widest = np.nan_to_num((cheapest + dearest) / 2), np.where(widest > 0, widest, power)
-    # One balance's price takes up a slope that all units share; several rows may not.
-    prices = np.maximum(
-        (dearest - cheapest) / 2, abs(middle) * (LEAST_PRICE_RANGE if agents.rows is None else 1)
-    )
-    prices = np.where(prices > 0, prices, 1.0)
-    mu = FIRST_MU * prices * widest
-    barrier = Barrier(agents, x, part.spread(mu), span, unlimited)
-    floors = 1e-7 * power, 1e-7 * power * np.minimum(gentlest, prices)
-    return Start(barrier, middle, mu, prices / widest, floors)
+    return x, span, unlimited
 
 
-def reach(barrier: Barrier, gain: Array | float) -> Array:
+def reach(barrier: Barrier, a: Array | float) -> Array:
     """Each node's largest power, where a variable is free to outgrow the start's scale."""
     if barrier.regularisation is None:
         return np.zeros(len(barrier.agents.shares))
-    return barrier.agents.node_max(abs(barrier.x * gain) * (barrier.regularisation > 0))
+    return barrier.agents.node_max(abs(barrier.x * a) * (barrier.regularisation > 0))
 
 
 def outgrown(power: Array, reached: Array, network: Network) -> Array:

@@ -43,6 +43,7 @@ def audit(agents: Agents, mixer: Mixer, groups: Mask, tol: float, at: Iterate) -
         flow=agents.flow(x),
     )
     flags = [agents.node_max(1.0 * endless)]
+    # One node may hold a whole sum, which is n times the mean, and it is needed to `tol`.
     sums = Sums(mixer, terms, mixer.population / tol, most=flags, groups=groups)
     (any_endless,) = sums.most
 

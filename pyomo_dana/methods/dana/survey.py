@@ -13,8 +13,9 @@ from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array, Mask
 from pyomo_dana.problem.optimality import row_scale, stakes
 
-# A step that is not the last may be off by this share of what it has to make up.
-STEP_ERROR = 0.2
+# A step that is not the last may be off by this share of what it has to make up. It then
+# still has the right sign, and the secant's own error is about as large.
+STEP_ERROR = 0.5
 # The last step may use this share of the allowed mismatch twice: for what it leaves, and for the
 # sums' errors.
 FINAL_ERROR = 0.5
@@ -22,6 +23,8 @@ FINAL_ERROR = 0.5
 UNCONFIRMED_ERROR = 0.01
 # While an error hides a sum's sign the plan may be the wrong one, so it asks for no more than this.
 BLIND_REFINEMENT = 30
+# A kink counts as within reach at this many times the error, which is itself an estimate.
+SNAP_MARGIN = 2
 # The stakes need only be known roughly: they count as at least this share of their estimate.
 LEAST_STAKES = 0.1
 # No balance is met more closely than this share of its largest term: two float epsilons.
@@ -35,6 +38,7 @@ class Totals(NamedTuple):
 
     mismatch: Array  # d - Σax
     slope: Array  # of supply against the price: Σa²/f'', over curved variables within their limits
+    rise: Array  # of supply, from price - window to price + window, without the tied variables
     room_up: Array  # the supply that tied variables can add,
     room_down: Array  # and minus what they can give up
     stakes: Array  # the money against which a gap is measured
@@ -57,7 +61,7 @@ class Plan:
     fraction: Array  # of their room, that tied variables take
     missing: Array  # what they leave of the mismatch
     dprice: Array  # Newton's step
-    price: Array  # the next price
+    price: Array  # after a final step
     final: Mask  # whether this step meets the balance
     unconfirmed: Mask  # whether rounding may spoil a final step, so that another must confirm it
     error_ratio: Array  # the sums' error, over the error that this plan can bear
@@ -79,6 +83,7 @@ class Survey:
         terms = Totals(
             mismatch=shares.values,
             slope=agents.supply(answer.sensitivity),
+            rise=agents.node_sum(answer.rise),
             room_up=agents.supply(answer.room_up),
             room_down=agents.supply(answer.room_down),
             stakes=agents.node_sum(stakes(agents.costs.value(answer.x), answer.x, answer.paid)),
@@ -93,12 +98,21 @@ class Survey:
         self._sizes = Sizes(*(next(maxima) for _ in Sizes._fields))
         self.extra, self._mixer = list(maxima), mixer
 
+    @property
+    def total(self) -> Totals:
+        return Totals(*self.sums.value)
+
+    @property
+    def error(self) -> Totals:
+        return Totals(*self.sums.error)
+
     def swept_shares(self) -> Array | None:
         """Each node's share after the sweep, if there was one."""
         return None if self.sums.sweep is None else Totals(*self.sums.sweep.values.T).mismatch
 
     def plan(self, price: Array, tol: float) -> Plan:
-        total, error = Totals(*self.sums.value), Totals(*self.sums.error)
+        """Meet the mismatch by fraction·room + Δλ·slope, and judge if the sums suffice for that."""
+        total, error = self.total, self.error
         allowed, rounding = self._allowed_mismatch(total, error, price, tol), self._rounding(tol)
         rising = total.mismatch > 0
         room = np.where(rising, total.room_up, -total.room_down)
@@ -106,26 +120,16 @@ class Survey:
         dprice, exact = self._newton_step(price, missing, total.slope)
         final = exact | (abs(missing) <= np.maximum(FINAL_ERROR * allowed, rounding))
         dprice = np.where(final & ~exact, 0.0, dprice)
-        onward = np.where(
-            final,
-            self._final_price(price + dprice, total),
-            self._next_price(price + dprice, total.slope, rising),
-        )
+        onward = self._final_price(price + dprice, total)
 
-        # The mismatch that the step would leave, if every sum were off by its whole error.
-        room_error = np.where(rising, error.room_up, error.room_down)
-        left = error.mismatch + np.where(room > 0, fraction, 1) * room_error
-        left += abs(dprice) * error.slope
-        unconfirmed = final & (rounding > allowed)
-        if unconfirmed.any():
-            reach = np.where(unconfirmed, 2 * (left + rounding), 0.0)
-            fraction, onward = self._snap(fraction, room, onward, total, reach)
+        left = _left_by_errors(error, rising, np.where(room > 0, fraction, 1), dprice)
         bearable = np.where(final, FINAL_ERROR * allowed, STEP_ERROR * abs(missing))
-        rough = UNCONFIRMED_ERROR * np.maximum(abs(total.mismatch), rounding)
-        bearable = np.where(unconfirmed, np.maximum(bearable, rough), bearable)
-        ratio = np.where(left > 0, left / bearable, 0.0)
-        blind = (left > abs(total.mismatch)) | (error.slope > total.slope)
-        ratio = np.where(blind, np.minimum(ratio, BLIND_REFINEMENT), ratio)
+        if (unconfirmed := final & (rounding > allowed)).any():
+            reach = np.where(unconfirmed, SNAP_MARGIN * (left + rounding), 0.0)
+            fraction, onward = self._snap(fraction, room, onward, total, reach)
+            rough = UNCONFIRMED_ERROR * np.maximum(abs(total.mismatch), rounding)
+            bearable = np.where(unconfirmed, np.maximum(bearable, rough), bearable)
+        ratio = _error_ratio(left, bearable, total, error)
         return Plan(rising, fraction, missing, dprice, onward, final, unconfirmed, ratio)
 
     def _newton_step(self, price: Array, missing: Array, slope: Array) -> tuple[Array, Mask]:
@@ -136,11 +140,6 @@ class Survey:
         linear = reached <= np.minimum(above.start, above.stop)
         linear &= reached >= np.maximum(below.start, below.stop)
         return dprice, (missing == 0) | (linear & (slope > 0))
-
-    def _next_price(self, reached: Array, slope: Array, rising: Mask) -> Array:
-        """Stop at a jump in supply. With no slope to follow, go to the nearest unit that reacts."""
-        stopped = np.minimum(np.maximum(reached, self.below.jump), self.above.jump)
-        return np.where(slope > 0, stopped, np.where(rising, self.above.start, self.below.start))
 
     def _final_price(self, reached: Array, total: Totals) -> Array:
         """With every unit at its maximum any high price is valid: take the last unit's."""
@@ -185,7 +184,7 @@ class Survey:
         Sweeps round off a little of what they carry. And a step that is over half of the scale
         changes that scale, so it counts as off by more than `tol` of it.
         """
-        setup, mismatch = self._mixer.network.setup, abs(Totals(*self.sums.value).mismatch)
+        setup, mismatch = self._mixer.network.setup, abs(self.total.mismatch)
         if self._mixer.exact:
             return 2 * tol * mismatch
         share = SWEEP_ROUNDING * (setup.population + setup.high / setup.low)
@@ -196,3 +195,16 @@ def _share_among_tied(mismatch: Array, room: Array) -> tuple[Array, Array]:
     """The fraction of their `room` that tied variables take, and the mismatch that they leave."""
     fraction = np.where(room > 0, np.minimum(abs(mismatch) / room, 1), 0.0)
     return fraction, np.where(room >= abs(mismatch), 0, mismatch - np.copysign(room, mismatch))
+
+
+def _left_by_errors(error: Totals, rising: Mask, fraction: Array, dprice: Array) -> Array:
+    """The mismatch that a step would leave, if every sum were off by its whole error."""
+    room = np.where(rising, error.room_up, error.room_down)
+    return error.mismatch + fraction * room + abs(dprice) * error.slope
+
+
+def _error_ratio(left: Array, bearable: Array, total: Totals, error: Totals) -> Array:
+    """left/bearable: how much farther the sweep must go, if above 1."""
+    ratio = np.where(left > 0, left / bearable, 0.0)
+    blind = (left > abs(total.mismatch)) | (error.slope > total.slope)
+    return np.where(blind, np.minimum(ratio, BLIND_REFINEMENT), ratio)
