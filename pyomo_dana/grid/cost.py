@@ -78,9 +78,9 @@ def check_convex(key: str, cost: Cost, lower: float, upper: float) -> None:
     """Refuse a polynomial whose second derivative is negative somewhere between the limits."""
     curvature = Polynomial([0, 0, cost.c2, *cost.higher]).trim().deriv(2)
     # Beyond all its roots a polynomial keeps its sign, so one point there stands for infinity.
-    reach = 1 + abs(curvature.roots()).max(initial=0)
+    reach = 1 + np.abs(curvature.roots()).max(initial=0)
     points = np.clip([-reach, reach, *curvature.deriv().roots().real], lower, upper)
-    size = Polynomial(abs(curvature.coef))(abs(points))
+    size = Polynomial(np.abs(curvature.coef))(abs(points))
     for power in points[curvature(points) < -ROUNDING * size]:
         raise InputError(
             f"The cost of {key} is not convex near {power:.4g} MW. Correct its coefficients, or "

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -29,7 +30,7 @@ class Translation:
 
     def values(self, solution: Solution) -> Array:
         """The program's variables."""
-        return np.bincount(self.origin, solution.x)
+        return np.asarray(np.bincount(self.origin, solution.x), float)
 
     def duals(self, solution: Solution) -> Array:
         """∂cost/∂bound for each of the program's rows."""
@@ -61,10 +62,8 @@ def translate(
     origin, agent = pieces.origin, program.variables.column("agent")
     agent = agent if seat is None else seat[agent]
     shared = _spans_agents(program.matrix, agent)
-    for name in program.rows.keys() & {
-        "balance",
-        *coupling,
-    }:  # an island of one unit has a price too
+    # An island of one unit has a price too.
+    for name in program.rows.keys() & {"balance", *coupling}:
         shared[program.rows[name].index] = True
     matrix = program.matrix if len(origin) == size else program.matrix[:, origin]
     matrix.sort_indices()
@@ -133,7 +132,7 @@ def _costs(program: Program, pieces: _Pieces) -> Costs:
         coefficients[3 : 3 + len(own), column] = own
     coefficients = np.tile(hours * coefficients, len(p))
     derivatives = (polynomial.polyder(coefficients, order) for order in range(3))
-    functions = (partial(polynomial.polyval, c=c, tensor=False) for c in derivatives)
+    functions: list[Any] = [partial(polynomial.polyval, c=c, tensor=False) for c in derivatives]
     return replace(costs, smooth=(Smooth(p[:, list(higher)].ravel(), *functions),))
 
 

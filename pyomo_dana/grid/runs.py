@@ -145,7 +145,7 @@ def _seats(study: Study, nodes: Sequence[Hashable]) -> Index:
     seat[[place[node] for node in nodes]] = np.arange(len(nodes))
     lacking = [
         labels[j]
-        for j in np.flatnonzero(seat < 0)
+        for j in np.flatnonzero(seat < 0).tolist()
         if study.areas or units[j].lower < units[j].upper
     ]
     if lacking and len(labels) > 1:

@@ -48,12 +48,15 @@ def solve(study: Study, options: Options) -> Outcome:
         for first in range(0, periods, length):
             window = study.window(slice(first, first + length))
             part = _in_passes(window, runner, screen, None)
-            parts.append(replace(part, pairs=replace(part.pairs, period=part.pairs.period + first)))
+            pairs = replace(part.pairs, period=part.pairs.period + first)
             if part.solution.status not in SOLVED:
-                return _failed(study, runner.total(part.solution), parts[-1].pairs)
+                return _failed(study, runner.total(part.solution), pairs)
+            # A running total, so that each window's problem can be freed.
+            total = _summed([parts[-1].solution, part.solution]) if parts else part.solution
+            parts.append(replace(part, solution=total, pairs=pairs))
             bar.update(len(window.horizon))
     return Outcome(
-        runner.total(_summed([part.solution for part in parts])),
+        runner.total(parts[-1].solution),
         State.join([part.state for part in parts]),
         Pairs.join([part.pairs for part in parts]),
         np.concatenate([part.pair_prices for part in parts]),

@@ -67,7 +67,10 @@ def state_of(study: Study, form: Formulation, run: Run) -> State:
     buses, branches = len(study.island), len(study.live)
     flow = placed(form.flow, branches, np.nan if form.flow is None else 0.0)
     return State(
-        *map(family, ("p", "energy", "charge", "discharge")),  # type: ignore[arg-type]
+        output=family("p"),
+        energy=family("energy"),
+        charge=family("charge"),
+        discharge=family("discharge"),
         price=price,
         shed=_shed(study, family("shed"), price),
         angle=placed(form.angle, buses, np.nan),

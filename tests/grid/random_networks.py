@@ -34,6 +34,13 @@ def tight_net(seed):
             )
             allowed = share * loading + 0.02 * loading.max() + 1e-3
             net[name]["max_loading_percent"] = np.where(rng.random(count) < 0.15, np.nan, allowed)
+    # Most such nets have no dispatch. Four in five get the least larger ratings that allow one.
+    if solved and seed % 5 and dana.run_dispatch(net, line_limits=True, overload_price=1e4).solved:
+        for name in RATED:
+            if len(net[name]):
+                needed = 1.02 * net[f"res_{name}"].loading_percent.fillna(0)
+                own = net[name].max_loading_percent
+                net[name]["max_loading_percent"] = own.mask(needed > 1.021 * own, needed)
     return net, unique
 
 

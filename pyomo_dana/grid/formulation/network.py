@@ -32,7 +32,7 @@ def add_shedding(program: Program, study: Study, balance: Index, agent: Index) -
     """``0 ≤ shed ≤ load``, as a supply at ``shed_price``. ``agent`` is that of each bus."""
     assert study.rules.shed_price is not None
     most = study.sheddable()
-    loaded = most.any(axis=0)
+    loaded = most.max(axis=0) > 0
     labels, limits = _buses(study, loaded), (0.0, most[:, loaded])
     shed = program.add_variables(
         "shed", labels, limits, agent[loaded], "MW not served", study.rules.shed_price
