@@ -3,6 +3,7 @@
 import copy
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandapower as pp
@@ -13,7 +14,7 @@ from pandapower.auxiliary import OPFNotConverged
 from pandapower.converter.pypower import to_ppc
 
 import pyomo_dana as dana
-from pyomo_dana.grid import solving
+from pyomo_dana.grid import progress, runs, solving
 from pyomo_dana.grid.net.read import read_net
 from pyomo_dana.network import fill
 from tests import test_docs
@@ -212,6 +213,28 @@ def test_the_explanation_names_the_limit_and_the_period(run, angles, keywords, p
     mpc["gen"][1, 8], mpc["branch"][0, 11:] = 15, angles
     result = run(mpc, **keywords)
     assert result.status == "infeasible" and all(part in result.message for part in parts)
+
+
+@pytest.mark.parametrize(("most", "status"), [(15, "infeasible"), (40, "inaccurate")])
+def test_only_a_bound_makes_runs_that_stop_short_infeasible(run, monkeypatch, most, status):
+    def stopping_short(*arguments, solve=runs.solve_with):
+        return replace(solve(*arguments), status=dana.Status.INACCURATE)
+
+    monkeypatch.setattr(runs, "solve_with", stopping_short)
+    mpc = two_buses(rating=60)
+    mpc["gen"][1, 8] = most
+    result = run(mpc)
+    assert result.status == status and ("by 25 MW" in result.message) == (most == 15)
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_progress_shows_only_on_a_terminal(run, monkeypatch, capsys, terminal):
+    monkeypatch.setattr(solving, "WINDOW", 11)
+    monkeypatch.setattr(progress, "DELAY", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    assert run(five_buses(), profile=[0.5, 0.6], contingencies="all").solved
+    shown = capsys.readouterr().err
+    assert ("dispatching" in shown and "screening" in shown) if terminal else not shown
 
 
 def test_load_is_shed_without_a_network():
