@@ -18,7 +18,8 @@ from pyomo_dana.options import Options
 from pyomo_dana.problem.arrays import Array, Index
 from pyomo_dana.problem.dispatch import DispatchProblem
 from pyomo_dana.problem.parts import Parts, link
-from pyomo_dana.weights.design import WeightDesign, design_for
+from pyomo_dana.weights.design import WeightDesign
+from pyomo_dana.weights.memory import known, known_design
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +35,9 @@ def lay_out(
 ) -> tuple[Index | None, Topology]:
     """Return each variable's node, and the network."""
     graph = _chosen_graph(problem, options)
-    seating = _seat(problem, parts, graph)
+    seating = _seat(problem, parts, graph if isinstance(graph, str) else known(graph))
     designs = [
-        (design_for(shape, options, curvature), users)
+        (known_design(shape, options, curvature), users)
         for shape, users in seating.graphs
         if shape.size > 1
     ]
