@@ -20,6 +20,9 @@ from pyomo_dana.problem.tolerances import ROUNDING
 
 # ρ starts at this share of μ over a typical move squared, and grows at most so much in a step.
 FIRST_RHO, RHO_GROWTH = 1e-8, 1e3
+# ρ stays above this share of its first value; else the D of free angles grows until rounding hides
+# a large grid's last mismatch. Where a penalty set that value, the share of a stake is the lower.
+LEAST_OF_FIRST, LEAST_OF_STAKE = 0.1, 1e-4
 # δ is at least this share of its row's diagonal, which is rounding. A sweep's own error is far
 # larger, and dependent balances would amplify it: there the share is the second, fading with μ.
 DAMPING, SWEEP_DAMPING = 1e-16, 1e-8
@@ -53,7 +56,7 @@ class VectorNewton(Newton):
         self.system, self.rows, self.scaling, self.tactic = system, system.rows, scaling, tactic
         self.y = np.zeros(len(self.rows.row))
         self.gap = self.money = self.mu = start.mu
-        self._rho = FIRST_RHO * start.mu / start.power**2
+        self._rho = self._first_rho = FIRST_RHO * start.mu / start.power**2
         self._binds = np.zeros((2, len(start.barrier.x)), bool)
         terms = self.rows.own.terms
         self._bends = terms.bends(self.agents.lower, self.agents.upper) if terms else np.zeros(0)
@@ -129,9 +132,10 @@ class VectorNewton(Newton):
 
     def _update_rho(self, next_mu: Array) -> None:
         """ρ follows μ down. A stiff ρ would leave the duals behind while the barrier closed."""
-        stake = next_mu + self._money_per_limit
-        most = self.tactic.rho_of_stake * stake / self.start.power**2
-        rho = np.fmin.reduce([self._allowed_rho, most, RHO_GROWTH * self._rho])
+        stiffness = (next_mu + self._money_per_limit) / self.start.power**2
+        most = np.fmin(self.tactic.rho_of_stake * stiffness, RHO_GROWTH * self._rho)
+        least = np.fmin(LEAST_OF_FIRST * self._first_rho, LEAST_OF_STAKE * stiffness)
+        rho = np.fmax(np.fmin(self._allowed_rho, most), least)
         self._rho = np.where(self.active, rho, self._rho)
 
     @property
