@@ -82,6 +82,15 @@ def test_a_tiny_pivot_loses_no_square(root, count, error):
         assert count in (None, len(factor))
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_what_cancels_in_the_factor_is_no_coefficient(seed):
+    """A form of rank one, with squares of their own on half of its variables."""
+    rng, (i, j) = np.random.default_rng(seed), np.indices((6, 6)).reshape(2, -1)
+    root = rng.uniform(0.2, 1, 6)
+    q = np.outer(root, root) + np.diag(rng.permutation(6) % 2)
+    assert abs(as_squares(Products(0 * i, i, j, q.ravel()), 6).matrix.data).min() > 1e-3
+
+
 def test_a_variable_met_first_in_a_curve_can_be_in_a_product():
     m = three_units(700)
     p, q = m.p["oil"], m.p["gas"]

@@ -18,6 +18,7 @@ from pyomo_dana.problem.arrays import Array, Index, Mask
 # factorisation's rounding, and well below any tolerance.
 _SHIFT = 1e-12
 _NEGLIGIBLE = 100 * _SHIFT  # the most that a square which is left out may add to that diagonal
+_CANCELLED = 1e-14  # an entry of √Δ·Lᵀ below this is the factorisation's rounding
 
 
 class Products(NamedTuple):
@@ -78,6 +79,11 @@ def _factorise(unit: Any, block: Index) -> tuple[Array, Any, Mask]:
     pivot, factor = _ldl(unit, shift * is_singular)
     # A tiny pivot can still carry a whole square, by a large entry of L.
     largest = pivot * np.maximum.reduceat(factor.data**2, factor.indptr[:-1])
+    # What should have cancelled would pass for a coefficient, and spoil the method's scaling.
+    row = np.repeat(np.arange(len(block)), np.diff(factor.indptr))
+    noise = np.where(is_singular, _NEGLIGIBLE, _CANCELLED)[row]
+    factor.data[(abs(pivot[row]) * factor.data**2 < noise**2) & (factor.indices != row)] = 0
+    factor.eliminate_zeros()
     return pivot, factor, is_null & (largest <= _NEGLIGIBLE)
 
 
