@@ -75,16 +75,21 @@ def _factorise(unit: Any, block: Index) -> tuple[Array, Any, Mask]:
     shift = np.full(len(block), _SHIFT)
     pivot = _ldl(unit, shift)[0]
     is_null = _ldl(unit, 10 * shift)[0] > 3 * pivot
-    is_singular = marked(block[is_null | (pivot <= 0)], block.max() + 1)[block]
-    pivot, factor = _ldl(unit, shift * is_singular)
-    # A tiny pivot can still carry a whole square, by a large entry of L.
-    largest = pivot * np.maximum.reduceat(factor.data**2, factor.indptr[:-1])
+    count = block.max() + 1
+    keeps_shift = marked(block[pivot <= 0], count)[block]
+    # A null pivot gets a shift of 1 instead, which goes again when its square is left out.
+    pivot, factor = _ldl(unit, np.where(keeps_shift, _SHIFT, 1.0 * is_null))
+    lost = np.where(is_null, abs(factor).sum(axis=1) - 1 + abs(pivot - 1), 0.0)
+    # A tiny pivot can still carry a whole square. Such a block keeps all of its squares.
+    if (is_spoilt := ~keeps_shift & ((lost > _NEGLIGIBLE) | (pivot <= 0))).any():
+        keeps_shift |= marked(block[is_spoilt], count)[block]
+        pivot, factor = _ldl(unit, np.where(keeps_shift, _SHIFT, 1.0 * is_null))
     # What should have cancelled would pass for a coefficient, and spoil the method's scaling.
     row = np.repeat(np.arange(len(block)), np.diff(factor.indptr))
-    noise = np.where(is_singular, _NEGLIGIBLE, _CANCELLED)[row]
+    noise = np.where(marked(block[is_null], count)[block], _NEGLIGIBLE, _CANCELLED)[row]
     factor.data[(abs(pivot[row]) * factor.data**2 < noise**2) & (factor.indices != row)] = 0
     factor.eliminate_zeros()
-    return pivot, factor, is_null & (largest <= _NEGLIGIBLE)
+    return pivot, factor, is_null & ~keeps_shift
 
 
 def _ldl(unit: Any, shift: Array) -> tuple[Array, Any]:
