@@ -45,6 +45,7 @@ class Tactic(NamedTuple):
     rho_of_stake: float  # ρ times a typical move squared is at most this share of a typical stake
     largest_dual: float  # δ holds back duals beyond this many times the dearest marginal cost
     from_best: bool = False  # whether to start near the best point so far
+    has_floor: bool = True  # whether ρ has one
 
 
 class VectorNewton(Newton):
@@ -135,7 +136,7 @@ class VectorNewton(Newton):
         stiffness = (next_mu + self._money_per_limit) / self.start.power**2
         most = np.fmin(self.tactic.rho_of_stake * stiffness, RHO_GROWTH * self._rho)
         least = np.fmin(LEAST_OF_FIRST * self._first_rho, LEAST_OF_STAKE * stiffness)
-        rho = np.fmax(np.fmin(self._allowed_rho, most), least)
+        rho = np.fmax(np.fmin(self._allowed_rho, most), least * self.tactic.has_floor)
         self._rho = np.where(self.active, rho, self._rho)
 
     @property
