@@ -98,6 +98,16 @@ class Network(ABC):
         said[self.first] = mixed[self.first, : ends[-1]]
         return np.hsplit(self.agree(least=[said])[0], ends[:-1]), mixed[:, ends[-1] :].copy()
 
+    def exchange_sparse(self, table: Array, share: float) -> Array:
+        """`exchange` for a table of which the links need carry only this `share`, and pay for it.
+
+        The rest is zero at the sender, or of no use to the receiver.
+        """
+        before = self.numbers
+        heard = self.exchange(table)
+        self.numbers = before + round(share * (self.numbers - before))
+        return heard
+
     @abstractmethod
     def elimination(self, pattern: sparse.csr_array, row: Index, node: Index) -> "Elimination":
         """Prepare trips along the `routes`. Each `node` holds that line of `pattern`, of `row`."""

@@ -43,3 +43,11 @@ def test_methods_side_by_side(command):
 @pytest.mark.parametrize("flags", [["--plot", "a.png"], ["--methods", "dana,newton"]])
 def test_flags_that_do_not_fit(command, flags):
     assert command("compare", *UNITS, 850, *flags).status == 2
+
+
+def test_methods_by_areas(command):
+    flags = ["--line-limits", "--areas", 3, "--methods", "--plot", "areas.png"]
+    run = command("compare", FOLDER / "case9.m", *flags)
+    solved = [line.split()[0] for line in run.out.splitlines() if "5,216.026" in line]
+    assert (run.status, solved) == (0, ["dana", "admm"])
+    assert Path("areas.png").read_bytes().startswith(b"\x89PNG")

@@ -119,8 +119,19 @@ def test_curvature_goes_by_node():
     assert agent_curvature(problem)[0].tolist() == [4, 6, 2]
 
 
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("rows", ["inequality", "several"])
+def test_admm_takes_a_unit_in_several_balances():
+    outputs = []
+    for method in ("admm", "dana"):
+        m = model("several")
+        results = pyo.SolverFactory("dana").solve(m, options={"method": method})
+        assert pyo.check_optimal_termination(results)
+        outputs.append([x.value for x in m.x.values()])
+    assert outputs[0] == pytest.approx(outputs[1], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("method", "rows"), [*((m, "inequality") for m in METHODS), *((m, "several") for m in PAPER)]
+)
 def test_other_structures_are_sent_to_the_default(method, rows):
     with pytest.raises(dana.InputError, match=f"{method} needs .*'dana'"):
         pyo.SolverFactory("dana").solve(model(rows), options={"method": method})

@@ -1,22 +1,20 @@
-"""Baseline: dual consensus ADMM (Chang, Hong and Wang, 2015), at one round an iteration."""
+"""ADMM on one balance: each agent has one output, and all come to agree on the price."""
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from pyomo_dana.methods import assumptions
-from pyomo_dana.methods.base import Iterate, Method
+from pyomo_dana.methods.base import Iterate
 from pyomo_dana.methods.stopping import StoppingTest
 from pyomo_dana.network.base import Network
 from pyomo_dana.options import Options
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array
 from pyomo_dana.problem.costs import sample_points
-from pyomo_dana.problem.dispatch import DispatchProblem
 
 
-def run(
+def run_scalar(
     agents: Agents, network: Network, options: Options, start: Iterate | None
 ) -> Iterator[Iterate]:
     test = StoppingTest(agents, network, options.tol, rounds=1, kind="dual")
@@ -77,11 +75,3 @@ def _scales(agents: Agents, network: Network, x: Array, a: Array) -> tuple[Array
     give = rooms**2 / (size + rise) / setup.population  # MW a unit of price, at a node
     penalty = np.where((give > 0) & (give < np.inf), give, 1) / math.sqrt(setup.low * setup.high)
     return np.nan_to_num(paid / rooms), penalty
-
-
-def check(problem: DispatchProblem, options: Options) -> None:
-    assumptions.require_plain_step(options)
-    assumptions.require_scalar_agents(problem, options)
-
-
-METHOD = Method(run, check, 100_000, excuse=assumptions.excuse)
