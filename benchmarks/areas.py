@@ -1,0 +1,109 @@
+"""Rounds and numbers among areas, beside ADMM: ``python -m benchmarks.areas [CASE:AREAS ...]``.
+
+A run is within an accuracy from the iterate on which its cost, against opf.csv, and its worst
+imbalance, against the output, both stay that close. ADMM gets the best penalty for each accuracy,
+and pays nothing for its setup and stopping tests.
+"""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import pyomo_dana as dana
+from benchmarks.measure import ACCURACY, relative
+from benchmarks.opf_reference import KINDS, references
+
+CASES = (
+    *("14_ieee:2", "24_ieee_rts:4", "30_ieee:3", "39_epri:3"),
+    *("73_ieee_rts:3", "179_goc:3", "300_ieee:4", "588_sdet:8"),
+)
+ACCURACIES = (1e-2, 1e-4, 1e-6)
+PENALTIES = (0.1, 0.03, 0.3, 0.01, 1, 0.003, 3, 0.001)
+ADMM_ITERATIONS = 5_000  # or twice what the best penalty so far took to the last accuracy
+
+Solve = Callable[..., Any]
+
+
+class Effort(NamedTuple):
+    rounds: int
+    numbers: int
+    penalty: float | None = None
+
+    def __str__(self) -> str:
+        return f"{self.rounds:,} / {self.numbers:,}" + f" ({self.penalty})" * bool(self.penalty)
+
+
+def first_within(run: Any, cost: float, power: float) -> list[int | None]:
+    """For each accuracy, the iteration from which the run stays within it."""
+    errors = np.array([(abs(r.cost / cost - 1), r.imbalance / power) for r in run.history])
+    from_then_on = np.maximum.accumulate(errors.max(axis=1)[::-1])[::-1]
+    within = (np.flatnonzero(from_then_on <= accuracy) for accuracy in ACCURACIES)
+    return [int(found[0]) if len(found) else None for found in within]
+
+
+def dana_efforts(solve: Solve, run: Any, cost: float, power: float) -> list[Effort]:
+    efforts = []
+    for iteration in first_within(run, cost, power):
+        assert iteration
+        cut = solve(max_iter=iteration - 1)  # it is stopped once it has the next iterate
+        assert cut.rounds == run.history[iteration].rounds
+        efforts.append(Effort(cut.rounds, cut.numbers))
+    return efforts
+
+
+def admm_efforts(solve: Solve, cost: float, power: float, limit: int) -> list[Effort | None]:
+    solve = partial(solve, method="admm", tol=1e-7)
+    one, two = (solve(max_iter=count) for count in (0, 1))
+    assert two.rounds == one.rounds + 1
+    best: list[Effort | None] = [None] * len(ACCURACIES)
+    for penalty in PENALTIES:
+        most = min(2 * best[-1].rounds, limit) if best[-1] else limit
+        for k, rounds in enumerate(first_within(solve(step=penalty, max_iter=most), cost, power)):
+            if rounds is not None:
+                effort = Effort(rounds, rounds * (two.numbers - one.numbers), penalty)
+                best[k] = min(best[k] or effort, effort)
+    return best
+
+
+def main(argv: list[str] | None = None) -> int:
+    """The exit status is 1 if any answer of dana's is wrong."""
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.areas", description=__doc__)
+    parser.add_argument("cases", nargs="*", default=CASES, metavar="CASE:AREAS", help="118_ieee:4")
+    parser.add_argument("--q", default="exact", help="dana's step: exact or sweep")
+    parser.add_argument("--whole", action="store_true", help="only dana, to its certified optimum")
+    parser.add_argument("--limit", type=int, default=ADMM_ITERATIONS, help="of ADMM's iterations")
+    arguments, known, wrong = parser.parse_args(argv), references(), False
+    columns = ["dana"]
+    if not arguments.whole:
+        columns = [f"{who}, {a:.0e}" for a in ACCURACIES for who in ("dana", "ADMM")]
+    print(f"| Case | Areas | {' | '.join(columns)} |\n| --- |{' ---: |' * (len(columns) + 1)}")
+    for given in arguments.cases:
+        case, _, areas = given.partition(":")
+        name = f"pglib_opf_case{case}"
+        cost = known.get(name, {}).get(KINDS["limits"].column, np.inf)
+        if not (np.isfinite(cost) and areas):
+            parser.error(f"{given}: give a feasible PGLib case and its areas, as in 118_ieee:4")
+        solve = partial(dana.run_dispatch, name, line_limits=True, areas=areas)
+        run = solve(q=arguments.q)
+        cells: list[object] = [Effort(run.rounds, run.numbers)]
+        if not (run.solved and relative(run.cost, cost) <= ACCURACY):
+            cells, wrong = ["WRONG"], True
+        elif not arguments.whole:
+            power = float(abs(run.dispatch).sum())
+            ours = dana_efforts(partial(solve, q=arguments.q), run, cost, power)
+            pairs = zip(ours, admm_efforts(solve, cost, power, arguments.limit), strict=True)
+            cells = [effort or f"over {arguments.limit:,}" for pair in pairs for effort in pair]
+        print(f"| {case} | {areas} | {' | '.join(map(str, cells))} |", flush=True)
+    return int(wrong)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", dana.DispatchWarning)
+    sys.exit(main())
