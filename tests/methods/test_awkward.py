@@ -26,3 +26,16 @@ def test_a_year_of_storage_takes_the_sparse_step():
     solution = dana.solve(b.problem())
     assert (solution.status, solution.q) == ("optimal", "exact")
     assert solution.cost == pytest.approx(4380 * (3 * 30 + 1 * 50), rel=1e-9)
+
+
+def test_variables_at_rest_do_not_shrink_the_start():
+    b, hours = Builder(), 8760
+    price = 40 + 25 * np.sin(np.arange(hours) * np.pi / 12)
+    charge, draw = ([b.add(0, 1, 0, 10, sign * p)[0] for p in price] for sign in (1, -1))
+    level = b.add(0, hours, 0, 40)
+    for t in range(hours):
+        row = {level[t]: 1, charge[t]: -0.9, draw[t]: 1 / 0.9} | ({level[t - 1]: -1} if t else {})
+        b.balances.append((row, *[0 if t else 20] * 2))
+    solution = dana.solve(b.problem())
+    assert awkward.fault(awkward.optimum(solution.problem, solution.x), solution) is None
+    assert solution.iterations < 40

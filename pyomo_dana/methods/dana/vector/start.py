@@ -17,6 +17,8 @@ LEAST_SQUARES_DAMPING = 1e-10
 WIDE = 100
 # μ starts at this share of the most that a move over the widest span could cost.
 FIRST_MU = 0.3
+# The typical move is a mean over at most this many variables for each one that moves.
+MOST_AT_REST = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +67,14 @@ def _typical_move(system: KktSystem, scaling: Scaling, move: Array) -> Array:
     boxed = (width > 0) & np.isfinite(width)
     terms: tuple[NDArray[Any], ...] = (
         (move * gain * limited) ** 2,
+        (move * gain * limited) ** 4,
         1.0 * limited,
         np.where(boxed, np.log(width), 0),
         1.0 * boxed,
     )
-    squares, movers, logs, boxes = system.sums([agents.node_sum(term) for term in terms])
+    squares, fourths, movers, logs, boxes = system.sums([agents.node_sum(term) for term in terms])
+    # A lone store moves only in its first hours, and a year of rest would dilute that to nothing.
+    moving = squares**2 / np.where(fourths > 0, fourths, 1)
+    movers = np.minimum(movers, MOST_AT_REST * moving)
     power = np.sqrt(squares / np.maximum(movers, 1))
     return np.where(power > 0, power, np.exp(logs / np.maximum(boxes, 1)))
