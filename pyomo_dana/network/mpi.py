@@ -128,6 +128,15 @@ class MpiNetwork(Network):
         self._comm.Allreduce(MPI.IN_PLACE, keys, MPI.MIN)
         return (keys ^ ((keys >> 63) & _MAGNITUDE)).view(np.float64)
 
+    def swap(self, values: Array, partner: Index) -> Array:
+        """Trade each row with the rank that is its `partner`, uncounted. Both list them alike."""
+        ranks, heard = np.unique(partner).tolist(), np.empty_like(values)
+        sending = [self._comm.isend(values[partner == rank], rank) for rank in ranks]
+        for rank in ranks:
+            heard[partner == rank] = self._comm.recv(source=rank)
+        MPI.Request.waitall(sending)
+        return heard
+
     def check_clock(self) -> None:
         """All ranks stop at the same call, once the time of any is up."""
         due = self.deadline < np.inf and self._calls % self._stride == 0

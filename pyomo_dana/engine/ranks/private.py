@@ -9,24 +9,25 @@ from typing import Any
 import numpy as np
 
 from pyomo_dana.engine.driver import drive
-from pyomo_dana.engine.layout import lay_out
 from pyomo_dana.engine.log import Log
 from pyomo_dana.engine.pipeline import blank_solution, certified, recorded
+from pyomo_dana.engine.ranks.briefing import (
+    brief,
+    private_options,
+    require_alike,
+    settings_of,
+    weighed,
+)
 from pyomo_dana.engine.ranks.job import together, world
 from pyomo_dana.engine.ranks.verdicts import certify_together, screen_together
-from pyomo_dana.errors import InputError, listed
+from pyomo_dana.errors import InputError
 from pyomo_dana.methods.base import method_named
-from pyomo_dana.network.graph import Graph
 from pyomo_dana.network.shard import Shard, shard_of
 from pyomo_dana.options import Options
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Labels
 from pyomo_dana.problem.dispatch import DispatchProblem
-from pyomo_dana.problem.parts import find_parts
 from pyomo_dana.problem.solution import Solution
-
-_SHARED = ("q", "weights", "sdp_solver", "tol", "max_iter", "time_limit")  # alike on all ranks
-_OWN = ("trace", "tee")
 
 
 def solve_private(
@@ -76,35 +77,17 @@ def _set_up(
     comm: Any, problem: DispatchProblem, neighbours: Any, options: dict[str, Any]
 ) -> tuple[Options, Shard, str]:
     """Rank 0 learns the graph and weighs it. A fault in any rank's input is raised on all."""
-    said: Any
-    try:
+
+    def report() -> tuple[Options, Any]:
         checked = _checked(problem, options)
-        said = _ranks(neighbours, comm), [getattr(checked, name) for name in _SHARED]
-    except InputError as error:
-        said = InputError(f"Rank {comm.rank}: {error}")
-    heard = comm.gather(said)
-    answers: list[Any] | None = None
-    if comm.rank == 0:
-        try:
-            answers = _design(heard, options)
-        except InputError as error:
-            answers = [error] * comm.size
-    answer = comm.scatter(answers)
-    if isinstance(answer, InputError):
-        raise answer
-    shard, weights = answer
+        return checked, (_ranks(neighbours, comm), settings_of(checked))
+
+    checked, (shard, weights) = brief(comm, report, lambda heard: _design(heard, options))
     return checked, shard, weights
 
 
 def _checked(problem: DispatchProblem, options: dict[str, Any]) -> Options:
-    checked = Options.of(options)
-    given = {name for name, value in options.items() if value is not None}
-    refused = given - {*_SHARED, *_OWN} - ({"method"} if checked.method == "dana" else set())
-    if refused or not isinstance(checked.weights, str):
-        raise InputError(
-            f"solve_private does not take {listed(sorted(refused)) or 'a design as weights'}. It "
-            f"runs the method dana on the neighbours' graph, with {', '.join(_SHARED + _OWN)}."
-        )
+    checked = private_options("solve_private", options)
     rows = problem.rows if isinstance(problem, DispatchProblem) else None
     plain = rows is not None and len(rows) == 1 and rows.lower[0] == rows.upper[0]
     if not plain or (problem.rows.matrix.toarray() != 1).any():
@@ -127,17 +110,9 @@ def _ranks(neighbours: Any, comm: Any) -> set[int]:
 
 
 def _design(heard: list[Any], options: dict[str, Any]) -> list[tuple[Shard, str]]:
-    for said in heard:
-        if isinstance(said, InputError):
-            raise said
+    require_alike([settings for _, settings in heard])
     size, pairs = len(heard), []
-    for rank, (neighbours, settings) in enumerate(heard):
-        for name, own, first in zip(_SHARED, settings, heard[0][1], strict=True):
-            if own != first:
-                raise InputError(
-                    f"Rank {rank} has {name}={own!r}, and rank 0 has {first!r}. "
-                    "Give all ranks the same."
-                )
+    for rank, (neighbours, _) in enumerate(heard):
         for other in neighbours:
             if rank not in heard[other][0]:
                 raise InputError(
@@ -145,9 +120,5 @@ def _design(heard: list[Any], options: dict[str, Any]) -> list[tuple[Shard, str]
                     f"name rank {rank}. Links are two-way: list each at both ends."
                 )
             pairs.append((rank, other))
-    # The layout needs only the agents' number and names.
-    names = [f"rank {rank}" for rank in range(size)]
-    outline = DispatchProblem.quadratic(c1=np.zeros(size), demand=0, names=names)
-    chosen = Options.of({**options, "graph": Graph.from_pairs(size, np.array(pairs))})
-    _, topology = lay_out(outline, find_parts(outline), chosen, None)
+    topology = weighed(size, pairs, options)
     return [(shard_of(topology, np.arange(size), rank), topology.weights) for rank in range(size)]

@@ -1,0 +1,136 @@
+"""Cuts a grid into the files that its areas would bring: a MATPOWER case and ties for each."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterable, Sequence
+from itertools import count, pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyomo_dana.errors import DispatchWarning, InputError
+from pyomo_dana.grid.cost import Cost
+from pyomo_dana.grid.private.sources import read_grid
+from pyomo_dana.grid.private.ties import BASE_MVA, Tie
+from pyomo_dana.grid.study import Scenario, Study, prepare
+from pyomo_dana.problem.arrays import Index
+
+_PQ, _REFERENCE = 1, 3  # MATPOWER's bus types
+_CURVE, _POLYNOMIAL = 1, 2  # its cost models
+_FULL_TURN = 360  # degrees, which is no limit
+_LEAST_RATING = 1e-12  # MW; to MATPOWER, 0 is no limit
+
+Row = tuple[Sequence[float], str]  # the numbers, and the name in the whole grid
+
+
+def cut_case(grid: Any, areas: Any, folder: str | os.PathLike[str]) -> list[tuple[Path, Path]]:
+    """Write ``area_K.m`` and ``ties_K.csv`` for each rank K, and return their paths.
+
+    ``grid`` and ``areas`` are as for ``run_dispatch``. No file is overwritten.
+    """
+    study = prepare(read_grid(grid), Scenario(line_limits=True, areas=areas))
+    assert study.areas is not None
+    area, spare = study.areas.of_bus, count(max(study.case.buses) + 1)
+    _check(study, area)
+    numbers = [next(spare) if bus == -1 else bus for bus in study.case.buses]  # star points
+    paths, texts = [], {}
+    for rank, ties in enumerate(_ties(study, area, numbers)):
+        paths.append((Path(folder, f"area_{rank}.m"), Path(folder, f"ties_{rank}.csv")))
+        texts[paths[-1][0]] = _script(study, area == rank, numbers, f"area_{rank}")
+        texts[paths[-1][1]] = "".join(",".join(map(str, t)) + "\n" for t in [Tie._fields, *ties])
+    for path in filter(Path.exists, texts):
+        raise InputError(f"{path} exists. Remove it, or give another folder.")
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        for path, text in texts.items():
+            path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"The areas cannot be written to {folder}: {error.strerror}.") from None
+    for note in study.case.notes:
+        warnings.warn(note, DispatchWarning, stacklevel=2)
+    return paths
+
+
+def _check(study: Study, area: Index) -> None:
+    for unit in study.case.units:
+        if unit.link and area[unit.bus] != area[unit.link.bus]:
+            raise InputError(
+                f"{unit.key} joins two areas, and a tie cannot be a DC line. Put both its buses "
+                "in one area."
+            )
+    if len(study.held_angles) > study.islands:
+        raise InputError(
+            f"{study.case.name} has several reference buses in one island, and private areas "
+            "hold one angle. Keep one of them."
+        )
+
+
+def _ties(study: Study, area: Index, numbers: list[int]) -> list[list[Tie]]:
+    b = study.case.branches
+    ties: list[list[Tie]] = [[] for _ in range(area.max() + 1)]
+    for k in np.flatnonzero(study.live & (area[b.source] != area[b.target])):
+        near, far = int(area[b.source[k]]), int(area[b.target[k]])
+        x, r = BASE_MVA * b.reactance[k], BASE_MVA * b.resistance[k]
+        angles = np.degrees([b.shift[k], b.least_angle[k], b.most_angle[k]])
+        data = map(float, (x, max(b.limit[k], _LEAST_RATING), r, *angles))
+        tie = Tie(far, numbers[b.source[k]], numbers[b.target[k]], *data)
+        ties[near].append(tie)
+        ties[far].append(tie.reversed(near))
+    return ties
+
+
+def _script(study: Study, inside: Any, numbers: list[int], name: str) -> str:
+    """The DC model alone: reactances include the taps, and each bus has one net load."""
+    case, held = study.case, study.held_angles
+    demand = np.bincount(case.loads.bus, case.loads.power, len(numbers))
+    buses: list[Row] = []
+    for k in np.flatnonzero(inside).tolist():
+        kind, angle = _REFERENCE if k in held else _PQ, np.degrees(held.get(k, 0.0))
+        buses.append(([numbers[k], kind, demand[k], 0, 0, 0, 1, 1, angle, 0, 1, 1.1, 0.9], ""))
+    tables: dict[str, list[Row]] = {"bus": buses, "branch": list(_branches(study, inside, numbers))}
+    for unit in (unit for unit in case.units if inside[unit.bus]):
+        bus, limits, link = numbers[unit.bus], (unit.lower, unit.upper), unit.link
+        row = [bus, 0, 0, 0, 0, 1, BASE_MVA, 1, *limits[::-1]]
+        if link:
+            row = [bus, numbers[link.bus], 1, link.set_point, 0, 0, 0, 1, 1, *limits]
+            row += [0, 0, 0, 0, link.loss, 1 - link.gain]
+        table = "dcline" if link else "gen"
+        tables.setdefault(table, []).append((row, unit.key))
+        tables.setdefault(f"{table}cost", []).append((_cost(unit.cost), unit.key))
+    if "gen" not in tables:
+        tables["gen"] = [([buses[0][0][0], *[0] * 9], "out of service: a case needs one")]
+        tables["gencost"] = [(_cost(Cost()), "")]
+    head = f"function mpc = {name}\nmpc.version = '2';\nmpc.baseMVA = {BASE_MVA:g};\n"
+    return head + "".join(_table(*item) for item in tables.items())
+
+
+def _branches(study: Study, inside: Any, numbers: list[int]) -> Iterable[Row]:
+    b = study.case.branches
+    for k in np.flatnonzero(study.live & inside[b.source] & inside[b.target]).tolist():
+        ends = numbers[b.source[k]], numbers[b.target[k]]
+        r, x = BASE_MVA * b.resistance[k], BASE_MVA * b.reactance[k]
+        rating = max(b.limit[k], _LEAST_RATING) if np.isfinite(b.limit[k]) else 0
+        angles = np.degrees([b.least_angle[k], b.most_angle[k]]).clip(-_FULL_TURN, _FULL_TURN)
+        yield [*ends, r, x, 0, rating, 0, 0, 0, np.degrees(b.shift[k]), 1, *angles], b.names[k]
+
+
+def _cost(cost: Cost) -> list[float]:
+    if len(cost.lines) < 2:
+        slope, intercept = cost.lines[0] if cost.lines else (0.0, 0.0)
+        terms = [*cost.higher[::-1], cost.c2, cost.c1 + slope, cost.c0 + intercept]
+        return [_POLYNOMIAL, 0, 0, len(terms), *terms]
+    corners = [(b0 - b1) / (s1 - s0) for (s0, b0), (s1, b1) in pairwise(cost.lines)]
+    points = [corners[0] - BASE_MVA, *corners, corners[-1] + BASE_MVA]
+    return [_CURVE, 0, 0, len(points), *(value for p in points for value in (p, cost(p)))]
+
+
+def _table(name: str, rows: list[Row]) -> str:
+    width, lines = max((len(values) for values, _ in rows), default=0), []
+    for values, key in rows:
+        padded = [*values, *[0] * (width - len(values))]
+        text = " ".join(repr(float(value)).removesuffix(".0") for value in padded)
+        lines.append(f"  {text.replace('inf', 'Inf')};{f' % {key}' if key else ''}\n")
+    return f"mpc.{name} = [\n{''.join(lines)}];\n"

@@ -1,0 +1,135 @@
+"""A tie as one of its two areas describes it, and the match of the two descriptions."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from pyomo_dana.errors import InputError, listed, suggest
+from pyomo_dana.grid.deferred import pd
+
+BASE_MVA = 100.0
+_ALIKE = 1e-9  # the relative difference that printing a number may cause
+
+
+class Tie(NamedTuple):
+    """From this area's ``bus`` to the neighbour's ``far_bus``. Per unit is on ``BASE_MVA``."""
+
+    neighbour: int
+    bus: int
+    far_bus: int
+    x_pu: float
+    rating_mw: float = math.inf
+    r_pu: float = 0.0
+    shift_degree: float = 0.0
+    min_angle_degree: float = -math.inf
+    max_angle_degree: float = math.inf
+
+    def reversed(self, rank: int) -> Tie:
+        """This tie of ``rank``, as its neighbour sees it."""
+        angles = (0.0 - self.shift_degree, -self.max_angle_degree, -self.min_angle_degree)
+        return Tie(rank, self.far_bus, self.bus, self.x_pu, self.rating_mw, self.r_pu, *angles)
+
+    def flow_limits(self) -> tuple[float, float]:
+        """The least and most MW out of ``bus``. An angle limit is a limit on the flow."""
+        angles = (self.min_angle_degree, self.max_angle_degree)
+        across = [math.radians(angle - self.shift_degree) for angle in angles]
+        if self.x_pu == 0:
+            fits = across[0] <= 0 <= across[1]
+            return (-self.rating_mw, self.rating_mw) if fits else (math.inf, -math.inf)
+        least, most = [a * BASE_MVA / self.x_pu for a in across][:: 1 if self.x_pu > 0 else -1]
+        return max(least, -self.rating_mw), min(most, self.rating_mw)
+
+
+class End(NamedTuple):
+    """Where a tie stands in one rank's list."""
+
+    rank: int
+    place: int
+
+
+def read_ties(given: Any) -> list[Tie]:
+    """From a CSV file, a DataFrame or a list of mappings."""
+    if isinstance(given, str | os.PathLike):
+        try:
+            with open(given, encoding="utf-8-sig") as file:
+                given = pd.read_csv(file, skipinitialspace=True, float_precision="round_trip")
+        except (OSError, ValueError) as error:
+            raise InputError(f"The ties in {os.fspath(given)} cannot be read: {error}") from None
+    if isinstance(given, pd.DataFrame):
+        given = given.to_dict("records")
+    if not isinstance(given, list | tuple) or not all(isinstance(r, Mapping) for r in given):
+        raise InputError("Give the ties as a CSV file, a DataFrame or a list of dicts.")
+    return [_tie(f"Tie {number}", row) for number, row in enumerate(given, 1)]
+
+
+def _tie(name: str, row: Mapping[str, Any]) -> Tie:
+    values: dict[str, Any] = {}
+    for column, value in row.items():
+        if column not in Tie._fields:
+            raise InputError(
+                f"Ties have no column {column!r}.{suggest(str(column), Tie._fields)} "
+                f"The columns are {', '.join(Tie._fields)}."
+            )
+        if pd.isna(value) is not True:
+            values[column] = _number(name, column, value)
+    if missing := [c for c in Tie._fields if c not in values and c not in Tie._field_defaults]:
+        raise InputError(f"{name} has no {listed(missing)}. Give it a value.")
+    tie = Tie(**values)
+    if tie.rating_mw <= 0 or tie.r_pu < 0:
+        raise InputError(
+            f"{name} needs a positive rating_mw, or none for no limit, and an r_pu of 0 or more."
+        )
+    least, most = tie.flow_limits()
+    if not least <= most:
+        raise InputError(f"No flow on {name.lower()} meets its rating and its angle limits.")
+    return tie
+
+
+def _number(name: str, column: str, value: Any) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    is_whole = column in ("neighbour", "bus", "far_bus")
+    is_valid = math.isfinite(number) or number == Tie._field_defaults.get(column)
+    if not is_valid or (is_whole and not number.is_integer()):
+        kind = "whole" if is_whole else "finite"
+        raise InputError(f"{name} has {column}={value!r:.40}. Give a {kind} number.")
+    return int(number) if is_whole else number
+
+
+def match(ties: Sequence[Sequence[Tie]]) -> list[tuple[End, End]]:
+    """Both ends of every tie, the lower rank's first, from each rank's list."""
+    between: dict[Any, tuple[list[Any], list[Any]]] = defaultdict(lambda: ([], []))
+    for rank, own in enumerate(ties):
+        for place, tie in enumerate(own):
+            if not 0 <= tie.neighbour < len(ties) or tie.neighbour == rank:
+                raise InputError(
+                    f"Rank {rank} has a tie to rank {tie.neighbour}. A neighbour is another rank, "
+                    f"from 0 to {len(ties) - 1} in this job. Start one rank an area."
+                )
+            is_second = tie.neighbour < rank
+            seen = tie.reversed(rank) if is_second else tie
+            key = (min(rank, tie.neighbour), *seen[:3])
+            between[key][is_second].append((seen, End(rank, place)))
+    pairs = []
+    for (rank, other, bus, far_bus), (first, second) in sorted(between.items()):
+        where = f"between bus {bus} of rank {rank} and bus {far_bus} of rank {other}"
+        if len(first) != len(second):
+            raise InputError(
+                f"Of ties {where}, rank {rank} lists {len(first)} and rank {other} lists "
+                f"{len(second)}. List each tie at both ends."
+            )
+        for (one, near), (two, far) in zip(sorted(first), sorted(second), strict=True):
+            for column, a, b in zip(Tie._fields, one, two, strict=True):
+                if not math.isclose(a, b, rel_tol=_ALIKE):
+                    raise InputError(
+                        f"The tie {where} has {column}={a:.12g} at rank {rank}, but {b:.12g} at "
+                        f"rank {other}, both as seen from bus {bus}. Make them alike."
+                    )
+            pairs.append((near, far))
+    return pairs
