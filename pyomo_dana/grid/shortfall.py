@@ -33,7 +33,10 @@ _NAMED = 1e-4  # of the largest shortfall: a smaller one is not named
 
 def explained(study: Study, runner: Runner, pairs: Pairs, failed: Solution) -> Solution:
     """``failed`` in the grid's terms. A positive bound on the least overload is a proof."""
-    if not study.rules.networked or failed.status not in (Status.INFEASIBLE, Status.INACCURATE):
+    # With no dispatch, the engine's tactics may use up its default limit on iterations.
+    gave_up = failed.status == Status.ITERATION_LIMIT and runner.options.max_iter is None
+    is_open = gave_up or failed.status in (Status.INFEASIBLE, Status.INACCURATE)
+    if not (study.rules.networked and is_open):
         return failed
     if study.rules.overload_price is not None:
         pairs = Pairs.join([])  # any of them can be bought
