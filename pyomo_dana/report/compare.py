@@ -23,6 +23,7 @@ from pyomo_dana.problem.solution import Solution
 from pyomo_dana.report.ipopt import IpoptResult, solve_with_ipopt
 from pyomo_dana.report.network import left_out
 from pyomo_dana.report.tables import number, table
+from pyomo_dana.weights import memory
 
 _TIE = 1e-5  # a slope this near the price, relatively, may be tied with it
 
@@ -88,6 +89,7 @@ def _by_units(study: Study, options: dict[str, Any]) -> tuple[Any, Solution, flo
     model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     peer = solve_with_ipopt(model)  # first, so that it does not start from DANA's answer
     solve_model(build_model(study), max_iter=0)  # imports are no part of either time
+    memory.forget()
     start = time.perf_counter()
     solution = solve_model(model, **options)
     return model, solution, time.perf_counter() - start, peer
@@ -96,6 +98,7 @@ def _by_units(study: Study, options: dict[str, Any]) -> tuple[Any, Solution, flo
 def _by_areas(study: Study, options: dict[str, Any]) -> tuple[Any, Solution, float, IpoptResult]:
     """DANA goes first, as Ipopt's model holds only the outages that its screening found."""
     solve_study(study, max_iter=0)  # imports are no part of either time
+    memory.forget()
     start = time.perf_counter()
     result = solve_study(study, **options)
     seconds, model = time.perf_counter() - start, result.model

@@ -41,3 +41,9 @@ def _graph(size: int, edges: bytes) -> Graph:
 @lru_cache(MOST_GRAPHS)
 def _design(graph: Graph, rule: str) -> WeightDesign:
     return design_for(graph, Options(weights=rule), None)
+
+
+def forget() -> None:
+    """So that a timed solve pays for its weights."""
+    _graph.cache_clear()
+    _design.cache_clear()

@@ -20,6 +20,7 @@ from pyomo_dana.network import fill
 from tests import test_docs
 from tests.grid import random_networks, small_grids
 from tests.grid.nets import assert_same_results, network
+from tests.grid.oracles import needs_pandapower_3_3
 from tests.grid.small_grids import five_buses, optimum, random_grid, three_buses, two_buses
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyomo_dana.DispatchWarning")
@@ -72,6 +73,7 @@ def test_random_grids_agree_with_clarabel(run, seed):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@needs_pandapower_3_3
 def test_random_nets_agree_with_pandapower(seed):
     random_networks.check(seed)
 

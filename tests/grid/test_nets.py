@@ -15,6 +15,7 @@ from pandapower import control, timeseries
 import pyomo_dana as dana
 from tests.grid import random_nets
 from tests.grid.nets import assert_same_results, network, rundcopp
+from tests.grid.oracles import needs_pandapower_3_3
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyomo_dana.DispatchWarning")
 
@@ -31,6 +32,7 @@ def small_net():
 
 
 @pytest.mark.parametrize("seed", [*range(10), 840])  # the last has an island with no slack
+@needs_pandapower_3_3
 def test_random_nets_agree_with_rundcopp(seed):
     random_nets.check(seed)
 

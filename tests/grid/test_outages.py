@@ -11,6 +11,7 @@ import pyomo_dana as dana
 from pyomo_dana.grid import screening, solving
 from tests.grid import random_networks, small_grids
 from tests.grid.nets import network
+from tests.grid.oracles import needs_pandapower_3_3
 from tests.grid.small_grids import five_buses, optimum, random_grid, two_buses
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyomo_dana.DispatchWarning")
@@ -39,6 +40,7 @@ def test_random_grids_agree_with_a_copy_of_the_network_for_each_outage(run, seed
 
 
 @pytest.mark.parametrize("seed", [2, 3, 6])
+@needs_pandapower_3_3
 def test_pandapower_finds_no_overload_after_any_outage(seed):
     assert random_networks.check_outages(seed).startswith("secure")
 
