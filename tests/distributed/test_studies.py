@@ -40,5 +40,5 @@ def test_the_manuals_private_agents():
     (script,) = re.findall(r"# mpiexec -n 3 .*?(?=```)", manual, re.DOTALL)
     command = [find_mpiexec(), "-n", "3", sys.executable, "-c", script]
     said = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    outputs = sorted(map(float, re.findall(r"\[(\S+)\]", said)))
+    outputs = sorted(map(float, re.findall(r"\[(\S+?)\]", said)))
     np.testing.assert_allclose(outputs, [110 / 3, 170 / 3, 230 / 3], rtol=1e-6)

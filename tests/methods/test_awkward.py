@@ -5,7 +5,7 @@ import pytest
 
 import pyomo_dana as dana
 from tests import awkward
-from tests.horizons import Builder
+from tests.horizons import Builder, fault
 
 # A penalty beside tiny costs, free angles, no cost at all, levels far from zero, and no interior.
 HARD = 69, 126, 62, 426, 213, 429, 438, 562, 84, 124
@@ -37,5 +37,5 @@ def test_variables_at_rest_do_not_shrink_the_start():
         row = {level[t]: 1, charge[t]: -0.9, draw[t]: 1 / 0.9} | ({level[t - 1]: -1} if t else {})
         b.balances.append((row, *[0 if t else 20] * 2))
     solution = dana.solve(b.problem())
-    assert awkward.fault(awkward.optimum(solution.problem, solution.x), solution) is None
+    assert fault(solution.problem, solution) is None
     assert solution.iterations < 40
