@@ -25,11 +25,11 @@ RETEST = 10
 # the best point magnifies what is left to do. With no floor, tiny costs show beside a penalty paid.
 TACTICS = (
     Tactic(10, 1e-3, 1e-4, 1e-6, 3),
+    Tactic(10, 1e-3, 1e-4, 1e-6, 3, has_floor=False),
     Tactic(10, 1e-1, 1e3, 1e3, 3),
     Tactic(10, 1e-1, 1e3, 1e3, 1e-5),
     Tactic(1e3, 1e-1, 1e6, 1, 3, from_best=True),
     Tactic(10, 1e-3, 1e-4, 1e-6, 1e-5, from_best=True),
-    Tactic(10, 1e-3, 1e-4, 1e-6, 3, has_floor=False),
     Tactic(1e3, 1e-5, 1e-6, 1e-9, 1e-2, from_best=True, has_floor=False),
 )
 # It gives up if its first steps left this share of the infeasibility, and its errors are above the
