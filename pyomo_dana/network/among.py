@@ -7,14 +7,14 @@ together, and a group with nothing to do rests: it hears nothing, and so cannot 
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyomo_dana.network.base import Array, Network
+from pyomo_dana.network.groupwise import Each, every
 
 
 class Among:
-    def __init__(self, network: Network, groups: NDArray[np.bool_]) -> None:
-        self.network, self._resting = network, None if groups.all() else ~groups
+    def __init__(self, network: Network, groups: Each) -> None:
+        self.network, self._resting = network, None if every(groups) else np.atleast_1d(~groups)
 
     def exchange(self, values: Array) -> Array:
         """`L @ values`, with zeros at the nodes that rest."""

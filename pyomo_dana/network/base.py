@@ -156,7 +156,7 @@ class Network(ABC):
 
     def spread(self, values: NDArray[Any]) -> NDArray[Any]:
         """Give each node its group's row. One group is left to broadcasting."""
-        return values if len(values) == 1 else values[self.group]
+        return values if len(self.setup.population) == 1 else values[self.group]
 
     def count(self, rounds: int, width: int) -> None:
         """Charge rounds in which every link carries `width` numbers each way."""

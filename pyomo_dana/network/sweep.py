@@ -6,6 +6,7 @@ import numpy as np
 
 from pyomo_dana.network.among import Among
 from pyomo_dana.network.base import Array, Network
+from pyomo_dana.network.groupwise import Each, each, every, lesser, some, where
 
 # Past this reduction a sweep only stirs its own rounding errors.
 MOST_REDUCTION = 1e18
@@ -26,39 +27,44 @@ class Sweep:
         self._step = 2 / (high + low)
         self._width = max((high - low) / (high + low), _LEAST_WIDTH)  # 1/c
         self._rate = math.acosh(1 / self._width)
-        self._change = np.zeros_like(columns)
-        self._rounds = np.zeros(len(network.setup.population))
+        self._change = np.zeros(columns.shape)
+        self._rounds = each(np.zeros(len(network.setup.population)))
 
     @property
-    def reduction(self) -> Array:
+    def reduction(self) -> Each:
         """Of each group, so far: T_q(c) = cosh(q·acosh c)."""
         if self._degree == math.inf:
             return np.cosh(self._rounds * self._rate)
         return np.exp(self._log_reduction_of_series() * self._rounds / self._degree)
 
-    def reach(self, reduction: Array) -> None:
+    def keep(self, columns: list[int]) -> None:
+        """Go on with these columns alone."""
+        self.values, self._change = (v.take(columns, axis=1) for v in (self.values, self._change))
+
+    def reach(self, reduction: Each) -> None:
         """Go on until each group has its `reduction`. One that has it already, or NaN, rests."""
-        reduction = np.minimum(np.fmax(reduction, 1), MOST_REDUCTION)
+        reduction = each(reduction)
+        reduction = where(reduction > 1, lesser(reduction, MOST_REDUCTION), 1.0)
         if self._degree == math.inf:
             rounds = np.ceil(np.arccosh(reduction) / self._rate)
         else:
             rounds = self._degree * np.ceil(np.log(reduction) / self._log_reduction_of_series())
-        while (groups := self._rounds < rounds).any():
-            self._advance(groups, int((rounds - self._rounds)[groups].min()))
+        while some(groups := self._rounds < rounds):
+            self._advance(groups, int(where(groups, rounds - self._rounds, np.inf).min()))
 
-    def _advance(self, groups: np.ndarray, rounds: int) -> None:
+    def _advance(self, groups: Each, rounds: int) -> None:
         """The three-term recurrence: Δv ← (ω - 1)·Δv - ω·2Lv/(λn + λ2), and v ← v + Δv."""
         network, values, change = Among(self.network, groups), self.values, self._change
-        omegas = self._omega(self._rounds + np.arange(rounds)[:, None])
-        moving = True if groups.all() else groups[self.network.group, None]
-        for omega in omegas[:, 0].tolist() if len(groups) == 1 else omegas:
-            own = omega if len(groups) == 1 else omega[self.network.group, None]
+        omegas, group = self._omega(self._rounds + np.arange(rounds)[:, None]), self.network.group
+        moving = None if every(groups) else groups[group, None]
+        for omega in omegas[:, 0].tolist() if omegas.shape[1] == 1 else omegas[:, :, None]:
+            own = omega if omegas.shape[1] == 1 else omega[group]
             heard = network.exchange(values)
             heard *= own * self._step
-            np.multiply(change, own - 1, out=change, where=moving)
+            change *= own - 1 if moving is None else np.where(moving, own - 1, 1.0)
             change -= heard
-            np.add(values, change, out=values, where=moving)
-        self._rounds += rounds * groups
+            values += change if moving is None else np.where(moving, change, 0.0)
+        self._rounds = self._rounds + rounds * groups
 
     def _omega(self, earlier: Array) -> Array:
         """ω = 2c·T_k(c)/T_{k+1}(c) after k rounds of a series, and 1 in its first round."""

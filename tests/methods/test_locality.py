@@ -55,7 +55,7 @@ def test_a_sweep_spreads_exactly_one_hop_a_round(monkeypatch):
     one, other = (transcript(monkeypatch, "dana", "auto", **c)[0] for c in ({}, {"c1": 4.9}))
     reached = [
         (rounds, np.flatnonzero((a != b).any(axis=1)).max(initial=-1))
-        for (rounds, a), (_, b) in zip(one[2:9], other[2:9], strict=True)
+        for (rounds, a), (_, b) in zip(one[1:8], other[1:8], strict=True)
     ]
     began = reached[0][0]
     assert reached == [(began + k, k) for k in range(7)]

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import pyomo_dana as dana
-from pyomo_dana.methods.dana import descent
+from pyomo_dana.methods.dana import one_balance
 from tests.oracle import fault, random_case
 
 
@@ -28,7 +29,7 @@ def took_barrier(solution):
 @pytest.mark.parametrize("q", ["sweep", "exact"])
 def test_the_secant_saves_rounds_on_a_staircase(monkeypatch, q):
     direct = [solved(staircase(seed), "random", q=q) for seed in range(5)]
-    monkeypatch.setattr(descent, "FIRST_PATIENCE", 0)
+    monkeypatch.setattr(one_balance, "COLD_PATIENCE", 0)
     by_barrier = [solved(staircase(seed), "random", q=q) for seed in range(5)]
     assert not any(map(took_barrier, direct))
     assert all(map(took_barrier, by_barrier))
@@ -36,7 +37,7 @@ def test_the_secant_saves_rounds_on_a_staircase(monkeypatch, q):
 
 
 def test_the_barrier_solves_what_the_finish_gives_up(monkeypatch):
-    monkeypatch.setattr(descent, "FIRST_PATIENCE", 0)
+    monkeypatch.setattr(one_balance, "COLD_PATIENCE", 0)
     assert sum(took_barrier(solved(*random_case(seed))) for seed in range(80)) > 30
 
 
@@ -44,3 +45,21 @@ def test_sweep_is_what_auto_chooses_for_one_balance():
     auto, sweep, exact = (solved(staircase(0), "random", q=q) for q in ("auto", "sweep", "exact"))
     np.testing.assert_array_equal(auto.x, sweep.x)
     assert auto.rounds == sweep.rounds != exact.rounds
+
+
+@pytest.mark.parametrize("share", [0.2, 0.5, 0.8])
+def test_the_first_price_is_close_where_marginal_costs_are_normal(share):
+    c1 = np.random.default_rng(0).normal(40, 5, 2000)
+    case = {"c2": 0 * c1, "c1": c1, "lower": 0 * c1, "upper": 0 * c1 + 1, "demand": share * 2000}
+    first = dana.solve(dana.DispatchProblem.quadratic(**case), max_iter=0)
+    assert first.price == pytest.approx(40 + 5 * norm.ppf(share), abs=0.5)
+
+
+def test_linear_units_alone_send_less_than_with_one_curved_unit():
+    def numbers_a_message(c2):
+        case = staircase(1)
+        case["c2"][0] = c2
+        solution = solved(case, "random")
+        return solution.numbers / solution.messages
+
+    assert numbers_a_message(0.0) < numbers_a_message(0.01) - 0.5

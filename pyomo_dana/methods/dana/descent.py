@@ -8,8 +8,7 @@ import numpy as np
 from pyomo_dana.methods.base import Iterate
 from pyomo_dana.methods.dana.barrier import Direction
 from pyomo_dana.methods.dana.finish import Finish
-from pyomo_dana.methods.dana.response import PriceRange
-from pyomo_dana.methods.dana.scalar import FIRST_REDUCTION, ScalarNewton, SweptNewton
+from pyomo_dana.methods.dana.scalar import ScalarNewton, SweptNewton
 from pyomo_dana.methods.dana.search import Search
 from pyomo_dana.methods.dana.start import centred_start, outgrown, reach
 from pyomo_dana.methods.dana.stopping import audit
@@ -26,11 +25,8 @@ LEAST_MU_LEFT = 0.1
 EXHAUSTED = 1e-30
 # A variable nears a limit if the step would take this share of its slack away.
 NEARING = 0.5
-# The finish's steps without progress, after which the barrier takes over: from the start, where
-# the price may be decades off, and from the barrier's own price.
-FIRST_PATIENCE, PATIENCE = 8, 2
-# The first window, as a share of the deviation of prices: a few dear units widen that.
-FIRST_WINDOW = 0.25
+# The finish's steps without progress, after which the barrier goes on.
+PATIENCE = 2
 
 
 class StepNews(NamedTuple):
@@ -51,15 +47,7 @@ class Descent:
         self.finish, self.progress, self._first_power = finish, finish.progress, power
         self.power = power  # grows in the groups that have to start again
         agents, mixer = finish.agents, finish.mixer
-        response = finish.response
-        extra = [agents.node_max(agents.costs.is_smooth.astype(float)), *response.range]
-        start = centred_start(agents, mixer.network, response.coefficient, power, extra)
-        smooth, *limits = start.extra
-        self._range = finish.range = PriceRange(*limits)
-        # A smooth cost's response to a wild price may overflow. And where groups share sweeps, all
-        # wait for each one's long last sweep, so the barrier first brings them all close.
-        self._direct = (smooth == 0) & (mixer.exact or len(power) == 1)
-        self._window = FIRST_WINDOW * start.deviation
+        start = centred_start(agents, mixer.network, finish.response.coefficient, power)
         kind = ScalarNewton if mixer.exact else SweptNewton
         self.newton = kind(agents, mixer, start.barrier, start.price)
         self._first_mu = start.mu
@@ -77,10 +65,6 @@ class Descent:
         """Go on until each of `groups` is done, or has outgrown its scale."""
         self._show(groups)
         yield self.progress.iterate("start")
-        search = Search(self._range.nearest(self.newton.price), self._window)
-        direct = groups & self._direct
-        yield from self.finish.attempt(direct, search, None, FIRST_REDUCTION, FIRST_PATIENCE)
-        groups = groups & ~self.progress.done
         while groups.any():
             due = np.zeros_like(groups)
             while (stepping := groups & ~due & ~self.outgrown).any():
@@ -127,7 +111,8 @@ class Descent:
         """From the price of the tied variables if there is one, and else from the barrier's."""
         newton = self.newton
         price = np.where(np.isnan(self._tied_price), newton.price, self._tied_price)
-        search = Search(self._range.nearest(price), np.zeros_like(price))
+        assert self.finish.overview is not None
+        search = Search(self.finish.overview.nearest(price), np.zeros_like(price))
         yield from self.finish.attempt(groups, search, newton.shares, newton.reduction, PATIENCE)
         self._try_at = np.where(groups, TRY_AFTER * self._summed_mu, self._try_at)
 

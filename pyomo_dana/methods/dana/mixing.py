@@ -7,6 +7,7 @@ import numpy as np
 
 from pyomo_dana.network.among import Among
 from pyomo_dana.network.base import Network
+from pyomo_dana.network.groupwise import Each, each, some, where
 from pyomo_dana.network.sweep import MOST_REDUCTION, Sweep
 from pyomo_dana.problem.arrays import Array, Mask
 
@@ -27,13 +28,11 @@ class Mixer:
         self.exact = q == "exact" or network.setup.complete
         self._degree = math.inf if isinstance(q, str) else max(q, 1)
 
-    def sweep(
-        self, columns: Sequence[Array], reduction: Array | float, groups: Mask | None = None
-    ) -> Sweep:
+    def sweep(self, columns: Sequence[Array], reduction: Each, groups: Each = None) -> Sweep:
         """Sweep in `groups`, by default all, each to its own `reduction`."""
         groups = self.everyone if groups is None else groups
         sweep = Sweep(self.network, np.column_stack(columns), self._degree)
-        sweep.reach(np.where(groups, reduction, 1.0))
+        sweep.reach(where(each(groups), each(reduction), 1.0))
         return sweep
 
     def consult(self, columns: Sequence[Array], shares: Array) -> tuple[list[Array], Array]:
@@ -59,10 +58,10 @@ class Sums:
         self,
         mixer: Mixer,
         columns: Sequence[Array],
-        reduction: Array | float,
+        reduction: Each,
         least: Sequence[Array] = (),
         most: Sequence[Array] = (),
-        groups: Mask | None = None,
+        groups: Each = None,
     ) -> None:
         groups = mixer.everyone if groups is None else groups
         self._network, self._population = Among(mixer.network, groups), mixer.population
@@ -71,25 +70,36 @@ class Sums:
         if self.sweep is None:
             agreed = self._network.agree(least=least, most=most, total=columns)
             self.value = np.column_stack(agreed[extremes:]).T
-            self.error = np.zeros_like(self.value)
+            self.error = np.zeros(self.value.shape)
         else:
+            self._live = list(range(self.sweep.values.shape[1]))
+            self.value, self.error = np.empty((2, len(self._live), len(self._population)))
             agreed = self._flood(self.sweep.values, least, most)
         self.least, self.most = agreed[: len(least)], agreed[len(least) : extremes]
 
-    def refine(self, factor: Array | float) -> bool:
-        """Divide each group's errors by about its `factor`, if above 1. False if none can be."""
+    def refine(self, factor: Each, columns: list[int] | None = None) -> bool:
+        """Divide each group's errors by about its `factor`, if above 1. False if none can be.
+
+        With `columns`, the others are sent no more, and keep their errors.
+        """
         if self.sweep is None:
             return False
-        reduction = self.sweep.reduction
+        reduction, factor = self.sweep.reduction, each(factor)
         groups = (factor > 1) & (reduction > 1) & (reduction < MOST_REDUCTION)
-        if not groups.any():
+        if not some(groups):
             return False
-        self.sweep.reach(np.where(groups, reduction * factor, 1.0))
+        if columns is not None:
+            self.sweep.keep([k for k, column in enumerate(self._live) if column in columns])
+            self._live = [column for column in self._live if column in columns]
+        self.sweep.reach(where(groups, reduction * factor, 1.0))
         self._flood(self.sweep.values, (), ())
         return True
 
     def _flood(self, swept: Array, least: Sequence[Array], most: Sequence[Array]) -> list[Array]:
         low, *extremes, high = self._network.agree(least=[swept, *least], most=[*most, swept])
         half = self._population / 2
-        self.value, self.error = (high + low).T * half, (high - low).T * half
+        self.value[self._live], self.error[self._live] = (
+            (high + low).T * half,
+            (high - low).T * half,
+        )
         return extremes

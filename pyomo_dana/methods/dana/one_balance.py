@@ -7,18 +7,22 @@ import numpy as np
 from pyomo_dana.methods.base import Iterate
 from pyomo_dana.methods.dana.descent import Descent
 from pyomo_dana.methods.dana.finish import Finish
+from pyomo_dana.methods.dana.first_price import first_search
 from pyomo_dana.methods.dana.mixing import Mixer
+from pyomo_dana.methods.dana.overview import Overview
 from pyomo_dana.methods.dana.progress import Progress
-from pyomo_dana.methods.dana.response import PriceRange
 from pyomo_dana.methods.dana.scalar import FIRST_REDUCTION
 from pyomo_dana.methods.dana.search import Search
 from pyomo_dana.methods.dana.shares import Shares
-from pyomo_dana.methods.dana.start import typical_power
+from pyomo_dana.methods.dana.start import centre, typical_power
+from pyomo_dana.network.groupwise import each, some
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array
 
 # A warm start's steps without progress, after which it gives way to a cold one.
 WARM_PATIENCE = 4
+# And a cold start's, whose price may be decades off, after which the barrier takes over.
+COLD_PATIENCE = 8
 
 
 def run_scalar(
@@ -30,11 +34,31 @@ def run_scalar(
         yield from _warm(finish, start)
     if progress.done.all():
         return
-    power = typical_power(agents, mixer.network, finish.response.coefficient, abs(agents.shares))
+    own = finish.response.overview()
+    power, maxima = typical_power(agents, mixer.network, finish.response.coefficient, own)
+    finish.overview = Overview(*map(each, maxima))
+    del own
+    yield from _cold(finish, finish.overview, power)
     while not progress.done.all():
         descent = Descent(finish, power)
         yield from descent.run(~progress.done)
         power = descent.power
+
+
+def _cold(finish: Finish, overview: Overview, power: Array) -> Iterator[Iterate]:
+    """Linear and quadratic costs seldom need the barrier.
+
+    A smooth cost's response to a wild price may overflow. And where groups share sweeps, all wait
+    for each one's long last sweep, so the barrier first brings them all close.
+    """
+    agents, mixer, progress = finish.agents, finish.mixer, finish.progress
+    groups = each(~progress.done) & (overview.smooth == 0) & (mixer.exact or len(power) == 1)
+    if some(groups):
+        search = first_search(finish.response, mixer, overview, power, groups)
+        x, _, _ = centre(agents, mixer.population, power, finish.response.coefficient)
+        progress.move(~progress.done, x, search.price)
+        yield progress.iterate("start")
+        yield from finish.attempt(groups, search, None, FIRST_REDUCTION, COLD_PATIENCE)
 
 
 def _warm(finish: Finish, start: Iterate) -> Iterator[Iterate]:
@@ -44,8 +68,8 @@ def _warm(finish: Finish, start: Iterate) -> Iterator[Iterate]:
     if np.isnan(price).any():
         price = np.where(np.isnan(price), _marginal_price(finish, x), price)
     groups = ~np.isnan(price)
-    if finish.range is not None:
-        groups &= finish.range.admits(price)
+    if finish.overview is not None:
+        groups &= finish.overview.admits(price)
     if groups.any():
         finish.progress.move(groups, x, price)
         yield finish.progress.iterate("start")
@@ -60,6 +84,7 @@ def _marginal_price(finish: Finish, x: Array) -> Array:
     inside = (x > agents.lower) & (x < agents.upper)
     own = np.where(inside, agents.costs.slope(x) / response.coefficient, np.nan)
     extremes = [agents.node_max(np.fmax(sign * own, -np.inf)) for sign in (1, -1)]
-    dearest, minus_cheapest, *limits = finish.mixer.network.agree(most=[*extremes, *response.range])
-    finish.range = PriceRange(*limits)
-    return finish.range.nearest((dearest - minus_cheapest) / 2)
+    most = [*extremes, *response.overview()]
+    dearest, minus_cheapest, *maxima = finish.mixer.network.agree(most=most)
+    finish.overview = Overview(*map(each, maxima))
+    return np.atleast_1d(finish.overview.nearest((dearest - minus_cheapest) / 2))

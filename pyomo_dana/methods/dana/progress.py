@@ -3,6 +3,7 @@
 import numpy as np
 
 from pyomo_dana.methods.base import Iterate
+from pyomo_dana.network.groupwise import Each, every
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array, Mask
 
@@ -15,12 +16,10 @@ class Progress:
         self.x, self.price = np.zeros(len(agents.lower)), np.zeros(agents.part.count)
         self.done: Mask = np.zeros(agents.part.count, dtype=bool)
 
-    def move(self, groups: Mask, x: Array, price: Array) -> None:
+    def move(self, groups: Each, x: Array, price: Each) -> None:
         """Put `groups` at these outputs and prices. The others stay."""
-        if not groups.all():
-            x = np.where(self._part.spread(groups), x, self.x)
-            price = np.where(groups, price, self.price)
-        self.x, self.price = x, price
+        self.x = x if every(groups) else np.where(self._part.spread(groups), x, self.x)
+        self.price = np.where(groups, price, self.price)
 
     def iterate(self, phase: str) -> Iterate:
         return Iterate(self.x, self.price, phase=phase)

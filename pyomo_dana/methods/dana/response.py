@@ -1,11 +1,12 @@
 """Each variable's best response to a price, with no barrier. All of it is local."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyomo_dana.methods.dana.overview import Overview
 from pyomo_dana.methods.dana.roots import where_slope_is
+from pyomo_dana.network.groupwise import Each, some
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array, Mask
 from pyomo_dana.problem.tolerances import NEAR_INFINITY, ROUNDING
@@ -17,40 +18,20 @@ ENDLESS_ROOM = 1e50
 class Kinks(NamedTuple):
     """The nearest prices on one side at which supply bends; ±inf where there is none."""
 
-    start: Array  # a variable leaves a limit
-    jump: Array  # the same, of a flat variable: it goes to its other limit at once
-    stop: Array  # a curved variable reaches a limit
+    start: Any  # a variable leaves a limit
+    jump: Any  # the same, of a flat variable: it goes to its other limit at once
+    stop: Any  # a curved variable reaches a limit
 
 
-class PriceRange(NamedTuple):
-    """The prices that can be optimal. Each field is reduced by a maximum, in one flood."""
-
-    floor: Array  # below it, a variable with no limit takes endless supply
-    minus_ceiling: Array  # above the ceiling, one gives endless supply
-    minus_first: Array  # the least price at which a variable moves
-    last: Array  # and the greatest
-
-    def admits(self, price: Array) -> Mask:
-        """Whether every response to `price` is finite."""
-        return (price >= self.floor) & (price <= -self.minus_ceiling)
-
-    def nearest(self, price: Array) -> Array:
-        """The nearest price at which some variable reacts, and none goes to infinity."""
-        first, last = -self.minus_first, self.last
-        price = np.where(first <= last, np.minimum(np.maximum(price, first), last), 0.0)
-        return np.minimum(np.maximum(price, self.floor), -self.minus_ceiling)
-
-
-@dataclass(frozen=True, eq=False)
-class Answer:
-    """The variables at one price."""
+class Answer(NamedTuple):
+    """The variables at one price. What only concerns a kind that no group has is None."""
 
     x: Array
-    paid: Array  # a·λ
-    sensitivity: Array  # ∂x/∂λ = a/f'' for a curved variable within its limits, else 0
-    rise: Array  # of supply over the window of prices; 0 for a tied variable or a smooth cost
-    room_up: Array  # the move that takes a tied variable to its most supply, else 0
-    room_down: Array  # and to its least
+    paid: Each  # a·λ
+    sensitivity: Array | None  # ∂x/∂λ = a/f'' for a curved variable within its limits, else 0
+    rise: Array | None  # of supply over the window; 0 for a tied variable or a smooth cost
+    room_up: Array | None  # the move that takes a tied variable to its most supply, else 0
+    room_down: Array | None  # and to its least
     above: Kinks
     below: Kinks
 
@@ -71,22 +52,34 @@ class Response:
         if a is not None:
             self._least, self._most = np.where(a < 0, upper, lower), np.where(a < 0, lower, upper)
         enter, leave = (
-            costs.slope(end.clip(-NEAR_INFINITY, NEAR_INFINITY)) / self.coefficient
+            costs.slope(np.minimum(np.maximum(end, -NEAR_INFINITY), NEAR_INFINITY))
+            / self.coefficient
             for end in (self._least, self._most)
         )
         fixed = lower == upper
         self.flat: Mask = (leave - enter <= ROUNDING * abs(enter)) & np.isfinite(enter) & ~fixed
-        self.any_flat = bool(self.flat.any())
-        self.flat_price = enter.copy()
-        self._unless_flat = excluding(~self.flat)
-        self._supply_slope = self.coefficient**2 / abs(2 * costs.c2)
+        self.flat_price, self._curved = enter.copy(), ~(self.flat | fixed)
+        self._flat_sign = excluding(self.flat)
+        # Whether a·λ - c1 has exactly the sign of λ - enter, for every flat variable.
+        self._is_plain = a is None and not costs.smooth and not (costs.c2 * self.flat).any()
+        self._hessian = abs(2 * costs.c2) * self._curved
+        self._supply_slope = self.coefficient**2 / self._hessian
+        self._sensitivity = self.coefficient / np.maximum(self._hessian, excluding(~self._curved))
         self._width = np.minimum((upper - lower) * np.abs(self.coefficient), ENDLESS_ROOM)
         if costs.smooth:
             self._width[costs.is_smooth & ~self.flat] = 0
-        self.range = self._open_ends(enter, leave, fixed)  # each node's own, until it is flooded
+        self._open_ends = self._opened(enter, leave, fixed)
         self._enter, self._leave = enter, leave
 
-    def _open_ends(self, enter: Array, leave: Array, fixed: Mask) -> PriceRange:
+    def overview(self) -> Overview:
+        """Each node's own, to be flooded."""
+        agents, (floor, minus_ceiling, minus_first) = self.agents, self._open_ends
+        prices = map(agents.node_max, (floor, minus_ceiling, minus_first, self._leave))
+        kinds = self.flat, self._curved, agents.costs.is_smooth
+        flags = (agents.node_max(kind.astype(float)) for kind in kinds)
+        return Overview._make([*prices, agents.shares, -agents.shares, *flags])
+
+    def _opened(self, enter: Array, leave: Array, fixed: Mask) -> tuple[Array, Array, Array]:
         """Move `enter` and `leave` to ∓inf where a limit is missing, and return what they bound.
 
         A fixed variable has left at every price.
@@ -101,70 +94,85 @@ class Response:
         leave[topless | np.isnan(leave)] = np.inf
         minus_first = -enter
         minus_first[fixed] = enter[fixed] = leave[fixed] = -np.inf
-        return PriceRange(*map(self.agents.node_max, (floor, minus_ceiling, minus_first, leave)))
+        return floor, minus_ceiling, minus_first
 
-    def to(self, price: Array, window: Array, x: Array) -> Answer:
-        """Minimise f(x) - a·price·x within the limits. Tied variables keep their `x`."""
+    def to(self, price: Each, window: Each, x: Array, known: Overview | None) -> Answer:
+        """Minimise f(x) - a·price·x within the limits. Tied variables keep their `x`.
+
+        `price` and `window` are by group. Until the overview is `known`, every kind may occur.
+        """
+        any_flat = known is None or some(known.flat > 0)
+        any_curved = known is None or some(known.curved > 0)
+        any_window, spread = some(window > 0), self.agents.part.spread
+        price, window = spread(price), spread(window)
         entered, left = price >= self._enter, price > self._leave
         inside, paid = entered & ~left, price * self.coefficient
-        curved = inside & ~self.flat
-        x = self._outputs(paid, x, entered, left)
-        curvature = self.agents.costs.curvature(x)
-        sensitivity = np.divide(
-            self.coefficient, curvature, out=np.zeros(len(x)), where=curvature > 0
+        curved, tied = inside & self._curved, np.flatnonzero(inside & self.flat)
+        x = self._outputs(price, x, entered, left, tied)
+        up, down = self._rooms(x, tied) if any_flat else (None, None)
+        return Answer(
+            x,
+            paid,
+            self._sensitivities(x, curved) if any_curved else None,
+            self._rise(price, window, tied) if any_window else None,
+            up,
+            down,
+            *self._kinks(entered, left, curved if any_curved else None, any_flat),
         )
-        sensitivity *= curved
-        tied = inside & self.flat
-        rise, rooms = self._rise(price, window, tied), self._rooms(x, tied)
-        return Answer(x, paid, sensitivity, rise, *rooms, *self._kinks(entered, left, curved))
 
-    def _rise(self, price: Array, window: Array, tied: Mask) -> Array:
-        """a²/f'' times the window's overlap with [enter, leave]; a flat variable's whole width."""
-        if not window.any():
-            return np.zeros(len(tied))
-        rise = np.minimum(price + window, self._leave)
-        rise -= np.maximum(price - window, self._enter)
-        rise *= (
-            self._supply_slope
-        )  # 0·inf for a flat variable in the window, which fmin passes over
-        np.maximum(np.fmin(rise, self._width, out=rise), 0, out=rise)
-        rise *= ~tied & (window > 0)
-        return rise
-
-    def _outputs(self, paid: Array, x: Array, entered: Mask, left: Mask) -> Array:
-        """Where f'(x) = paid, or else at a limit."""
+    def _outputs(self, price: Each, x: Array, entered: Mask, left: Mask, tied: Any) -> Array:
+        """Where f'(x) = a·price, or else at a limit. A flat variable divides by 0 to reach one."""
         agents, costs = self.agents, self.agents.costs
-        best = (paid - costs.c1) / (2 * costs.c2)
+        paid = price * self.coefficient
+        best = (paid - costs.c1) / self._hessian
         if costs.smooth:
             searching = costs.is_smooth & entered & ~left & ~self.flat
             best = np.where(costs.is_smooth, where_slope_is(paid, agents, x, searching), best)
-        if self.any_flat or costs.smooth:
-            best = np.where(self.flat, x, best)
+        if not self._is_plain:
             best = np.where(left, self._most, np.where(entered, best, self._least))
-        return np.fmin(np.fmax(best, agents.lower), agents.upper)
+        best[tied] = x[tied]
+        return np.fmin(np.fmax(best, agents.lower, out=best), agents.upper, out=best)
 
-    def _rooms(self, x: Array, tied: Mask) -> tuple[Array, Array]:
-        if not tied.any():
-            none = np.zeros(len(x))
-            return none, none
-        up, down = (
-            (end - x).clip(-ENDLESS_ROOM, ENDLESS_ROOM) for end in (self._most, self._least)
-        )
-        return up * tied, down * tied
+    def _sensitivities(self, x: Array, curved: Mask) -> Array:
+        if not self.agents.costs.smooth:
+            return self._sensitivity * curved
+        curvature = self.agents.costs.curvature(x)
+        return np.where(curved & (curvature > 0), self.coefficient / curvature, 0.0)
 
-    def _kinks(self, entered: Mask, left: Mask, curved: Mask) -> tuple[Kinks, Kinks]:
+    def _rise(self, price: Each, window: Each, tied: Any) -> Array:
+        """a²/f'' times the window's overlap with [enter, leave]; a flat variable's whole width."""
+        rise = np.minimum(price + window, self._leave)
+        rise -= np.maximum(price - window, self._enter)
+        rise *= self._supply_slope  # 0·inf for a flat variable in the window: fmin passes over it
+        np.maximum(np.fmin(rise, self._width, out=rise), 0, out=rise)
+        rise[tied] = 0
+        return rise * (window > 0) if np.ndim(window) else rise
+
+    def _rooms(self, x: Array, tied: Any) -> tuple[Array, Array]:
+        up, down = np.zeros((2, len(x)))
+        if len(tied):
+            up[tied] = (self._most[tied] - x[tied]).clip(-ENDLESS_ROOM, ENDLESS_ROOM)
+            down[tied] = (self._least[tied] - x[tied]).clip(-ENDLESS_ROOM, ENDLESS_ROOM)
+        return up, down
+
+    def _kinks(
+        self, entered: Mask, left: Mask, curved: Mask | None, any_flat: bool
+    ) -> tuple[Kinks, Kinks]:
         """Each variable's kinks above the price, and below it."""
-        costs, unless_curved = self.agents.costs, excluding(~curved)
         start_above = np.maximum(self._enter, excluding(entered))
-        start_below = np.minimum(self._leave, -excluding(~left))
-        stop_above = np.maximum(self._leave, unless_curved)
-        stop_below = np.minimum(self._enter, -unless_curved)
+        start_below = np.minimum(self._leave, excluding(left))
+        if curved is None:  # every start is a jump
+            return Kinks(None, start_above, None), Kinks(None, start_below, None)
+        costs, if_curved = self.agents.costs, excluding(curved)
+        stop_above = np.maximum(self._leave, -if_curved)
+        stop_below = np.minimum(self._enter, if_curved, out=if_curved)
         if costs.smooth:  # which bends at every price
             bends = curved & costs.is_smooth
             stop_above[bends], stop_below[bends] = -np.inf, np.inf
-        return (
-            Kinks(start_above, np.maximum(start_above, self._unless_flat), stop_above),
-            Kinks(start_below, np.minimum(start_below, -self._unless_flat), stop_below),
+        jump_above = np.maximum(start_above, -self._flat_sign) if any_flat else None
+        jump_below = np.minimum(start_below, self._flat_sign) if any_flat else None
+        return Kinks(start_above, jump_above, stop_above), Kinks(
+            start_below, jump_below, stop_below
         )
 
 
@@ -173,4 +181,7 @@ def excluding(mask: Mask) -> Array:
 
     A maximum with it leaves those entries out of a later minimum, and is much faster than `where`.
     """
-    return (mask - 0.5) * np.inf
+    signs = mask.astype(float)
+    signs -= 0.5
+    signs *= np.inf
+    return signs

@@ -27,42 +27,40 @@ class Start:
 
     barrier: Barrier
     price: Array  # the middle of the marginal costs
-    deviation: Array  # and how far they reach to either side
     mu: Array  # μ
-    extra: list[Array]  # the maxima of the columns that travelled in the same flood
 
 
-def typical_power(agents: Agents, network: Network, a: Array | float, needs: Array) -> Array:
+def typical_power(
+    agents: Agents, network: Network, a: Array | float, extra: Sequence[Array]
+) -> tuple[Array, list[Array]]:
     """One agent's power in each group: the most that a node needs, or that a limit forces on it.
 
-    Where that is 0, it is the narrowest range of a·x, or else 1.
+    Where that is 0, it is the narrowest range of a·x, or else 1. The maxima of `extra` travel in
+    the same flood.
     """
     width = (agents.upper - agents.lower) * np.abs(a)
     if np.isinf(width).any():  # one limit alone tells a scale too
         ends = abs(np.nan_to_num([agents.lower, agents.upper], posinf=0, neginf=0)).max(axis=0)
         width = np.where(np.isinf(width), ends * np.abs(a), width)
-    forced = abs(np.clip(0.0, agents.lower, agents.upper) * a)
-    narrowest, power = network.agree(
+    forced = np.maximum(agents.lower, -agents.upper) * abs(a)
+    narrowest, power, *maxima = network.agree(
         least=[agents.node_min(np.where(width > 0, width, np.inf))],
-        most=[np.maximum(agents.node_max(forced), needs)],
+        most=[np.maximum(agents.node_max(forced), abs(agents.shares)), *extra],
     )
-    return np.where(power > 0, power, np.where(np.isfinite(narrowest), narrowest, 1.0))
+    return np.where(power > 0, power, np.where(np.isfinite(narrowest), narrowest, 1.0)), maxima
 
 
-def centred_start(
-    agents: Agents, network: Network, a: Array | float, power: Array, extra: Sequence[Array]
-) -> Start:
+def centred_start(agents: Agents, network: Network, a: Array | float, power: Array) -> Start:
     """Start every s·z at μ = FIRST_MU · the deviation of prices · the widest span of power."""
-    x, span, unlimited = _centre(agents, network.setup.population, power, a)
+    x, span, unlimited = centre(agents, network.setup.population, power, a)
     moves = agents.lower < agents.upper
     marginal = agents.costs.slope(x) / a
     change = agents.costs.curvature(x) * span / np.abs(a)  # of the marginal cost, over the span
-    cheapest, dearest, widest, *maxima = network.agree(
+    cheapest, dearest, widest = network.agree(
         least=[agents.node_min(np.where(moves, marginal - change, np.inf))],
         most=[
             agents.node_max(np.where(moves, marginal + change, -np.inf)),
             agents.node_max(span * np.abs(a) * moves),
-            *extra,
         ],
     )
     middle = np.where(np.isfinite(cheapest + dearest), (cheapest + dearest) / 2, 0.0)
@@ -70,10 +68,10 @@ def centred_start(
     deviation = np.where(deviation > 0, deviation, 1.0)
     mu = FIRST_MU * deviation * np.where(widest > 0, widest, power)
     barrier = Barrier(agents, x, agents.part.spread(mu), span, unlimited)
-    return Start(barrier, middle, deviation, mu, maxima)
+    return Start(barrier, middle, mu)
 
 
-def _centre(
+def centre(
     agents: Agents, population: Array, power: Array, a: Array | float
 ) -> tuple[Array, Array, Mask]:
     """Each variable's start, its span, and whether it counts as unlimited.
