@@ -63,7 +63,7 @@ def drive(
 def _observer(agents: Agents, network: Network, trace: bool) -> Callable[[int, Iterate], Record]:
     groups = Labels(network.group, len(network.setup.population))
 
-    rows, demand = agents.rows, groups.sum(agents.shares)
+    rows, demand = agents.rows, groups.sum(agents.demand)
 
     def mismatch(x: Array) -> Array:
         if rows is None:
@@ -72,7 +72,8 @@ def _observer(agents: Agents, network: Network, trace: bool) -> Callable[[int, I
         return sums[: rows.balances].astype(float)
 
     def observe(iteration: int, iterate: Iterate) -> Record:
-        seen = network.observe(np.append(mismatch(iterate.x), agents.costs.total(iterate.x)))
+        cost = agents.costs.total(iterate.x)
+        seen = network.observe(np.concatenate([mismatch(iterate.x), [cost]]))
         kept = (iterate.x.copy(), iterate.state) if trace else (None, None)
         imbalance = float(abs(seen[:-1]).max(initial=0))
         return Record(iteration, network.rounds, float(seen[-1]), imbalance, iterate.phase, *kept)

@@ -130,9 +130,9 @@ def _judge(blank: Solution, parts: Parts, outcome: Outcome, options: Options) ->
     problem, last, solution = blank.problem, outcome.last, recorded(blank, outcome)
     if last is None:
         return solution
-    x = np.clip(last.x[: problem.size], problem.lower, problem.upper)
+    x = np.minimum(np.maximum(last.x[: problem.size], problem.lower), problem.upper)
     assert last.duals is not None
-    prices, local = np.split(last.duals, [len(problem.balances)])
+    prices, local = last.duals[: len(blank.prices)], last.duals[len(blank.prices) :]
     with np.errstate(all="ignore"):
         certificate = certify(problem, parts, x, last.duals, options.tol)
     solution = replace(solution, x=x, prices=prices, local_duals=local)
@@ -157,9 +157,9 @@ def certified(
     solution: Solution, certificate: Certificate, unclipped: Array, options: Options
 ) -> Solution:
     """Only the certificate says "optimal", whatever the method believed."""
-    if certificate.duals is not None and certificate.is_stationary(options.tol):
-        prices, local = np.split(certificate.duals, [len(solution.prices)])
-        solution = replace(solution, prices=prices, local_duals=local)
+    prices, local, duals = solution.prices, solution.local_duals, certificate.duals
+    if duals is not None and certificate.is_stationary(options.tol):
+        prices, local = duals[: len(prices)], duals[len(prices) :]
     if certificate.holds(options.tol):
         status, message = Status.OPTIMAL, f"optimal: {certificate}"
     elif certificate.is_stationary(options.tol):
@@ -173,5 +173,13 @@ def certified(
         why = excuse(solution.problem, unclipped) if excuse else ""
         said = solution.message or f"{options.method} stopped short of tol={options.tol:g}"
         status, message = solution.status, f"{said} ({certificate}). {why}".strip()
-    cost, gap, bound = certificate.cost, certificate.gap, certificate.bound
-    return replace(solution, status=status, message=message, cost=cost, gap=gap, bound=bound)
+    return replace(
+        solution,
+        status=status,
+        message=message,
+        prices=prices,
+        local_duals=local,
+        cost=certificate.cost,
+        gap=certificate.gap,
+        bound=certificate.bound,
+    )

@@ -39,16 +39,16 @@ def run(
         topology = topology.routed(agents.rows.node, agents.rows.row)
     outcome = _on_network(problem, Whole(agents, topology, options, start, deadline), watch)
     q = "exact" if is_sparse else "sweep" if options.q == "auto" else options.q
-    outcome = replace(outcome, q=q if options.method == "dana" else options.q)
+    q = q if options.method == "dana" else options.q
     if (last := outcome.last) is None:
-        return outcome
+        return replace(outcome, q=q)
     duals = np.empty(len(problem.rows))
     if agents.rows is None:
         duals[:] = last.prices[parts.rows.of]
     else:
         duals[:] = 0  # of a row with no entry
         duals[agents.rows.row] = last.duals
-    return replace(outcome, last=replace(last, duals=duals))
+    return replace(outcome, q=q, last=replace(last, duals=duals))
 
 
 def _on_network(problem: DispatchProblem, whole: Whole, watch: Watcher | None) -> Outcome:

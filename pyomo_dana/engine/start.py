@@ -56,7 +56,7 @@ def _same_balances(problem: DispatchProblem, earlier: Solution, x: np.ndarray) -
 
 def _kept_shares(agents: Agents, groups: Labels, x: np.ndarray) -> np.ndarray:
     """The last run left every share near zero, so each is now its part of the change in demand."""
-    mismatch = groups.sum(agents.shares - agents.supply(x))
+    mismatch = groups.sum(agents.demand - agents.supply(x))
     return (mismatch / groups.sum(np.ones(len(groups.of))))[groups.of]
 
 

@@ -42,7 +42,7 @@ def run(
     test = StoppingTest(agents, network, options.tol, units.rounds(q), kind="primal")
     step = stable_step(units, q) if isinstance(options.step, str) else options.step
     x = np.clip(units.begin(start, balanced=False), units.lower, units.upper)
-    state = State(0.0, x, np.zeros(len(x)), units.slope(x), x - agents.shares)
+    state = State(0.0, x, np.zeros(len(x)), units.slope(x), x - agents.demand)
     while True:
         output = units.variables(state.x)
         done = test.passes(output, state.prices)
@@ -59,7 +59,7 @@ def advance(units: Units, state: State, q: int, step: float) -> State:
     x = state.x - step * (units.slope(state.x) - offer) / curvature
     x = np.clip(x, units.lower, units.upper)
     z = state.z + step * units.series(units.exchange(offer), curvature, q)
-    residual = x + units.exchange(z) - units.agents.shares  # (3)
+    residual = x + units.exchange(z) - units.agents.demand  # (3)
     prices = state.prices - step * KAPPA * curvature * (2 * residual - state.residual)
     return State(state.time + step, x, z, prices, residual)
 

@@ -54,7 +54,7 @@ class StoppingTest:
             least=[prices, agents.least_coefficient(), *agents.extremes(x)],
             most=[prices, agents.node_sum(curvature * abs(free - x))],
             total=[
-                np.column_stack([agents.shares - supply, agents.shares, abs(supply), money, prices])
+                np.column_stack([agents.demand - supply, agents.demand, abs(supply), money, prices])
             ],
         )
         mismatch, demand, flow, money, price_sum = sums.T

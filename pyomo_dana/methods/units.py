@@ -39,10 +39,10 @@ class Units:
     def begin(self, start: Iterate | None, balanced: bool = True) -> Array:
         """The user's start, or equal shares. `balanced` makes it meet Assumption 2."""
         agents, network = self.agents, self.network
-        x = np.array(agents.shares) if start is None else agents.supply(start.x)
-        x = np.where(np.isfinite(x), x, agents.shares)
+        x = np.array(agents.demand) if start is None else agents.supply(start.x)
+        x = np.where(np.isfinite(x), x, agents.demand)
         seated = agents.node_sum((~self._constant).astype(float))
-        mismatch, units = network.agree(total=[agents.shares - x, seated])
+        mismatch, units = network.agree(total=[agents.demand - x, seated])
         if (units < network.setup.population).any():
             raise InputError(
                 "The graph links units of different balances, which would have to relay each "

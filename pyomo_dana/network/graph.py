@@ -28,7 +28,7 @@ class Graph:
         pairs = np.asarray(pairs, dtype=np.int64).reshape(-1, 2)
         low, high = np.minimum(*pairs.T), np.maximum(*pairs.T)
         codes = np.sort((low * size + high)[low != high])
-        codes = codes[np.diff(codes, prepend=-1) != 0]
+        codes = np.concatenate([codes[:1], codes[1:][codes[1:] != codes[:-1]]])
         if len(codes) == size * (size - 1) // 2:
             return cls(size, None)
         return cls(size, np.column_stack(np.divmod(codes, size)))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +11,10 @@ from scipy import sparse
 from pyomo_dana.network.base import Array, Network, Setup
 from pyomo_dana.network.elimination import Elimination, OneFactorisation
 from pyomo_dana.network.tree import Index, Routes, Tree
+from pyomo_dana.problem.arrays import Labels, repeated
+
+# Up to this many nodes a dense product is quicker than SciPy's dispatch of a sparse one.
+DENSE_NODES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,32 +32,35 @@ class Topology:
         tree = Tree.spanning(self.setup.population, self.laplacian, self.setup.radius)
         return replace(self, routes=Routes.of(tree, node, row))
 
-    @property
+    @cached_property
     def group(self) -> np.ndarray:
         sizes = self.setup.population.astype(int)
         if len(sizes) == 1:
-            return np.broadcast_to(np.intp(0), sizes[0])
+            return Labels.single(sizes[0]).of
         return np.repeat(np.arange(len(sizes)), sizes)
 
 
 class LocalNetwork(Network):
     def __init__(self, topology: Topology) -> None:
         setup, group = topology.setup, topology.group
-        self.laplacian = topology.laplacian
-        if self.laplacian is None:
+        self.laplacian = self._product = topology.laplacian
+        if self._product is None:
             own = setup.high * (1 - 1 / setup.population)
-            degree = np.broadcast_to(own if len(own) == 1 else own[group], group.shape)
+            degree = repeated(own, len(group)) if len(own) == 1 else own[group]
         else:
-            degree = self.laplacian.diagonal()
-        starts = (np.cumsum(setup.population) - setup.population).astype(int)
+            # With several groups it stays sparse, or 0·inf would carry one's overflow to another.
+            if len(group) <= DENSE_NODES and len(setup.population) == 1:
+                self._product = self._product.toarray()
+            degree = self._product.diagonal()
+        starts = (setup.population.cumsum() - setup.population).astype(int)
         super().__init__(setup, group, degree, starts)
         self.routes = topology.routes
 
     def exchange(self, values: Array) -> Array:
         self.check_clock()
         self.count(1, math.prod(values.shape[1:]))
-        if self.laplacian is not None:
-            return self.laplacian @ values
+        if self._product is not None:
+            return self._product @ values
         means = (self._reduce(np.add, values).T / self.setup.population).T
         return self.setup.high * (values - self.spread(means))
 

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from pyomo_dana.plugin.curves.shapes import Curves
-from pyomo_dana.problem.arrays import Array, Index, Labels, Mask
+from pyomo_dana.problem.arrays import Array, Index, Labels, Mask, widths
+from pyomo_dana.problem.matrices import by_column
 from pyomo_dana.problem.tolerances import ROUNDING
 
 Entries = tuple[Index, Index, Array]  # rows, columns and coefficients
@@ -111,7 +112,7 @@ class Form:
     @cached_property
     def width(self) -> Index:
         """The number of linear entries in each row."""
-        return np.diff(self.matrix.indptr)
+        return widths(self.matrix.indptr)
 
     @cached_property
     def height(self) -> Index:
@@ -120,7 +121,7 @@ class Form:
 
     @cached_property
     def entries(self) -> tuple[Index, Index, Array]:
-        rows = np.repeat(np.arange(len(self.low)), self.width)
+        rows = np.arange(len(self.low)).repeat(self.width)
         return rows, self.matrix.indices, self.matrix.data
 
     @cached_property
@@ -169,7 +170,8 @@ class Form:
 
     def totals(self, terms: Array) -> Array:
         """Add up one number a term: for each row, and last for the objective."""
-        return np.roll(add_up(self.terms.row + 1, terms, len(self.low) + 1), -1)
+        sums = add_up(self.terms.row + 1, terms, len(self.low) + 1)
+        return np.concatenate([sums[1:], sums[:1]])
 
     def activity(self, x: Array) -> Array:
         return self.matrix @ x + self.totals(self.terms.values(x))[:-1]
@@ -177,7 +179,8 @@ class Form:
     def reduced_costs(self, point: Point) -> Array:
         weight = np.append(-point.duals, 1.0)[self.terms.row]
         slopes = weight * self.terms.slopes(point.x, point.turned)
-        return self.cost - point.duals @ self.matrix + add_up(self.terms.column, slopes, self.size)
+        paid = by_column(point.duals, self.matrix)
+        return self.cost - paid + add_up(self.terms.column, slopes, self.size)
 
     def without(self, rows: Index, columns: Index) -> "Form":
         """Empty and free some rows, and close some columns."""
@@ -220,11 +223,14 @@ class Form:
 
 def matrix_of(rows: Index, columns: Index, a: Array, shape: tuple[int, int]) -> sparse.csr_array:
     """Repeated entries are added up, and those that cancel are left out."""
-    places, which = np.unique(rows * shape[1] + columns, return_inverse=True)
-    sums = net(add_up(which, a, len(places)), add_up(which, abs(a), len(places)))
-    rows, columns = np.divmod(places[sums != 0], max(shape[1], 1))
-    ends = np.searchsorted(rows, np.arange(shape[0] + 1))
-    return sparse.csr_array((sums[sums != 0], columns, ends), shape=shape)
+    places = rows * shape[1] + columns
+    if not (places[1:] > places[:-1]).all():
+        places, which = np.unique(places, return_inverse=True)
+        a = net(add_up(which, a, len(places)), add_up(which, abs(a), len(places)))
+        rows, columns = np.divmod(places, max(shape[1], 1))
+    kept = a != 0
+    ends = rows[kept].searchsorted(np.arange(shape[0] + 1))
+    return sparse.csr_array((a[kept], columns[kept], ends), shape=shape, dtype=float)
 
 
 def marked(index: Index, size: int) -> Mask:

@@ -9,7 +9,7 @@ from scipy import sparse
 from pyomo_dana.options import Options
 from pyomo_dana.plugin.form import Form, Point
 from pyomo_dana.plugin.pieces import Pieces
-from pyomo_dana.plugin.presolve import Presolve
+from pyomo_dana.plugin.presolve import Presolve, is_bare
 from pyomo_dana.plugin.presolve.rounding import with_leeway
 from pyomo_dana.plugin.read.components import discrete
 from pyomo_dana.plugin.read.model import Reading
@@ -50,8 +50,7 @@ def recognize(model: Any, reading: Reading, options: Options, hopeful: bool = Tr
     if options.coupling is not None:
         named = named_rows(model, options.coupling, reading.constraints)
         form = replace(form, named=np.append(named, np.zeros(reading.lifted, dtype=bool)))
-    presolve, obstacles = Presolve(with_leeway(form, options.tol)), list(reading.obstacles)
-    if obstacles:
+    if obstacles := list(reading.obstacles):
         # Terms are missing, so the rows would mislead presolve.
         obstacles += _free_integers(reading, form)
         if not form.terms.in_rows.any():
@@ -59,15 +58,12 @@ def recognize(model: Any, reading: Reading, options: Options, hopeful: bool = Tr
             weight[form.terms.column >= len(reading.variables)] = 0  # their limits are not known
             obstacles += Pieces(replace(form, terms=replace(form.terms, weight=weight))).obstacles()
         raise Refusal.of(obstacles)
-    presolve.limits()
-    obstacles += _free_integers(reading, presolve.form)
-    try:
-        presolve.lifted(reading.lifted)
-        presolve.costs(hopeful)
-        presolve.nonlinear_rows(options.tol)
-    except Infeasible:
-        if not obstacles:
-            raise
+    presolve = Presolve(form)
+    if reading.lifted or not is_bare(form):
+        presolve = Presolve(with_leeway(form, options.tol))
+        obstacles = _reduce(presolve, reading, options.tol, hopeful)
+    else:
+        obstacles = _free_integers(reading, form)
     form = presolve.form
     pieces, terms = Pieces(form), None if form.linear_row.all() else RowTerms(form)
     if obstacles := obstacles + (terms.obstacles() if terms else []) + pieces.obstacles():
@@ -78,7 +74,22 @@ def recognize(model: Any, reading: Reading, options: Options, hopeful: bool = Tr
     return Recognized(_assemble(pieces, terms, chosen), options, presolve, pieces, chosen)
 
 
+def _reduce(presolve: Presolve, reading: Reading, tol: float, hopeful: bool) -> list[Obstacle]:
+    presolve.limits()
+    obstacles = _free_integers(reading, presolve.form)
+    try:
+        presolve.lifted(reading.lifted)
+        presolve.costs(hopeful)
+        presolve.nonlinear_rows(tol)
+    except Infeasible:
+        if not obstacles:
+            raise
+    return obstacles
+
+
 def _free_integers(reading: Reading, form: Form) -> list[Obstacle]:
+    if not reading.limits.discrete.any():
+        return []
     pinned = (form.lower == form.upper) & (form.lower == np.round(form.lower))
     free = np.flatnonzero(reading.limits.discrete & ~pinned[: len(reading.variables)])
     return [discrete(reading.variables[j], _DISCRETE) for j in free]

@@ -18,7 +18,7 @@ from pyomo_dana.plugin.solver import FIGURES, Run
 def results_of(model: Any, run: Run) -> SolverResults:
     answer, condition = run.answer, run.termination_condition
     reading, solution, legacy = answer.reading, answer.solution, SolverResults()
-    solver, problem = legacy.solver, legacy.problem
+    solver, problem = legacy.solver.add(), legacy.problem.add()
     solver.name, solver.termination_condition = "dana", legacy_termination_condition_map[condition]
     if solution.status == "locally_optimal":
         solver.termination_condition = TerminationCondition.locallyOptimal

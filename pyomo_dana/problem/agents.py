@@ -10,10 +10,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from pyomo_dana.problem.arrays import Array, Index, Labels
+from pyomo_dana.problem.arrays import Array, Index, Labels, repeated
 from pyomo_dana.problem.costs import Costs
 from pyomo_dana.problem.dispatch import DispatchProblem, Rows
 from pyomo_dana.problem.held import HeldRows, hold
+from pyomo_dana.problem.matrices import by_column
 from pyomo_dana.problem.optimality import Extremes, Position, extremes, positive
 from pyomo_dana.problem.parts import Parts
 
@@ -25,9 +26,9 @@ class Agents:
     upper: Array
     node: Labels | None  # each variable's node; None: variable i is node i
     part: Labels  # each variable's part, which is its node's group in the network
-    shares: Array  # d̄: each node's share of its part's one demand
+    demand: Array  # d̄: each node's equal part of its balance's right-hand side
     coefficient: Array | None = None  # of each variable in its one balance; None: all are 1
-    rows: HeldRows | None = None  # of vector agents, in place of `shares` and `coefficient`
+    rows: HeldRows | None = None  # of vector agents, in place of `demand` and `coefficient`
 
     def node_sum(self, values: Array) -> Array:
         return values if self.node is None else self.node.sum(values)
@@ -58,7 +59,7 @@ class Agents:
     def extremes(self, x: Array) -> Extremes:
         """Each node's part in the scales of the optimality test."""
         least = Extremes(*map(self.node_min, extremes(self.costs, (self.lower, self.upper), x)))
-        return least._replace(datum=np.minimum(least.datum, positive(self.shares)))
+        return least._replace(datum=np.minimum(least.datum, positive(self.demand)))
 
     def least_coefficient(self) -> Array:
         """Of each node in its one balance, and at most 1: a bound on the balance's mean entry."""
@@ -89,22 +90,22 @@ def distribute(
     coefficient = held = None
     if parts.is_plain:
         each = parts.rows.sum(rhs) / groups.sum(np.ones(nodes))
-        shares = np.broadcast_to(groups.spread(each), nodes)
+        demand = repeated(each, nodes) if groups.count == 1 else each[groups.of]
         if matrix.nnz < matrix.shape[1] or (matrix.data != 1).any():
-            coefficient = np.ones(len(rows)) @ matrix
+            coefficient = by_column(np.ones(len(rows)), matrix)
     else:
         seat = np.arange(problem.size) if owner is None else owner.of
         held = hold(replace(rows, matrix=matrix), rhs, seat, groups.of, parts.slot, len(loose))
-        shares = np.zeros(nodes)
+        demand = np.zeros(nodes)
     lower, upper = problem.lower, problem.upper
     if len(loose):
         lower, upper = np.append(lower, low), np.append(upper, high)
     costs = problem.costs.padded(len(loose))
-    return Agents(costs, lower, upper, owner, part, shares, coefficient, held)
+    return Agents(costs, lower, upper, owner, part, demand, coefficient, held)
 
 
 def equalities(rows: Rows) -> tuple[Array, Index, Array, Array]:
     """Write each row as `a·x - slack = rhs`: the rhs, the rows with slacks, and their limits."""
-    rhs = np.clip(0.0, rows.lower, rows.upper)  # so that a side such as 1e9 stays a mere limit
-    loose = np.flatnonzero(rows.lower < rows.upper)
+    rhs = np.minimum(np.maximum(rows.lower, 0.0), rows.upper)  # so that 1e9 stays a mere limit
+    loose = (rows.lower < rows.upper).nonzero()[0]
     return rhs, loose, (rows.lower - rhs)[loose], (rows.upper - rhs)[loose]

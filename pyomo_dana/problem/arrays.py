@@ -41,6 +41,29 @@ def same_length(**arrays: Array) -> list[Array]:
     return [array if array.ndim else np.full(size, array) for array in arrays.values()]
 
 
+def repeated(value: NDArray[Any], size: int) -> NDArray[Any]:
+    """The one entry of `value`, `size` times and read-only: `np.broadcast_to` without its delay."""
+    view: NDArray[Any] = np.ndarray(size, value.dtype, value, strides=(0,))
+    view.flags.writeable = False
+    return view
+
+
+def widths(ends: Index) -> Index:
+    """The entries in each row of a sparse matrix, from its `indptr`."""
+    return ends[1:] - ends[:-1]
+
+
+def first_seen(keys: Index) -> tuple[Index, Index]:
+    """Number the distinct keys as they appear: where each first stands, and each key's number."""
+    order = keys.argsort(kind="stable")
+    ranked, is_new = keys[order], np.ones(len(keys), dtype=bool)
+    is_new[1:] = ranked[1:] != ranked[:-1]
+    leader = np.empty_like(order)
+    leader[order] = order[is_new][is_new.cumsum() - 1]
+    is_first = leader == np.arange(len(keys))
+    return is_first.nonzero()[0], (is_first.cumsum() - 1)[leader]
+
+
 @dataclass(frozen=True, eq=False)
 class Labels:
     """Sorts items into `count` classes, for sums and extremes by class."""
@@ -50,7 +73,7 @@ class Labels:
 
     @classmethod
     def single(cls, size: int) -> "Labels":
-        return cls(np.broadcast_to(np.intp(0), size), 1)
+        return cls(repeated(np.zeros(1, np.intp), size), 1)
 
     def sum(self, values: Array) -> Array:
         if self.count == 1:

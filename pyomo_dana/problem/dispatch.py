@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pyomo_dana.errors import InputError
-from pyomo_dana.problem.arrays import Array, Index, Labels, Mask, numbers, same_length
+from pyomo_dana.problem.arrays import Array, Index, Labels, Mask, numbers, same_length, widths
 from pyomo_dana.problem.costs import Costs, Function, Smooth, sample_points, sampled_curvature
+from pyomo_dana.problem.matrices import with_entries
 from pyomo_dana.problem.terms import Terms
 
 # Names are asked for one at a time, when a message needs one: making them all is slow.
@@ -72,7 +73,8 @@ class Rows:
 
     @cached_property
     def magnitudes(self) -> sparse.csr_array:
-        return abs(self.matrix)
+        self.matrix.sum_duplicates()
+        return with_entries(self.matrix, abs(self.matrix.data))
 
     @cached_property
     def pattern(self) -> sparse.csr_array:
@@ -81,7 +83,7 @@ class Rows:
 
     @cached_property
     def row_of_entry(self) -> Index:
-        return np.repeat(np.arange(len(self)), np.diff(self.matrix.indptr))
+        return np.repeat(np.arange(len(self)), widths(self.matrix.indptr))
 
 
 @dataclass(frozen=True, eq=False)

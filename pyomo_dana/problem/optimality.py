@@ -13,6 +13,7 @@ import numpy as np
 from pyomo_dana.problem.arrays import Array, Labels, Mask
 from pyomo_dana.problem.costs import Costs
 from pyomo_dana.problem.dispatch import Rows
+from pyomo_dana.problem.matrices import by_column
 from pyomo_dana.problem.tolerances import (
     DRIFT_RATIO,
     FLOOR_SHARE,
@@ -90,7 +91,7 @@ def row_residuals(activity: Array, flow: Array, rows: Rows, duals: Array) -> tup
     side = np.where(duals == 0, 0.0, np.where(duals > 0, rows.lower, rows.upper))
     slack = activity - side
     slack *= np.where(abs(slack) <= ROUNDING * flow, ROUNDING_WEIGHT, 1.0)
-    return np.clip(activity, rows.lower, rows.upper), duals * slack
+    return np.minimum(np.maximum(activity, rows.lower), rows.upper), duals * slack
 
 
 def row_scale(
@@ -129,11 +130,11 @@ class Position:
         cls, costs: Costs, limits: tuple[Array, Array], x: Array, rows: Rows, duals: Array
     ) -> "Position":
         """What nonlinear terms are paid goes into the costs, which are then the Lagrangian's."""
-        paid_size, terms = abs(duals) @ rows.magnitudes, rows.terms
+        paid_size, terms = by_column(abs(duals), rows.magnitudes), rows.terms
         if terms is not None:
             costs = terms.added_to(costs, -duals[terms.row])
             paid_size += np.bincount(terms.column, abs(duals[terms.row] * terms.slopes(x)), len(x))
-        return cls(costs, limits, x, duals @ rows.matrix, paid_size)
+        return cls(costs, limits, x, by_column(duals, rows.matrix), paid_size)
 
     def regret(self) -> Array:
         """At most what each variable would gain by its best response, if its cost is convex.

@@ -39,6 +39,8 @@ def _unreachable_row(problem: DispatchProblem, parts: Parts, tol: float) -> Verd
     if rows.terms is not None:  # only the method's proof covers a nonlinear row
         least[rows.terms.row], most[rows.terms.row] = -np.inf, np.inf
     short, over = rows.lower - most, least - rows.upper
+    if not (np.fmax(short, over) > 0).any():
+        return None
     for miss, demand, limit, words in (
         (short, rows.lower, most, "above the units' total maximum"),
         (over, rows.upper, least, "below the units' total minimum"),

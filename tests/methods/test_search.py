@@ -63,3 +63,21 @@ def test_linear_units_alone_send_less_than_with_one_curved_unit():
         return solution.numbers / solution.messages
 
     assert numbers_a_message(0.0) < numbers_a_message(0.01) - 0.5
+
+
+def test_a_barrier_that_is_spent_just_as_it_outgrows_its_scale_starts_again(monkeypatch):
+    monkeypatch.setattr(one_balance, "COLD_PATIENCE", 0)
+    runs = []
+
+    class SpentAtFirst(one_balance.Descent):
+        def _step(self, groups):
+            runs.append(self)
+            if len(runs) > 1:
+                return super()._step(groups)
+            self._exhausted[:], self.power = True, 10 * self.power
+            self._try_finish = lambda groups: ()
+            return groups
+
+    monkeypatch.setattr(one_balance, "Descent", SpentAtFirst)
+    solved(staircase(0), "random")
+    assert runs[-1] is not runs[0]

@@ -40,7 +40,7 @@ def run_in_job(whole: Whole, watch: Watcher | None) -> Outcome:
 
 def _fingerprint(whole: Whole) -> tuple[object, ...]:
     agents, options = whole.agents, whole.options
-    arrays = [agents.costs.c2, agents.costs.c1, agents.lower, agents.upper, agents.shares]
+    arrays = [agents.costs.c2, agents.costs.c1, agents.lower, agents.upper, agents.demand]
     arrays += [agents.node_of, agents.weighted(np.ones(len(agents.lower)))]
     if (rows := agents.rows) is not None:
         matrix = rows.own.matrix

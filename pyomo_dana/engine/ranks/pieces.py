@@ -117,7 +117,7 @@ def _some_agents(agents: Agents, nodes: Index, variables: Index) -> Agents:
         agents.upper[variables],
         None if node is None else Labels(np.searchsorted(nodes, node.of[variables]), len(nodes)),
         Labels(part.of[variables], part.count),
-        agents.shares[nodes],
+        agents.demand[nodes],
         _some(agents.coefficient, variables),
         rows and rows.some(nodes, variables, (agents.lower, agents.upper)),
     )

@@ -86,7 +86,7 @@ class _Areas:
         limits = np.array([agents.lower, agents.upper]) * gain
         self._scaling, self._programs = scaling, []
         self._x, self._y = np.clip(0.0, *limits), np.zeros(len(give))
-        self.failed = np.zeros(len(agents.shares))  # 1 where the last solve found no optimum
+        self.failed = np.zeros(len(agents.demand))  # 1 where the last solve found no optimum
         for node in np.unique(agents.node_of).tolist():
             own, held = np.flatnonzero(agents.node_of == node), np.flatnonzero(rows.node == node)
             block = matrix[held][:, own]

@@ -33,7 +33,7 @@ def run_scalar(
     softness, stiffness = np.array([a, a**2]) / give[agents.node_of]
     prices = np.zeros(len(give)) + network.spread(price)
     fixed = agents.supply(np.where(agents.lower == agents.upper, x, 0))
-    owed = np.array(agents.shares)  # d̄, less what the links have agreed to carry
+    owed = np.array(agents.demand)  # d̄, less what the links have agreed to carry
     while True:
         done = test.passes(x, prices)
         yield Iterate(x, test.prices)
@@ -68,7 +68,7 @@ def _scales(agents: Agents, network: Network, x: Array, a: Array) -> tuple[Array
     """A first price, and a penalty that matches the links' stiffness to the units'."""
     setup, own = network.setup, agents.costs.slope(x) / a
     room = abs(a) * (agents.upper - agents.lower)
-    room = np.where(np.isfinite(room), room, abs(a * x) + abs(agents.shares[agents.node_of]) + 1)
+    room = np.where(np.isfinite(room), room, abs(a * x) + abs(agents.demand[agents.node_of]) + 1)
     curvature = agents.costs.curvature(x) / a**2
     columns = (room, room * own, room * abs(own), room**2 * curvature)
     rooms, paid, size, rise = network.agree(total=[agents.node_sum(c) for c in columns])

@@ -15,7 +15,8 @@ PRIMAL_REGULARISATION = 1e-6
 LEAST_CURVATURE = 1e-9
 # A secant counts only if the slope rises by this share: a millionfold its rounding.
 CLEAR_RISE = 1e-10
-# A secant spans the last step, but no less than this share of the last secant.
+# A secant spans the last step, but no less than this share of the last secant: it may shrink as
+# fast as Newton's steps do, a digit each, while one short step cannot hide a steep stretch.
 SECANT_DECAY = 0.1
 SECANT_REACH = 0.5  # of the way to a limit at most, since a slope may be infinite there
 # A step is halved until a cost's slope overshoots its quadratic model by at most this share of
@@ -62,7 +63,11 @@ class Barrier:
             self.inverse_slack[:, ~self.moves] = 0
 
     def approach(self, x: Array, reduced: Array, rest: float) -> None:
-        """Go all but `rest` of the way to an earlier solution (Skajaa, Andersen and Ye, 2013)."""
+        """Vector agents' warm start (Skajaa, Andersen and Ye, 2013).
+
+        Go all but `rest` of the way to the earlier solution `x`, whose `reduced` costs f' - aλ
+        are the multipliers of its limits.
+        """
         z = self.complementarity * self.inverse_slack
         z = rest * z + (1 - rest) * np.array([reduced.clip(min=0), reduced.clip(max=0)])
         growth = 1 + (1 - rest) * (x - self.x) * self.inverse_slack

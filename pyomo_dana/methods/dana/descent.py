@@ -17,15 +17,16 @@ from pyomo_dana.problem.arrays import Array, Mask
 # The finish is tried each time that μ has fallen to this share: two good steps. With exact sums a
 # failed try costs no sweep, so the first can come after one.
 TRY_AFTER, EXACT_TRY_AFTER = 0.03, 0.1
-# After this further fall it is tried even if the flat variables still have different prices.
+# After this further fall it is tried even if the flat variables' prices still differ (loose).
 OVERDUE = 1e-6
-# A step of length α counts as leaving (1 - α)·μ, and at least this share, until μ is next summed.
+# Until μ is next summed, a step of length α counts as leaving (1 - α)·μ, or this share (loose).
 LEAST_MU_LEFT = 0.1
 # Below this share of its start, μ has fallen by the square of a float's precision: no step helps.
 EXHAUSTED = 1e-30
-# A variable nears a limit if the step would take this share of its slack away.
+# A variable nears a limit if the step would take this share of its slack away: midway between
+# the 1 of a limit that binds at the optimum and the 0 of one that does not.
 NEARING = 0.5
-# The finish's steps without progress, after which the barrier goes on.
+# The finish's steps without progress, after which the barrier goes on (loose).
 PATIENCE = 2
 
 
@@ -72,7 +73,7 @@ class Descent:
                 yield self.progress.iterate("barrier")
             if due.any():
                 yield from self._try_finish(due)
-                yield from self._try_stopping(due & ~self.progress.done)
+                yield from self._try_stopping(due & ~self.progress.done & ~self.outgrown)
             groups = groups & ~self.progress.done & ~self.outgrown
 
     def _step(self, groups: Mask) -> Mask:

@@ -26,9 +26,9 @@ from pyomo_dana.problem.arrays import Array
 SWEEP_MARGIN = 3
 # One refinement gains at most nine digits; after them the plan may be another one.
 MOST_REFINEMENT = 1e9
-# A step makes progress if it leaves at most this share of the least mismatch so far.
+# A step makes progress if it leaves at most this share of the least mismatch so far (loose).
 PROGRESS = 0.5
-# A step that only confirms another counts as this much of a step without progress.
+# A step that only confirms another counts as this much of a step without progress (loose).
 CONFIRMATION = 0.3
 
 
@@ -57,7 +57,7 @@ class Finish:
             plan = self._plan(survey, groups, search.price)
             if (swept := survey.swept_shares()) is not None:
                 shares = shares.swept(swept)
-            reduction = greater(first, self._proven(survey))
+            reduction = greater(first, self._next_reduction(survey))
             x, again = self._take(groups, search.price, answer, plan)
             if some(again):
                 shares = Shares.fresh(agents, x).where(self.mixer.network.spread(again), shares)
@@ -72,8 +72,8 @@ class Finish:
             groups = (going | again) & (setbacks < patience)
             search.price = where(again, plan.price, search.price)
 
-    def _proven(self, survey: Survey) -> Each:
-        """The reduction that this survey needed, which spares the next its refinements.
+    def _next_reduction(self, survey: Survey) -> Each:
+        """What this survey needed, less the margin that `_survey` adds. It spares refinements.
 
         Beyond n, the number of nodes, it served a last step, and is more than a search needs.
         """

@@ -19,7 +19,8 @@ LOGISTIC_SCALE = 1.702
 TAIL = 0.02
 # The first window, in deviations: about the error that the bell leaves.
 FIRST_WINDOW = 0.6
-# The sums' errors can cancel the variance, so the deviation is at least this share of the mean.
+# The sums' errors can cancel the variance, so the deviation is at least this share of the mean's
+# distance from the origin.
 LEAST_DEVIATION = 0.1
 
 
@@ -68,5 +69,5 @@ def _moments(response: Response, origin: Each, reach: Array) -> Moments:
         agents.node_sum(capacity),
         agents.node_sum(capacity * middle),
         agents.node_sum(capacity * (middle * middle + (v - u) ** 2 / 12)),
-        agents.shares - agents.node_sum(np.minimum(*supplies)),
+        agents.demand - agents.node_sum(np.minimum(*supplies)),
     )

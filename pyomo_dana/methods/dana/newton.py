@@ -12,9 +12,10 @@ from pyomo_dana.problem.arrays import Array, Mask
 
 # μ falls by at most this factor in a step: a lower target would leave the central path.
 LEAST_CENTRING = 1e-4
-# The corrector has its full weight if the predictor can go this far.
+# The corrector has its full weight if the predictor can go this far (loose).
 TRUSTED_STEP = 0.25
-# How much of the way to the boundary a step goes: the more, the faster the target falls.
+# A step goes 1 - t/μ of the way to the boundary, within these ends: far enough to gain over a
+# digit, and never so far that a slack loses more than three at once.
 TO_BOUNDARY = 0.97, 0.999
 
 
@@ -24,7 +25,7 @@ def barrier_target(mu: Array, inverse_step: Array) -> Array:
 
 
 def corrector_weight(inverse_step: Array) -> Array:
-    """The second-order term's weight: a predictor that is cut short would blow it up."""
+    """w = min(1, α/TRUSTED_STEP)². The term Δs·Δz is quadratic in the step that can be taken."""
     return np.minimum(1, 1 / TRUSTED_STEP / np.maximum(inverse_step, 1)) ** 2
 
 
@@ -62,7 +63,7 @@ class Newton(ABC):
     def step(self, direction: Direction, extra: Sequence[Array]) -> tuple[Array, list[Array]]:
         """Step in the active groups. Return the lengths, and the maxima of the `extra` columns.
 
-        The primal length is min(1, share / max(-Δs/s)), and the dual one the same with Δz/z.
+        The primal length is min(1, fraction / max(-Δs/s)), and the dual one the same with Δz/z.
         """
         agents, barrier = self.agents, self.barrier
         falls = [np.minimum(*direction.slack), np.minimum(*direction.multiplier)]
@@ -72,8 +73,10 @@ class Newton(ABC):
         falls = [agents.node_min(fall) for fall in falls]
         primal, dual, *maxima = self.network.agree(least=falls, most=extra)
         active = self.active & np.isfinite(primal + dual)
-        share = np.clip(1 - direction.target / direction.mu, *TO_BOUNDARY)
-        primal, dual = (np.where(active, share / np.maximum(-k, share), 0) for k in (primal, dual))
+        fraction = np.clip(1 - direction.target / direction.mu, *TO_BOUNDARY)
+        primal, dual = (
+            np.where(active, fraction / np.maximum(-k, fraction), 0) for k in (primal, dual)
+        )
         if not active.all():  # what a resting group has worked out may be NaN
             resting = np.broadcast_to(agents.part.spread(~active), direction.dx.shape)
             for array in (direction.dx, direction.slack, direction.multiplier):

@@ -19,9 +19,10 @@ from pyomo_dana.network.groupwise import each, some
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array
 
-# A warm start's steps without progress, after which it gives way to a cold one.
+# A warm start's steps without progress, after which it gives way to a cold one: half of
+# the next, since a start that is any good needs few.
 WARM_PATIENCE = 4
-# And a cold start's, whose price may be decades off, after which the barrier takes over.
+# And a cold start's, whose price may be decades off, after which the barrier takes over (loose).
 COLD_PATIENCE = 8
 
 

@@ -16,17 +16,20 @@ STEP_ERROR = 0.9
 # The last step may use this share of the allowed mismatch twice: for what it leaves, and for the
 # sums' errors.
 FINAL_ERROR = 0.5
-# A last step that fresh shares must confirm needs only this share of the mismatch, or its rounding.
+# A last step that fresh shares must confirm may err by this share of the mismatch, or of its
+# rounding (loose).
 UNCONFIRMED_ERROR = 0.01
-# While an error hides a sum's sign the plan may be the wrong one, so it asks for no more than this.
+# While an error hides a sum's sign the plan may be the wrong one, so it asks for a refinement of
+# no more than this (loose).
 BLIND_REFINEMENT = 30.0
 # A kink counts as within reach at this many times the error, which is itself an estimate.
 SNAP_MARGIN = 2
-# The stakes need only be known roughly: they count as at least this share of their estimate.
+# The stakes need only be known roughly: they count as at least this share of their estimate (loose).
 LEAST_STAKES = 0.1
 # No balance is met more closely than this share of its largest term: two float epsilons.
 FLOAT_RESOLUTION = 4e-16
-# A sweep loses at most this share of a term for each node, and each unit of λn/λ2: 90 epsilons.
+# A sweep is taken to lose this share of a term for each node, and each unit of λn/λ2. It is a
+# generous guess, of 90 epsilons: too much only costs a confirmation, too little the certificate.
 SWEEP_ROUNDING = 2e-14
 
 
@@ -56,6 +59,7 @@ def plan_step(survey: Survey, price: Each, overview: Overview, mixer: Mixer, tol
     dprice = where(final & ~exact, 0.0, dprice)
     onward = _final_price(survey, price + dprice)
 
+    # A room estimated at 0 or less may hide some, so its whole error counts.
     left = _left_by_errors(error, rising, where(room > 0, fraction, 1.0), dprice)
     bearable = where(final, FINAL_ERROR * allowed, STEP_ERROR * abs(missing))
     if some(unconfirmed := final & (rounding > allowed)):
@@ -83,8 +87,8 @@ def _allowed_mismatch(survey: Survey, demand: Each, price: Each, tol: float) -> 
 def _rounding(survey: Survey, mixer: Mixer, tol: float) -> Each:
     """How far a final step could be off, though the sums have no error left.
 
-    Sweeps round off a little of what they carry. And a step that is over half of the scale
-    changes that scale, so it counts as off by more than `tol` of it.
+    Sweeps round off a little of what they carry. And a step of over half the scale changes that
+    scale. So it counts as off by 2·tol·mismatch, which just then exceeds the allowed tol·scale.
     """
     setup, mismatch = mixer.network.setup, abs(survey.total.mismatch)
     if mixer.exact:
@@ -94,7 +98,10 @@ def _rounding(survey: Survey, mixer: Mixer, tol: float) -> Each:
 
 
 def _share_among_tied(mismatch: Each, room: Each) -> tuple[Each, Each]:
-    """The fraction of their `room` that tied variables take, and the mismatch that they leave."""
+    """The fraction of their `room` that tied variables take, and the mismatch that they leave.
+
+    An estimate of the room below 0 is all error, and so is its part in what is left.
+    """
     fraction = where(room > 0, lesser(abs(mismatch) / room, 1.0), 0.0)
     taken = where(mismatch > 0, abs(room), -abs(room))
     return fraction, where(room >= abs(mismatch), 0.0, mismatch - taken)
@@ -111,10 +118,14 @@ def _newton_step(survey: Survey, price: Each, missing: Each) -> tuple[Each, Each
 
 
 def _final_price(survey: Survey, reached: Each) -> Each:
-    """With every unit at its maximum any high price is valid: take the last unit's."""
+    """The price `reached`, unless nothing responds and one side has no kink.
+
+    Then every price on that side is valid, as with all units at their maximum. Take the nearest
+    kink on the other side, which is the last unit's marginal cost, or 0 if there is none.
+    """
     above, below, total = survey.above.start, survey.below.start, survey.total
     still = (total.slope == 0) & (total.room_up == 0) & (total.room_down == 0)
-    at_an_end = still & (abs(above - below) == np.inf) & (survey.above.stop == np.inf)
+    at_an_end = still & ~(finite(above) & finite(below)) & (survey.above.stop == np.inf)
     end = where(finite(above), above, where(finite(below), below, 0.0))
     return where(at_an_end, end, reached)
 
@@ -122,14 +133,14 @@ def _final_price(survey: Survey, reached: Each) -> Each:
 def _snap(
     survey: Survey, fraction: Each, room: Each, price: Each, reach: Each
 ) -> tuple[Each, Each]:
-    """Round the fraction and the price to a limit that is within `reach` of supply.
+    """Round the fraction to 0 or 1, and the price to a kink, if supply moves by at most `reach`.
 
     An optimum of all zeros has no scale to be close on, so it must be hit exactly.
     """
     above, below, total = survey.above, survey.below, survey.total
     fraction = where(fraction * room <= reach, 0.0, fraction)
     fraction = where((1 - fraction) * room <= reach, np.ceil(fraction), fraction)
-    untied = total.room_up == total.room_down
+    untied = (total.room_up == 0) & (total.room_down == 0)
     for kink in (above.stop, below.stop):
         near = (total.slope > 0) & (abs(price - kink) * total.slope < reach)
         no_jump = (kink >= below.jump) & (kink <= above.jump)

@@ -16,7 +16,10 @@ ENDLESS_ROOM = 1e50
 
 
 class Kinks(NamedTuple):
-    """The nearest prices on one side at which supply bends; ±inf where there is none."""
+    """The nearest prices on one side at which supply bends: +inf above and -inf below for none.
+
+    A smooth cost bends everywhere. Its stop is the opposite infinity, so no step counts as exact.
+    """
 
     start: Any  # a variable leaves a limit
     jump: Any  # the same, of a flat variable: it goes to its other limit at once
@@ -37,8 +40,9 @@ class Answer(NamedTuple):
 
 
 class Response:
-    """A variable supplies least below the price `enter`, and most above the price `leave`.
+    """A variable enters the margin at the price `enter`, and leaves it at the price `leave`.
 
+    Below the first it supplies least, and above the second most.
     It is flat if the two are one price, as for a linear cost, and else curved. A flat variable is
     tied when the price is its own: any output then suits it.
     """
@@ -59,7 +63,7 @@ class Response:
         fixed = lower == upper
         self.flat: Mask = (leave - enter <= ROUNDING * abs(enter)) & np.isfinite(enter) & ~fixed
         self.flat_price, self._curved = enter.copy(), ~(self.flat | fixed)
-        self._flat_sign = excluding(self.flat)
+        self._inf_if_flat = excluding(self.flat)
         # Whether a·λ - c1 has exactly the sign of λ - enter, for every flat variable.
         self._is_plain = a is None and not costs.smooth and not (costs.c2 * self.flat).any()
         self._hessian = abs(2 * costs.c2) * self._curved
@@ -77,12 +81,13 @@ class Response:
         prices = map(agents.node_max, (floor, minus_ceiling, minus_first, self._leave))
         kinds = self.flat, self._curved, agents.costs.is_smooth
         flags = (agents.node_max(kind.astype(float)) for kind in kinds)
-        return Overview._make([*prices, agents.shares, -agents.shares, *flags])
+        return Overview._make([*prices, agents.demand, -agents.demand, *flags])
 
     def _opened(self, enter: Array, leave: Array, fixed: Mask) -> tuple[Array, Array, Array]:
-        """Move `enter` and `leave` to ∓inf where a limit is missing, and return what they bound.
+        """Move `enter` and `leave` to ∓inf where a limit is missing.
 
-        A fixed variable has left at every price.
+        Return each variable's `floor`, `minus_ceiling` and `minus_first`, as in `Overview`. A
+        fixed variable has left at every price.
         """
         a = self.agents.coefficient
         bottomless, topless = np.isinf(self._least), np.isinf(self._most)
@@ -169,8 +174,8 @@ class Response:
         if costs.smooth:  # which bends at every price
             bends = curved & costs.is_smooth
             stop_above[bends], stop_below[bends] = -np.inf, np.inf
-        jump_above = np.maximum(start_above, -self._flat_sign) if any_flat else None
-        jump_below = np.minimum(start_below, self._flat_sign) if any_flat else None
+        jump_above = np.maximum(start_above, -self._inf_if_flat) if any_flat else None
+        jump_below = np.minimum(start_below, self._inf_if_flat) if any_flat else None
         return Kinks(start_above, jump_above, stop_above), Kinks(
             start_below, jump_below, stop_below
         )

@@ -6,11 +6,13 @@ from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array, Mask
 
 EPSILON = float(np.finfo(float).eps)
-# A slope within this share of `paid` is as close as its own rounding lets it come.
+# A slope within this share of `paid` is as close as its own rounding lets it come: a few
+# operations, each off by up to an epsilon.
 SLOPE_TOLERANCE = 4.5 * EPSILON
 # A step spans at most this many times |x|, or 1, so that a steep cost cannot overflow.
 MOST_GROWTH = 4
 # A Newton step that is not this much shorter than the last gives way to halving the bracket.
+# So two steps gain at least what one halving does: 0.7² < 1/2.
 LEAST_CONTRACTION = 0.7
 # Enough to grow to 1e30, and then to halve a bracket down to the last bit twice over.
 MOST_STEPS = 200

@@ -33,7 +33,7 @@ class ScalarNewton(Newton):
     reduction: Array | float = FIRST_REDUCTION  # of each group's next sweep
 
     def predict(self, complementarity: Array) -> tuple[Array, Array]:
-        mismatch = self.agents.shares - self.agents.supply(self.barrier.x)
+        mismatch = self.agents.demand - self.agents.supply(self.barrier.x)
         self._denominator, self._numerator, complementarity, limits = self.network.agree(
             total=[*self._linearise(mismatch), complementarity, self.limits]
         )
@@ -183,7 +183,8 @@ class SweptNewton(ScalarNewton):
         """Sweep until the nodes' estimates are close.
 
         The spread falls in proportion to the reduction, so reduction·spread/AIMED_SPREAD is what
-        this sweep needs if it is unsettled, and what the next one starts with.
+        this sweep needs if it is unsettled, and what the next one starts with. The next is
+        aimed from a spread of at most 1: a larger one is that of a sweep that could go no farther.
         Return the swept terms, the estimates' midpoints, and the inverse of the predictor's step.
         """
         *columns, _ = terms

@@ -11,11 +11,11 @@ from pyomo_dana.network.groupwise import Each, clipped, each, finite, greater, l
 
 # The next window is this share of the last step: about the error that such a step leaves.
 WINDOW_SHARE = 0.2
-# After a window that held no kink, the next is this many times the way to the nearest one.
+# After a window that held no kink, the next is this many times the way to the nearest (loose).
 WINDOW_GROWTH = 4
 # A step that is put back into the bracket stays this share of it from each end, so that it shrinks.
 BRACKET_MARGIN = 0.1
-# A narrow window may hold only small units, so its secant is trusted for this many windows.
+# A narrow window may hold only small units, so its secant is trusted for this many windows (loose).
 SECANT_REACH = 25
 
 
@@ -58,14 +58,14 @@ class Search:
         onward = self._within(low, high, onward, on_kink, rising)
 
         going = groups & (onward != price) & (onward >= low) & (onward <= high) & finite(onward)
-        share = where(on_kink & ~(survey.total.rise > 0), WINDOW_GROWTH, WINDOW_SHARE)
-        window = lesser(share * abs(onward - price), high - low)
+        growth = where(on_kink & ~(survey.total.rise > 0), WINDOW_GROWTH, WINDOW_SHARE)
+        window = lesser(growth * abs(onward - price), high - low)
         self.window = where(going & (self.window > 0), window, self.window)
         self.price = where(going, onward, price)
         return going
 
     def _end(self, survey: Survey, plan: Plan, kink: Each, jump: Each) -> End:
-        """The price is an end of the bracket; or `kink` is, if supply surely cannot do up to it."""
+        """The price is an end of the bracket; or `kink` is, if supply there surely still misses."""
         slope, error, missing = greater(survey.total.slope, 0.0), survey.error, abs(plan.missing)
         way = abs(kink - self.price)
         sure = missing - error.mismatch > (slope + error.slope) * way

@@ -18,7 +18,7 @@ class Shares:
     @classmethod
     def fresh(cls, agents: Agents, x: Array) -> "Shares":
         """d̄ - ax: uneven, but free of rounding errors."""
-        return cls(agents.shares - agents.supply(x), np.zeros(len(agents.shares)))
+        return cls(agents.demand - agents.supply(x), np.zeros(len(agents.demand)))
 
     def less(self, supplied: Array) -> "Shares":
         """After each node has supplied this much more."""

@@ -12,7 +12,7 @@ from pyomo_dana.problem.arrays import Array, Mask
 
 # A range this many times the whole group's power, such as 0 to 1e9, only stands for "no limit".
 UNLIMITED_RANGE = 100
-# μ starts at this share of the range of prices times the widest range of power: enough for the
+# μ starts at this share of half the range of prices times the widest span: enough for the
 # multipliers of all limits to reach their final values in a few steps.
 FIRST_MU = 0.1
 # Where all units have about the same slope, this share of it stands in for the range of prices.
@@ -45,7 +45,7 @@ def typical_power(
     forced = np.maximum(agents.lower, -agents.upper) * abs(a)
     narrowest, power, *maxima = network.agree(
         least=[agents.node_min(np.where(width > 0, width, np.inf))],
-        most=[np.maximum(agents.node_max(forced), abs(agents.shares)), *extra],
+        most=[np.maximum(agents.node_max(forced), abs(agents.demand)), *extra],
     )
     return np.where(power > 0, power, np.where(np.isfinite(narrowest), narrowest, 1.0)), maxima
 
@@ -93,7 +93,7 @@ def centre(
 def reach(barrier: Barrier, a: Array | float) -> Array:
     """Each node's largest power, where a variable is free to outgrow the start's scale."""
     if barrier.regularisation is None:
-        return np.zeros(len(barrier.agents.shares))
+        return np.zeros(len(barrier.agents.demand))
     return barrier.agents.node_max(abs(barrier.x * a) * (barrier.regularisation > 0))
 
 

@@ -12,7 +12,7 @@ from pyomo_dana.problem.optimality import Extremes, Scales, gap_scale, row_scale
 
 # The agents ask for this share of `tol`, so that rounding cannot undo the certificate.
 MARGIN = 0.5
-# While the sums' errors leave the verdict open, a sweep goes on until they are this much smaller.
+# While the sums' errors leave the verdict open, a sweep makes them this much smaller (loose).
 REFINEMENT = 100
 
 
@@ -38,8 +38,8 @@ def audit(agents: Agents, mixer: Mixer, groups: Mask, tol: float, at: Iterate) -
     terms = Totals(
         gap=agents.node_sum(np.where(endless, 0.0, gaps)),
         money=agents.node_sum(stakes(agents.costs.value(x), x, position.paid)),
-        mismatch=agents.shares - agents.supply(x),
-        demand=agents.shares,
+        mismatch=agents.demand - agents.supply(x),
+        demand=agents.demand,
         flow=agents.flow(x),
     )
     flags = [agents.node_max(1.0 * endless)]

@@ -121,6 +121,16 @@ class Presolve:
         return True
 
 
+def is_bare(form: Form) -> bool:
+    """Whether no step has work: one linear equality, within the reach of free variables."""
+    if len(form.low) != 1 or form.width[0] < 2 or form.low[0] != form.high[0]:
+        return False
+    if form.terms.in_rows.any() or (form.lower == form.upper).any():
+        return False
+    least, most = form.entry_ranges
+    return bool(least.sum() < form.low[0] < most.sum())
+
+
 def _could_bound(form: Form, closed: Mask) -> bool:
     """Had a closed variable a limit, and in its row a variable that can run off?"""
     row, column, _ = form.entries

@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass, field
-from operator import attrgetter
+from itertools import repeat
+from operator import attrgetter, is_
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from pyomo_dana.errors import InputError
 from pyomo_dana.plugin import slots
 from pyomo_dana.plugin.read.numbers import Numbers, open_ends
 from pyomo_dana.plugin.refusal import Obstacle
-from pyomo_dana.problem.arrays import Array, Mask
+from pyomo_dana.problem.arrays import Array, Index, Mask, first_seen
 
 _CROSSING = 1e-11  # limits that cross by this share, or near zero by this much, are taken to meet
 _PIECEWISE = (
@@ -109,21 +110,27 @@ def read_limits(variables: list[Any]) -> Limits:
     # The public `bounds` asks each variable's domain anew, and takes ten times as long.
     lower = Numbers(list(map(slots.lower, variables)), -math.inf).now()
     upper = Numbers(list(map(slots.upper, variables)), math.inf).now()
-    domains = np.fromiter(map(id, map(slots.domain, variables)), np.int64, len(lower))
-    if (domains == domains[:1]).all():
-        domains = domains[:1]
-    _, first, which = np.unique(domains, return_index=True, return_inverse=True)
-    samples = [variables[j] for j in first]
+    samples, which = _by_domain(variables)
     ends = [sample.domain.bounds() for sample in samples]
     lower = np.maximum(lower, Numbers([low for low, _ in ends], -math.inf).now()[which])
     upper = np.minimum(upper, Numbers([high for _, high in ends], math.inf).now()[which])
     lower, upper = open_ends(lower, upper)
-    with np.errstate(invalid="ignore"):  # as with an upper limit of 80 * (0.3 - 0.1 - 0.2)
-        meet = (lower > upper) & ((lower - upper) / np.maximum(abs(upper), 1) <= _CROSSING)
-    lower[meet] = upper[meet] = np.where(abs(upper) < abs(lower), upper, lower)[meet]
+    if (meet := lower > upper).any():  # as with an upper limit of 80 * (0.3 - 0.1 - 0.2)
+        with np.errstate(invalid="ignore"):
+            meet &= (lower - upper) / np.maximum(abs(upper), 1) <= _CROSSING
+        lower[meet] = upper[meet] = np.where(abs(upper) < abs(lower), upper, lower)[meet]
     whole = np.array([not sample.is_continuous() for sample in samples], dtype=bool)[which]
     fixed = np.fromiter(map(slots.is_fixed, variables), bool, len(lower))
     if fixed.any():
         values = [variables[j].value for j in np.flatnonzero(fixed).tolist()]
         lower[fixed] = upper[fixed] = Numbers(values).now()
     return Limits(lower, upper, fixed, whole & ~fixed)
+
+
+def _by_domain(variables: list[Any]) -> tuple[list[Any], Index]:
+    """One variable of each domain, and each variable's place among those; one for all, if alike."""
+    domains = list(map(slots.domain, variables))
+    if domains and all(map(is_, domains, repeat(domains[0]))):
+        return variables[:1], np.zeros(1, dtype=int)
+    first, which = first_seen(np.fromiter(map(id, domains), np.int64, len(domains)))
+    return [variables[j] for j in first], which

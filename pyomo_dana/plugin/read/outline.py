@@ -10,7 +10,7 @@ from pyomo.core.expr.relational_expr import EqualityExpression, RangedExpression
 from pyomo_dana.plugin.read.components import Active
 from pyomo_dana.plugin.read.numbers import Numbers
 from pyomo_dana.plugin.read.walk import Walk, is_data
-from pyomo_dana.problem.arrays import Index
+from pyomo_dana.problem.arrays import Index, first_seen, widths
 
 _expression = attrgetter("expr")
 
@@ -32,13 +32,10 @@ class Outline:
         self.held = list(map(_expression, self.holders))
 
         every = walk.variables + walk.squared
-        ids = np.fromiter(map(id, every), np.int64, len(every))
-        _, first, which = np.unique(ids, return_index=True, return_inverse=True)
-        order = np.argsort(first)  # by first appearance, which addresses would not repeat
-        rank = np.empty_like(order)
-        rank[order] = np.arange(len(order))
-        self.variables: list[Any] = list(map(every.__getitem__, first[order].tolist()))
-        self.columns, self.square_columns = np.split(rank[which], [len(walk.variables)])
+        first, column = first_seen(np.fromiter(map(id, every), np.int64, len(every)))
+        self.variables: list[Any] = list(map(every.__getitem__, first.tolist()))
+        linear = len(walk.variables)
+        self.columns, self.square_columns = column[:linear], column[linear:]
         self.rows, self.square_rows, self.constant_rows = map(_rows, walk.ends)
         self.coefficients = Numbers(walk.coefficients)
         self.square_coefficients = Numbers(walk.square_coefficients)
@@ -90,4 +87,4 @@ def identical(ours: list[Any], theirs: list[Any]) -> bool:
 
 
 def _rows(ends: list[int]) -> Index:
-    return np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0))
+    return np.arange(len(ends)).repeat(widths(np.array([0, *ends])))

@@ -17,6 +17,7 @@ _MONOMIAL, _PRODUCT, _POWER = (
     nodes.ProductExpression,
     nodes.PowExpression,
 )
+_LONG = 20  # a sum of more terms is worth a look at whether they are all variables
 _ONE = 1.0  # told by identity, since comparing a Param with == builds an expression
 
 
@@ -57,6 +58,10 @@ class Walk:
         variables, coefficients = self.variables, self.coefficients
         squared, square_coefficients = self.squared, self.square_coefficients
         plain = weight is _ONE
+        if len(terms) > _LONG and type(terms[0]) is VarData and set(map(type, terms)) == {VarData}:
+            variables += terms
+            coefficients += [weight] * len(terms)
+            return
         for node in terms:
             kind = type(node)
             if kind is _MONOMIAL:

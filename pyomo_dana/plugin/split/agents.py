@@ -18,7 +18,7 @@ from pyomo_dana.plugin.split.merge import Seats, host_guests, merge_along, merge
 from pyomo_dana.plugin.split.nodes import REMEDY, Nodes
 from pyomo_dana.plugin.split.rows import find_balances, orientation, stock_rows
 from pyomo_dana.plugin.split.units import find_units
-from pyomo_dana.problem.arrays import Index, Mask
+from pyomo_dana.problem.arrays import Index, Mask, first_seen
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +51,8 @@ def named_rows(model: Any, coupling: Any, constraints: list[Any]) -> Mask:
 
 def split(model: Any, reading: Reading, form: Form, nodes: Nodes | None, is_named: bool) -> Split:
     """The last solve's split serves again where all that it was made from is the same."""
+    if not is_named and (chosen := _one_each(reading, form, nodes)):
+        return chosen
     memory, matrix = reading.memory, form.pattern
     facts = [matrix.indptr, matrix.indices, np.sign(matrix.data), form.open, form.named]
     facts += [form.costed, form.cost < 0, form.lower < 0, np.array(is_named)]
@@ -66,6 +68,26 @@ def split(model: Any, reading: Reading, form: Form, nodes: Nodes | None, is_name
     chosen = _split(model, reading, form, nodes, is_named)
     memory.split = memory.outline, reading.variables, list(map(np.copy, facts)), names, chosen
     return chosen
+
+
+def _one_each(reading: Reading, form: Form, nodes: Nodes | None) -> Split | None:
+    """What `_split` finds for the common model: one row over all of one `Var` with one index."""
+    variables, count = reading.variables, int(form.open.sum())
+    if len(form.low) != 1 or form.width[0] != count or count < 2 or reading.lifted:
+        return None
+    owner = slots.owner(variables[0])
+    if owner is None or owner.dim() != 1 or not _is_flat(variables[:1]):
+        return None
+    if not identical(variables, list(slots.members(owner))):
+        return None
+    row = np.zeros(1, dtype=int)
+    if nodes is None:
+        return Split(form.open.cumsum() - 1, count, row, row[:0])
+    number = {node: k for k, node in enumerate(nodes.names)}
+    indices = list(map(slots.index, variables))
+    if number.keys() != set(indices):
+        return None
+    return Split(np.array([number[index] for index in indices]), len(number), row, row[:0])
 
 
 def _split(model: Any, reading: Reading, form: Form, nodes: Nodes | None, is_named: bool) -> Split:
@@ -107,9 +129,9 @@ def _split(model: Any, reading: Reading, form: Form, nodes: Nodes | None, is_nam
         agent, agents = _seated(form, label, node, family, nodes), len(nodes.names)
     else:
         label = host_guests(form, label, family >= 0 if is_named else is_host)
-        _, first, which = np.unique(label[open_columns], return_index=True, return_inverse=True)
+        first, which = first_seen(label[open_columns])
         agent, agents = np.zeros(form.size, dtype=int), len(first)
-        agent[open_columns] = np.argsort(np.argsort(first))[which]
+        agent[open_columns] = which
     couples = (spanning(form, agent) | (balances & (is_named or agents > 1)))[rows]
     return Split(agent, agents, rows[couples], rows[~couples])
 

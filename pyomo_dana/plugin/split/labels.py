@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_dana.plugin import slots
-from pyomo_dana.problem.arrays import Index
+from pyomo_dana.problem.arrays import Index, first_seen
 
 Key = tuple[Any, ...]
 
@@ -19,11 +19,11 @@ class Names:
         self._members, self._numbers = members, dict[Any, int]()
         owners = list(map(slots.owner, members))
         ids = np.fromiter(map(id, owners), np.int64, len(owners))
-        _, first, self._owner = np.unique(ids, return_index=True, return_inverse=True)
+        first, self._owner = first_seen(ids)
         titles: dict[str, int] = {}
         family, self._prefixes = np.zeros(len(first), dtype=int), {}
-        for k in np.argsort(first).tolist():
-            title, self._prefixes[k] = _path(owners[first[k]])
+        for k, place in enumerate(first.tolist()):
+            title, self._prefixes[k] = _path(owners[place])
             family[k] = titles.setdefault(title, len(titles))
         self.family: Index = family[self._owner]
         self.titles = list(titles)  # of the families

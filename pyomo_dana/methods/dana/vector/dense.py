@@ -99,7 +99,7 @@ class DenseSystem(KktSystem):
         return value, error
 
     def _table(self, values: Array, empty: float = 0.0) -> Array:
-        table = np.full((len(self.agents.shares), self.rows.width), empty)
+        table = np.full((len(self.agents.demand), self.rows.width), empty)
         table[self._cell] = values
         return table
 

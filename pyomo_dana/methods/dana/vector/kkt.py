@@ -57,4 +57,4 @@ class KktSystem(ABC):
         return self.solve(np.zeros(len(self.agents.lower)), np.zeros(len(self.rows.row)), extra)[1]
 
     def _stacked(self, extra: Sequence[Array]) -> Array:
-        return np.column_stack([np.zeros((len(self.agents.shares), 0)), *extra])
+        return np.column_stack([np.zeros((len(self.agents.demand), 0)), *extra])

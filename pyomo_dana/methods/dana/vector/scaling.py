@@ -28,7 +28,7 @@ def equilibrate(system: KktSystem) -> Scaling:
     columns = Labels(own.matrix.indices[kept], len(x))
     logs, has_say = np.log(abs(entries[kept])), ~system.rows.is_slack[columns.of]
     voters = Labels(rows.of[has_say], len(own))
-    gain, change = np.zeros(len(x)), np.full(len(agents.shares), np.inf)  # gains as logarithms
+    gain, change = np.zeros(len(x)), np.full(len(agents.demand), np.inf)  # gains as logarithms
     for _ in range(MOST_PASSES):
         scaled = (logs - gain[columns.of])[has_say]
         ends = np.column_stack([voters.max(scaled), voters.max(-scaled)])

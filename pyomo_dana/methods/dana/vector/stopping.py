@@ -26,7 +26,7 @@ from pyomo_dana.problem.optimality import (
 def audit(system: KktSystem, tol: float, at: Point) -> Array:
     """Each group's worst error in a row or in the gap, over what `tol` allows."""
     agents, rows, own = system.agents, system.rows, system.rows.own
-    holder, limits = Labels(rows.node, len(agents.shares)), (agents.lower, agents.upper)
+    holder, limits = Labels(rows.node, len(agents.demand)), (agents.lower, agents.upper)
     real = ~rows.is_slack  # the certificate knows no slacks
     x, y = np.clip(at.x, *limits) * real, signed(at.y, own)
 
@@ -61,7 +61,7 @@ def audit(system: KktSystem, tol: float, at: Point) -> Array:
 def _agree_on_scales(system: KktSystem, x: Array) -> tuple[Scales, Array]:
     """Each group's scales, and the most that each variable counts for in them."""
     agents, rows, own = system.agents, system.rows, system.rows.own
-    holder, limits = Labels(rows.node, len(agents.shares)), (agents.lower, agents.upper)
+    holder, limits = Labels(rows.node, len(agents.demand)), (agents.lower, agents.upper)
     each = extremes(agents.costs, limits, x)
     least = Extremes(*(agents.node_min(np.where(rows.is_slack, np.inf, field)) for field in each))
     sides = holder.min(np.minimum(positive(own.lower), positive(own.upper)))
