@@ -55,6 +55,7 @@ class LocalNetwork(Network):
         starts = (setup.population.cumsum() - setup.population).astype(int)
         super().__init__(setup, group, degree, starts)
         self.routes = topology.routes
+        self._known: tuple[object, Array, int] | None = None  # a sweep, its matrix and rounds
 
     def exchange(self, values: Array) -> Array:
         self.check_clock()
@@ -84,17 +85,34 @@ class LocalNetwork(Network):
         """The same result and counts, for less arithmetic.
 
         A polynomial in L is symmetric, so sweeping a node's unit vector gives the weights with
-        which that node hears all the others.
+        which that node hears all the others. On a small graph, sweeping all unit vectors once
+        gives the polynomial itself, for every later call.
         """
-        unit = np.zeros(len(kept))
-        unit[self.first] = 1
-        before, width = self.rounds, sum(array.shape[1] for array in heard)
-        mixed = sweep(np.column_stack([unit, kept]))
-        self.numbers += 2 * (self.rounds - before) * self.setup.channels * (width - 1)
+        before, numbers = self.rounds, self.numbers
+        if isinstance(self._product, np.ndarray):
+            matrix = self._matrix_of(sweep)
+            weights, kept = matrix[:1], matrix @ kept
+        else:
+            unit = np.zeros(len(kept))
+            unit[self.first] = 1
+            mixed, ends = sweep(np.column_stack([unit, kept])), np.append(self.first, len(kept))
+            weights = sparse.csr_array((mixed[:, 0], np.arange(len(kept)), ends))
+            kept = mixed[:, 1:].copy()
+        width = sum(array.shape[1] for array in heard)
+        carried = (self.rounds - before) * (width + kept.shape[1])
+        self.numbers = numbers + 2 * self.setup.channels * carried
         self.count_agreement(width, summed=False)
-        ends = np.append(self.first, len(kept))
-        weights = sparse.csr_array((mixed[:, 0], np.arange(len(kept)), ends))
-        return [weights @ array for array in heard], mixed[:, 1:].copy()
+        return [weights @ array for array in heard], kept
+
+    def _matrix_of(self, sweep: Callable[[Array], Array]) -> Array:
+        """Its rounds and messages are charged at every call."""
+        if self._known is not None and self._known[0] == sweep:
+            self.check_clock()
+            self.count(self._known[2], 0)
+        else:
+            before, matrix = self.rounds, sweep(np.eye(len(self.group)))
+            self._known = sweep, matrix, self.rounds - before
+        return self._known[1]
 
     def elimination(self, pattern: sparse.csr_array, row: Index, node: Index) -> Elimination:
         assert self.routes is not None

@@ -66,7 +66,7 @@ upper = _either(attrgetter("_ub"), attrgetter("upper"), _X, value)
 domain = _either(attrgetter("_domain"), attrgetter("domain"), _X)
 is_fixed = _either(attrgetter("_fixed"), attrgetter("fixed"), _X)
 index = _either(attrgetter("_index"), methodcaller("index"), _X, tuple)
-owner = _either(lambda member: member._component(), methodcaller("parent_component"), _X)
+owner = _either(methodcaller("_component"), methodcaller("parent_component"), _X)
 members = _either(_stored_members, methodcaller("values"), [_MODEL.x], lambda v: list(map(id, v)))
 # A Param that has no value gives something that is not a number.
 param_value = _either(

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from pyomo_dana.methods.dana.mixing import Mixer
+from pyomo_dana.network import local
 from pyomo_dana.network.base import Network, Setup
 from pyomo_dana.network.graph import Graph
 from pyomo_dana.network.local import LocalNetwork, Topology
@@ -56,13 +57,17 @@ def test_a_sweep_keeps_sums_and_reaches_its_reduction(name):
     assert mixed.std() <= 1.1e-4 * values.std()
 
 
-def test_the_shortcut_in_consult_changes_neither_values_nor_counts():
+@pytest.mark.parametrize("dense_nodes", [0, 100])
+def test_the_shortcut_in_consult_changes_neither_values_nor_counts(monkeypatch, dense_nodes):
+    monkeypatch.setattr(local, "DENSE_NODES", dense_nodes)
     heard, kept = np.random.default_rng(0).normal(size=(2, 50, 3))
     results = []
     for consult in (Network.consult, LocalNetwork.consult):
-        network = network_on(ours("lollipop"))
+        network, own = network_on(ours("lollipop")), kept
         mixer = Mixer(network, "auto")
-        said, own = consult(network, lambda v, m=mixer: m.sweep([v], 9).values, [heard] * 2, kept)
+        short, long = (lambda v, m=mixer, r=r: m.sweep([v], r).values for r in (9, 90))
+        for sweep in (long, short, short):
+            said, own = consult(network, sweep, [heard, own], own)
         results.append(
             [*np.ravel(said), *own.ravel(), network.rounds, network.messages, network.numbers]
         )

@@ -39,11 +39,11 @@ class Mixer:
         """For vector agents: estimate sums, all with the same weights, and even out `shares`."""
         if self.exact:
             return self.network.agree(total=columns), shares
-        reduction = CONSULT_REDUCTION * self.population
-        means, shares = self.network.consult(
-            lambda values: self.sweep([values], reduction).values, columns, shares
-        )
+        means, shares = self.network.consult(self._consulted, columns, shares)
         return [mean * self.population[:, None] for mean in means], shares
+
+    def _consulted(self, values: Array) -> Array:
+        return self.sweep([values], CONSULT_REDUCTION * self.population).values
 
 
 class Sums:

@@ -24,7 +24,7 @@ UNCONFIRMED_ERROR = 0.01
 BLIND_REFINEMENT = 30.0
 # A kink counts as within reach at this many times the error, which is itself an estimate.
 SNAP_MARGIN = 2
-# The stakes need only be known roughly: they count as at least this share of their estimate (loose).
+# The stakes need only be roughly known, and count as at least this share of their estimate (loose).
 LEAST_STAKES = 0.1
 # No balance is met more closely than this share of its largest term: two float epsilons.
 FLOAT_RESOLUTION = 4e-16

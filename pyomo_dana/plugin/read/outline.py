@@ -60,7 +60,8 @@ class Outline:
             if kind is RangedExpression:
                 low, body, high = relation.args
                 walk.row(body)
-                self.variable_ends += [(constraint, e) for e in (low, high) if not is_data(e)]
+                if type(low) is not float or type(high) is not float:
+                    self.variable_ends += [(constraint, e) for e in (low, high) if not is_data(e)]
             elif relation is None:
                 low = high = None
                 walk.row(0.0)

@@ -45,7 +45,8 @@ class Walk:
             self.variables.append(body)
             self.coefficients.append(_ONE)
         else:
-            pending = [((body,), _ONE)] if minus is None else [((minus,), -1.0), ((body,), _ONE)]
+            pending = [] if minus is None else [((minus,), -1.0)]
+            self._add(body.args if type(body) in _SUMS else (body,), _ONE, pending)
             while pending:
                 self._add(*pending.pop(), pending)
         linear, squares, constants = self.ends

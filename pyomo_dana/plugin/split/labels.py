@@ -30,7 +30,9 @@ class Names:
 
     @cached_property
     def keys(self) -> list[Key]:
-        keys = list(map(as_key, map(slots.index, self._members)))
+        keys = list(map(slots.index, self._members))
+        if set(map(type, keys)) != {tuple}:
+            keys = list(map(as_key, keys))
         if not any(self._prefixes.values()):
             return keys
         return [self._prefixes[k] + key for k, key in zip(self._owner.tolist(), keys, strict=True)]

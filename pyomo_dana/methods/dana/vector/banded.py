@@ -16,12 +16,16 @@ from pyomo_dana.problem.arrays import Array, Index, Labels
 
 # Where rounding defeats Cholesky, the diagonal is raised by these shares in turn.
 RAISES = 0.0, 1e-12, 1e-10, 1e-8, 1e-4, 1.0
+# LAPACK substitutes one number after another. NumPy can take that step in all blocks of one length
+# and all columns at once, which is quicker if they are at least this many numbers.
+ABREAST = 2_000
 
 
 @dataclass(eq=False)
 class Band:
     rows: slice
     width: int  # diagonals, the main one included
+    lengths: Index  # of its blocks, ascending
     assembly: sparse.csr_array = field(init=False)  # from D to LAPACK's storage
     factor: tuple[Array, ...] = ()
 
@@ -61,6 +65,28 @@ class Band:
             return lapack.dpttrs(*self.factor, rhs)[0]
         return lapack.dpbtrs(*self.factor, rhs, lower=1)[0]
 
+    def solve_in_place(self, table: Array) -> None:
+        if self.width != 2 or len(self.lengths) * table.shape[1] < ABREAST:
+            table[:] = self.solve(table)
+            return
+        pivots, below, start = self.factor[0], np.append(self.factor[1], 0), 0
+        for length, count in zip(*np.unique(self.lengths, return_counts=True), strict=True):
+            rows = slice(start, start := start + length * count)
+            if count * table.shape[1] < ABREAST:
+                table[rows] = lapack.dpttrs(pivots[rows], below[rows][:-1], table[rows])[0]
+            else:
+                blocks = (v[rows].reshape(count, length, -1) for v in (table, pivots, below))
+                _substitute(*(block.swapaxes(0, 1) for block in blocks))
+
+
+def _substitute(table: Array, pivots: Array, below: Array) -> None:
+    """Solve with L·diag(pivots)·Lᵀ in place. The first axis runs along each block."""
+    for k in range(1, len(table)):
+        table[k] -= below[k - 1] * table[k - 1]
+    table /= pivots
+    for k in reversed(range(len(table) - 1)):
+        table[k] -= below[k] * table[k + 1]
+
 
 class BandedNormal:
     """`order` lists the rows of B as the other calls take and return them."""
@@ -79,11 +105,11 @@ class BandedNormal:
             1.0 + place[entries.row] - place[entries.col]
         )
         kind = np.ceil(np.log2(widths)).astype(int)
-        self.order, start = order[np.argsort(kind[block[order]], kind="stable")], 0
+        lengths, start = np.bincount(block), 0
+        self.order = order[np.lexsort((lengths[block[order]], kind[block[order]]))]
         for k in np.unique(kind):
-            size = int((kind[block] == k).sum())
-            self.bands.append(Band(slice(start, start + size), int(widths[kind == k].max())))
-            start += size
+            own, width = np.sort(lengths[kind == k]), int(widths[kind == k].max())
+            self.bands.append(Band(slice(start, start := start + int(own.sum())), width, own))
 
     def take(self, rows: sparse.csr_array) -> None:
         """Use these values of B from now on."""
@@ -95,10 +121,12 @@ class BandedNormal:
             band.factorise(inverse_hessian, damping)
 
     def solve(self, rhs: Array) -> Array:
-        columns = rhs[:, None] if rhs.ndim == 1 else rhs
         if len(self.bands) == 1:
-            return self.bands[0].solve(columns).reshape(rhs.shape)
-        result = np.empty(columns.shape)
+            return self.bands[0].solve(rhs[:, None])[:, 0]
+        return self.solve_columns(rhs[:, None].copy())[:, 0]
+
+    def solve_columns(self, table: Array) -> Array:
+        """Overwrite a C-ordered `table` with the solution for each column, and return it."""
         for band in self.bands:
-            result[band.rows] = band.solve(columns[band.rows])
-        return result.reshape(rhs.shape)
+            band.solve_in_place(table[band.rows])
+        return table

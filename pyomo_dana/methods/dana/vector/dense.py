@@ -13,6 +13,7 @@ from scipy import sparse
 from pyomo_dana.methods.dana.mixing import Mixer, Sums
 from pyomo_dana.methods.dana.vector.banded import BandedNormal
 from pyomo_dana.methods.dana.vector.kkt import KktSystem, Point
+from pyomo_dana.methods.dana.vector.product import Product
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array, Index
 
@@ -50,15 +51,14 @@ class DenseSystem(KktSystem):
         if jacobian is not self._cut_from:
             self._cut(jacobian)
         nodes, width = self._transfer.shape
-        weighted = _times(self._by_cell, inverse_hessian)
-        response = (weighted @ self._by_slot).toarray()
+        response = self._direct.at(inverse_hessian).toarray()
         diagonal = response.reshape(nodes, -1)[:, :: width + 1]
         diagonal += self._table(damping[self._shared])
-        gross = diagonal.copy()
+        gross, self._own_damping = diagonal.copy(), damping[self._local]
         if len(self._local):
-            self._normal.factorise(inverse_hessian, damping[self._local])
-            pull = (_times(self._own, inverse_hessian) @ self._by_slot).toarray(order="F")
-            response -= (weighted @ self._own_t) @ self._normal.solve(pull)
+            self._normal.factorise(inverse_hessian, self._own_damping)
+            pull = self._normal.solve_columns(self._pull.at(inverse_hessian).toarray())
+            response -= self._push.at(inverse_hessian) @ pull
         packed = self._upper[0] * width + self._upper[1]
         self._unsent = [response.reshape(nodes, -1).take(packed, axis=1), gross]
 
@@ -72,7 +72,8 @@ class DenseSystem(KktSystem):
         wanted = shares - (self._by_cell @ step.x).reshape(shares.shape)
         columns = [wanted, *(column[:, None] for column in extra), *self._unsent]
         (wanted, *sums), evened = self.mixer.consult(columns, shares)
-        self._transfer += np.nan_to_num(evened - shares)
+        if not self.is_exact:
+            self._transfer += _finite(evened - shares)
         if self._unsent:
             self._prepare(*sums[-2:])
         scaled = np.linalg.solve(self._matrix, (self._scale * wanted)[..., None])[..., 0]
@@ -109,12 +110,15 @@ class DenseSystem(KktSystem):
         self._own, terms = jacobian[self._local], jacobian[self._shared]
         self._own_t, self._terms_t = self._own.T.tocsr(), terms.T.tocsr()
         nodes, width = self._transfer.shape
-        self._by_slot = _relabelled(self._terms_t, slot, width)
+        by_slot = _relabelled(self._terms_t, slot, width)
         self._by_cell = _relabelled(self._terms_t, node * width + slot, nodes * width).T.tocsr()
+        self._direct = Product(self._by_cell, by_slot)  # C·D·Cᵀ
+        self._pull = Product(self._own, by_slot)  # B·D·Cᵀ
+        self._push = Product(self._by_cell, self._own_t)  # C·D·Bᵀ
         self._normal.take(self._own)
 
     def _meet_own_rows(self, step: Point, missing: Array) -> Point:
-        left = missing - self._own @ step.x - self.damping[self._local] * step.y
+        left = missing - self._own @ step.x - self._own_damping * step.y
         change = self._normal.solve(left)
         return Point(step.x + self.inverse_hessian * (self._own_t @ change), step.y + change)
 
@@ -126,12 +130,11 @@ class DenseSystem(KktSystem):
         self._scale = np.where(gross > 0, gross**-0.5, 0.0)
         matrix *= self._scale[:, :, None] * self._scale[:, None, :]
         padding = np.where(self._scale > 0, SINGULAR, 1.0)[:, :, None] * np.eye(width)
-        self._matrix, self._unsent = np.nan_to_num(matrix) + padding, []
+        self._matrix, self._unsent = _finite(matrix) + padding, []
 
 
-def _times(matrix: sparse.csr_array, diagonal: Array) -> sparse.csr_array:
-    entries = matrix.data * diagonal[matrix.indices]
-    return sparse.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)
+def _finite(values: Array) -> Array:
+    return values if np.isfinite(values).all() else np.nan_to_num(values)
 
 
 def _relabelled(matrix: sparse.csr_array, column: Index, columns: int) -> sparse.csr_array:

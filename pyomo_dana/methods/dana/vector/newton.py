@@ -15,6 +15,7 @@ from pyomo_dana.methods.dana.vector.kkt import KktSystem, Point
 from pyomo_dana.methods.dana.vector.scaling import Scaling
 from pyomo_dana.methods.dana.vector.start import least_squares_start
 from pyomo_dana.problem.arrays import Array
+from pyomo_dana.problem.matrices import by_column
 from pyomo_dana.problem.optimality import stakes
 from pyomo_dana.problem.tolerances import ROUNDING
 
@@ -85,7 +86,7 @@ class VectorNewton(Newton):
             fading = np.maximum(SWEEP_DAMPING * np.fmin(self.mu / self.start.mu, 1), DAMPING)
             share = np.where(rows.slot < 0, DAMPING, fading[rows.group])
         self._factorise(x, self.inverse_hessian, share)
-        paid = self.y @ system.jacobian
+        paid = by_column(self.y, system.jacobian)
         self._gradient = np.where(barrier.moves, agents.costs.slope(x) - paid, 0)
         self._mismatch = rows.mismatch(x)
         money = agents.node_sum(stakes(agents.costs.value(x), x, paid))
