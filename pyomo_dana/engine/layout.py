@@ -49,7 +49,7 @@ def lay_out(
         links = _complete_links(seating)
     else:
         laplacian, links = _stack(seating, designs, first.high)
-    extents = [design.graph.extent for design, _ in designs] or [(0, 0)]
+    extents = [shape.extent for shape, _ in seating.graphs if shape.size > 1] or [(0, 0)]
     setup = Setup(
         population=seating.population.astype(float),
         low=first.high * min((d.low / d.high for d, _ in designs), default=1.0),

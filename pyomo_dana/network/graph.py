@@ -1,7 +1,7 @@
 """Undirected graphs over agents, and the ways in which users give them."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,8 @@ from scipy.sparse import csgraph
 from pyomo_dana.errors import InputError, listed
 
 SHAPES = ("complete", "ring", "path", "star", "random")
+# Up to this many nodes, dense algebra takes less time than SciPy's checks of a sparse matrix.
+DENSE_NODES = 100
 _SEARCHES = 24  # breadth-first searches spent on a diameter before an upper bound will do
 
 
@@ -64,7 +66,7 @@ class Graph:
         return np.bincount(self.edges.ravel(), minlength=self.size)
 
     def weighted(self, weights: NDArray[np.float64]) -> "Graph":
-        return replace(self, edges=self.pairs, weights=weights)
+        return Graph(self.size, self.pairs, weights)
 
     @cached_property
     def laplacian(self) -> sparse.csr_array:
@@ -72,13 +74,30 @@ class Graph:
         w = np.ones(len(i)) if self.weights is None else self.weights
         nodes = np.arange(self.size)
         degree = np.bincount(i, w, self.size) + np.bincount(j, w, self.size)
-        rows, columns = (np.concatenate(k).astype(np.int32) for k in ([i, j, nodes], [j, i, nodes]))
+        rows, columns = np.concatenate([i, j, nodes]), np.concatenate([j, i, nodes])
         entries = np.concatenate([-w, -w, degree])
-        return sparse.csr_array((entries, (rows, columns)), shape=(self.size, self.size))
+        if self.is_small:
+            order = (rows * self.size + columns).argsort()
+            ends = rows[order].searchsorted(np.arange(self.size + 1))
+            indices = columns[order].astype(np.int32), ends.astype(np.int32)
+            return sparse.csr_array((entries[order], *indices), (self.size,) * 2)
+        places = rows.astype(np.int32), columns.astype(np.int32)
+        return sparse.csr_array((entries, places), shape=(self.size, self.size))
+
+    @property
+    def is_small(self) -> bool:
+        return self.size <= DENSE_NODES
+
+    @property
+    def dense_laplacian(self) -> NDArray[np.float64]:
+        matrix, (i, j) = np.zeros((self.size, self.size)), self.pairs.T
+        matrix[i, j] = matrix[j, i] = -1.0 if self.weights is None else -self.weights
+        matrix.flat[:: self.size + 1] = -matrix.sum(axis=1)
+        return matrix
 
     @cached_property
     def components(self) -> tuple[int, NDArray[Any]]:
-        if self.edges is None:
+        if self.edges is None or (self.is_small and self._eccentricities is not None):
             return 1, np.zeros(self.size, dtype=int)
         return csgraph.connected_components(self._adjacency, directed=False)
 
@@ -101,6 +120,8 @@ class Graph:
         """
         if self.links == self.size * (self.size - 1) // 2:
             return (min(self.size - 1, 1),) * 2
+        if self.is_small and (hops := self._eccentricities) is not None:
+            return int(hops.max()), int(hops.min())
         if (self.degrees == 2).all():  # a ring, whose searches all look alike
             return (self.size // 2,) * 2
         low, high = np.zeros(self.size), np.full(self.size, np.inf)
@@ -114,6 +135,18 @@ class Graph:
             central = np.argmin(np.where(low < high, low, np.inf))
             source = int(central if search % 2 else np.argmax(high))
         return int(min(high.max(), self.size - 1)), int(high.min())
+
+    @cached_property
+    def _eccentricities(self) -> NDArray[Any] | None:
+        """By a flood from all nodes at once; None if the graph is disconnected."""
+        near, (i, j) = np.eye(self.size, dtype=np.float32), self.pairs.T
+        near[i, j] = near[j, i] = 1
+        reached, counts = near, [np.ones(self.size), near.sum(axis=1)]
+        while (counts[-1] > counts[-2]).any():
+            reached = np.minimum(reached @ near, 1)
+            counts.append(reached.sum(axis=1))
+        lacking = np.array(counts) < self.size
+        return None if lacking[-1].any() else lacking.sum(axis=0)
 
     def _hops(self, source: int) -> NDArray[Any]:
         _, parent = csgraph.breadth_first_order(self._adjacency, source)

@@ -10,11 +10,9 @@ from scipy import sparse
 
 from pyomo_dana.network.base import Array, Network, Setup
 from pyomo_dana.network.elimination import Elimination, OneFactorisation
+from pyomo_dana.network.graph import DENSE_NODES
 from pyomo_dana.network.tree import Index, Routes, Tree
 from pyomo_dana.problem.arrays import Labels, repeated
-
-# Up to this many nodes a dense product is quicker than SciPy's dispatch of a sparse one.
-DENSE_NODES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +71,8 @@ class LocalNetwork(Network):
         total: Sequence[Array] = (),
     ) -> list[Array]:
         self.check_clock()
-        results = [self._reduce(np.minimum, values) for values in least]
-        results += [self._reduce(np.maximum, values) for values in most]
-        results += [self._reduce(np.add, values) for values in total]
+        asked = (np.minimum, least), (np.maximum, most), (np.add, total)
+        results = [self._reduce(how, values) for how, arrays in asked for values in arrays]
         self.count_agreement(sum([r.size for r in results]) // len(self.first), bool(total))
         return results
 

@@ -2,16 +2,19 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import eigh_tridiagonal, eigvalsh
+from scipy.linalg import eigh_tridiagonal
+
+from pyomo_dana.problem.arrays import Array
 
 DENSE_SIZE = 300
 
 
-def spectrum(laplacian: sparse.csr_array) -> tuple[float, float]:
+def spectrum(laplacian: sparse.csr_array | Array) -> tuple[float, float]:
     """Return (λ2, λn): exact on small graphs, and widened by their error on large ones."""
     if laplacian.shape[0] > DENSE_SIZE:
         return _lanczos(laplacian)
-    values = eigvalsh(laplacian.toarray(), check_finite=False)
+    dense = laplacian if isinstance(laplacian, np.ndarray) else laplacian.toarray()
+    values = np.linalg.eigvalsh(dense)
     return float(values[1]), float(values[-1])
 
 

@@ -51,6 +51,8 @@ def design_for(
     Where `options.weights` is a design, `graph` already has its weights, in the agents' order.
     `curvature` is each node's δ and Δ, for the methods that ask for them.
     """
+    if curvature is None and options.weights == "auto":
+        return WeightDesign(graph, 1.0, 1.0, "uniform") if graph.edges is None else _quick(graph)
     target = Target.plain(graph.size)
     if curvature is not None:
         least, greatest = curvature
@@ -108,7 +110,8 @@ def _unscaled(graph: Graph, options: Options, target: Target) -> WeightDesign:
 
 def _measured(graph: Graph, weights: Array, name: str) -> WeightDesign:
     weighted = graph.weighted(weights)
-    return WeightDesign(weighted, *spectrum(weighted.laplacian), name)
+    laplacian = weighted.dense_laplacian if graph.is_small else weighted.laplacian
+    return WeightDesign(weighted, *spectrum(laplacian), name)
 
 
 def _normalised(graph: Graph, weights: Array) -> Array:

@@ -14,13 +14,12 @@ from pyomo_dana.network.spectrum import spectrum
 from pyomo_dana.problem.arrays import Array
 
 PROBES = 16
-_DENSE_SIZE = 100
 _FLOOR = 0.1  # of the mean flow, so that the faster modes keep every link
 
 
 def flow_weights(graph: Graph) -> tuple[Array, float]:
     """Better weights for a weighted graph, and the λn/λ2 that they have to beat."""
-    modes, ratio = _slow_modes(graph.laplacian)
+    modes, ratio = _slow_modes(graph)
     flow = graph.weights * np.sqrt(stretch(graph, modes))
     flow = flow / flow.mean() + _FLOOR
     (i, j), size = graph.pairs.T, graph.size
@@ -55,12 +54,11 @@ def damp(laplacian: sparse.csr_array, block: Array, band: tuple[float, float], t
     return block
 
 
-def _slow_modes(laplacian: sparse.csr_array) -> tuple[Array, float]:
-    size = laplacian.shape[0]
-    if size <= _DENSE_SIZE:
-        values, vectors = np.linalg.eigh(laplacian.toarray())
+def _slow_modes(graph: Graph) -> tuple[Array, float]:
+    if graph.is_small:
+        values, vectors = np.linalg.eigh(graph.dense_laplacian)
         return vectors[:, 1:] / values[1:] ** 2, values[-1] / values[1]
-    low, high = spectrum(laplacian)
-    probes = np.random.default_rng(0).standard_normal((size, PROBES))
+    low, high = spectrum(laplacian := graph.laplacian)
+    probes = np.random.default_rng(0).standard_normal((graph.size, PROBES))
     band, terms = (min(10 * low, high / 2), high), math.ceil(1.6 * math.sqrt(high / low))
     return damp(laplacian, probes, band, terms), high / low

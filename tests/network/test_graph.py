@@ -42,6 +42,17 @@ def test_a_flood_is_never_charged_less_than_the_diameter(name):
     assert min(hops) <= radius <= max(hops)
 
 
+@pytest.mark.parametrize("seed", range(40))
+def test_a_small_graph_is_measured_exactly(seed):
+    theirs = nx.gnm_random_graph(2 + 2 * seed, 1 + 5 * seed, seed)
+    graph = Graph.from_pairs(len(theirs), np.array(theirs.edges))
+    assert graph.components[0] == nx.number_connected_components(theirs)
+    for laplacian in (graph.dense_laplacian, graph.laplacian.toarray()):
+        np.testing.assert_array_equal(laplacian, nx.laplacian_matrix(theirs).toarray())
+    if nx.is_connected(theirs):
+        assert graph.extent == (nx.diameter(theirs), nx.radius(theirs))
+
+
 @pytest.mark.parametrize("name", GRAPHS)
 def test_spectrum(name):
     exact = nx.laplacian_spectrum(GRAPHS[name])

@@ -69,7 +69,8 @@ class Sums:
         extremes = len(least) + len(most)
         if self.sweep is None:
             agreed = self._network.agree(least=least, most=most, total=columns)
-            self.value = np.column_stack(agreed[extremes:]).T
+            rows = np.concatenate([sums.T for sums in agreed[extremes:]])
+            self.value = rows.reshape(-1, len(self._population))
             self.error = np.zeros(self.value.shape)
         else:
             self._live = list(range(self.sweep.values.shape[1]))

@@ -112,7 +112,7 @@ class Response:
         price, window = spread(price), spread(window)
         entered, left = price >= self._enter, price > self._leave
         inside, paid = entered & ~left, price * self.coefficient
-        curved, tied = inside & self._curved, np.flatnonzero(inside & self.flat)
+        curved, tied = inside & self._curved, (inside & self.flat).nonzero()[0]
         x = self._outputs(price, x, entered, left, tied)
         up, down = self._rooms(x, tied) if any_flat else (None, None)
         return Answer(

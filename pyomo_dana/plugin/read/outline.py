@@ -31,9 +31,7 @@ class Outline:
         self.holders = [*self.constraints, *self.objectives, *walk.named]
         self.held = list(map(_expression, self.holders))
 
-        every = walk.variables + walk.squared
-        first, column = first_seen(np.fromiter(map(id, every), np.int64, len(every)))
-        self.variables: list[Any] = list(map(every.__getitem__, first.tolist()))
+        self.variables, column = numbered(walk.variables + walk.squared)
         linear = len(walk.variables)
         self.columns, self.square_columns = column[:linear], column[linear:]
         self.rows, self.square_rows, self.constant_rows = map(_rows, walk.ends)
@@ -81,6 +79,14 @@ class Outline:
             lows.append(low)
             highs.append(high)
         return lows, highs
+
+
+def numbered(items: list[Any]) -> tuple[list[Any], Index]:
+    """The distinct objects as they first appear, and each item's place among them."""
+    objects = np.fromiter(items, object, len(items))
+    # The bytes of such an array are the addresses, and come five times as fast as from `id`.
+    first, place = first_seen(np.frombuffer(objects.tobytes(), np.uintp))
+    return objects[first].tolist(), place
 
 
 def identical(ours: list[Any], theirs: list[Any]) -> bool:

@@ -4,6 +4,7 @@ Coefficients stay symbolic, and fixed variables stay variables, so the result ou
 to either. Any other node is set aside for Pyomo's visitor.
 """
 
+from operator import countOf
 from typing import Any
 
 from pyomo.common.numeric_types import native_types
@@ -59,7 +60,7 @@ class Walk:
         variables, coefficients = self.variables, self.coefficients
         squared, square_coefficients = self.squared, self.square_coefficients
         plain = weight is _ONE
-        if len(terms) > _LONG and type(terms[0]) is VarData and set(map(type, terms)) == {VarData}:
+        if len(terms) > _LONG and _are_variables(terms):
             variables += terms
             coefficients += [weight] * len(terms)
             return
@@ -115,6 +116,10 @@ class Walk:
             self.square_coefficients.append(weight)
         else:
             self.others.append((len(self.ends[0]), weight, node))
+
+
+def _are_variables(terms: Any) -> bool:
+    return type(terms[0]) is VarData and countOf(map(type, terms), VarData) == len(terms)
 
 
 def _quotient(weight: Any, divisor: Any) -> Any:

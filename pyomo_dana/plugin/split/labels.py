@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from pyomo_dana.plugin import slots
-from pyomo_dana.problem.arrays import Index, first_seen
+from pyomo_dana.plugin.read.outline import numbered
+from pyomo_dana.problem.arrays import Index
 
 Key = tuple[Any, ...]
 
@@ -17,13 +18,11 @@ class Names:
 
     def __init__(self, members: list[Any]) -> None:
         self._members, self._numbers = members, dict[Any, int]()
-        owners = list(map(slots.owner, members))
-        ids = np.fromiter(map(id, owners), np.int64, len(owners))
-        first, self._owner = first_seen(ids)
+        owners, self._owner = numbered(list(map(slots.owner, members)))
         titles: dict[str, int] = {}
-        family, self._prefixes = np.zeros(len(first), dtype=int), {}
-        for k, place in enumerate(first.tolist()):
-            title, self._prefixes[k] = _path(owners[place])
+        family, self._prefixes = np.zeros(len(owners), dtype=int), {}
+        for k, owner in enumerate(owners):
+            title, self._prefixes[k] = _path(owner)
             family[k] = titles.setdefault(title, len(titles))
         self.family: Index = family[self._owner]
         self.titles = list(titles)  # of the families
