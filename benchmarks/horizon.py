@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,14 +13,18 @@ import pyomo.environ as pyo
 
 from benchmarks.fleet import Fleet
 from benchmarks.matrices import time_piqp
-from benchmarks.measure import Measurement, model_error, peak_megabytes
+from benchmarks.measure import Measurement, fastest, model_error, peak_megabytes, relative
 from benchmarks.models import time_dana, time_ipopt
 from cases.day_ahead import DAY
+from pyomo_dana.engine import solve_with
 from pyomo_dana.grid.case import Case, Loads, Unit
 from pyomo_dana.grid.cost import Cost
 from pyomo_dana.grid.model import build_model
 from pyomo_dana.grid.sources import read_case
 from pyomo_dana.grid.study import Scenario, Study, prepare
+from pyomo_dana.options import Options
+from pyomo_dana.plugin.read.model import read
+from pyomo_dana.plugin.recognize import recognize
 
 SIZES = (125, 250, 500, 1_000)
 
@@ -52,6 +57,16 @@ def _measure(series: str, case: str, size: int, study: Study) -> Iterator[Measur
     if study.graph:
         seconds, model, _ = time_dana(build, graph="complete")
         yield measured("dana, complete graph", seconds, model_error(model, best))
+    yield measured("dana, from arrays", *_time_engine(build(), best))
     yield measured("Ipopt", ipopt_seconds, model_error(peer, best))
     seconds, model = time_piqp(build())
     yield measured("PIQP", seconds, model_error(model, best))
+
+
+def _time_engine(model: pyo.ConcreteModel, best: float) -> tuple[float, float]:
+    """As PIQP is timed: with neither reading the model nor loading the results."""
+    found = recognize(model, read(model), Options())
+    seconds, _, solution = fastest(
+        lambda problem: solve_with(problem, found.options), partial(replace, found.problem)
+    )
+    return seconds, relative(solution.cost, best) if solution.status == "optimal" else math.nan

@@ -78,6 +78,7 @@ def _rounds(cases: Cases) -> str:
     ours = _mean([run["dana"].rounds for run in runs])
     diameter = _mean([known[case].diameter for _, case in cases])
     lines = [f"Geometric means on {len(runs)} grids: {ours:,.0f} rounds, diameter {diameter:.0f}."]
+    lines.append(f"The most rounds on one grid: {max(run['dana'].rounds for run in runs):,.0f}.")
     for rival in [solver for solver in runs[0] if solver != "dana"]:
         lines += _against(rival, [(run["dana"], run[rival]) for run in runs])
     return _markdown(rows) + "\n" + "".join(f"- {line}\n" for line in lines)

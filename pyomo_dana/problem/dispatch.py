@@ -78,8 +78,7 @@ class Rows:
 
     @cached_property
     def pattern(self) -> sparse.csr_array:
-        matrix = self.matrix
-        return sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
+        return with_entries(self.matrix, np.ones(self.matrix.nnz))
 
     @cached_property
     def row_of_entry(self) -> Index:

@@ -51,14 +51,14 @@ class DenseSystem(KktSystem):
         if jacobian is not self._cut_from:
             self._cut(jacobian)
         nodes, width = self._transfer.shape
+        self._own_damping = damping[self._local]
+        withheld = self._withheld() if len(self._local) else 0.0
         response = self._direct.at(inverse_hessian).toarray()
         diagonal = response.reshape(nodes, -1)[:, :: width + 1]
         diagonal += self._table(damping[self._shared])
-        gross, self._own_damping = diagonal.copy(), damping[self._local]
-        if len(self._local):
-            self._normal.factorise(inverse_hessian, self._own_damping)
-            pull = self._normal.solve_columns(self._pull.at(inverse_hessian).toarray())
-            response -= self._push.at(inverse_hessian) @ pull
+        gross = diagonal.copy()
+        response -= withheld
+        del withheld
         packed = self._upper[0] * width + self._upper[1]
         self._unsent = [response.reshape(nodes, -1).take(packed, axis=1), gross]
 
@@ -116,6 +116,12 @@ class DenseSystem(KktSystem):
         self._pull = Product(self._own, by_slot)  # B·D·Cᵀ
         self._push = Product(self._by_cell, self._own_t)  # C·D·Bᵀ
         self._normal.take(self._own)
+
+    def _withheld(self) -> Array:
+        """C·D·Bᵀ (B·D·Bᵀ)⁻¹ B·D·Cᵀ: what the agents' own rows take from their responses."""
+        self._normal.factorise(self.inverse_hessian, self._own_damping)
+        pull = self._pull.at(self.inverse_hessian).toarray()
+        return self._push.at(self.inverse_hessian) @ self._normal.solve_columns(pull)
 
     def _meet_own_rows(self, step: Point, missing: Array) -> Point:
         left = missing - self._own @ step.x - self._own_damping * step.y

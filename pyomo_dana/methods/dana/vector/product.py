@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from pyomo_dana.problem.arrays import Array, widths
+from pyomo_dana.problem.arrays import Array, Index, widths
 from pyomo_dana.problem.matrices import with_entries
 
 # The terms of the product are stored if they are at most this many times the factors' entries.
@@ -44,8 +44,14 @@ class Product:
         starts = np.flatnonzero(np.diff(cells, prepend=-1))
         row, column = np.divmod(cells[starts], columns)
         ends = np.append(0, np.bincount(row, minlength=rows).cumsum())
-        entries = left.data[one] * right.data[other], left.indices[one], np.append(starts, terms)
+        values = left.data[one] * right.data[other]
         return (
-            sparse.csr_array((np.ones(len(row)), column, ends), shape=(rows, columns)),
-            sparse.csr_array(entries, shape=(len(row), inner)),
+            _matrix(np.ones(len(row)), column, ends, columns),
+            _matrix(values, left.indices[one], np.append(starts, terms), inner),
         )
+
+
+def _matrix(values: Array, column: Index, ends: Index, columns: int) -> sparse.csr_array:
+    kind = sparse.get_index_dtype(maxval=max(len(values), columns))
+    parts = values, column.astype(kind), ends.astype(kind)
+    return sparse.csr_array(parts, shape=(len(ends) - 1, columns))

@@ -6,6 +6,7 @@ from pyomo_dana.methods.dana.mixing import Sums
 from pyomo_dana.methods.dana.stopping import MARGIN, REFINEMENT
 from pyomo_dana.methods.dana.vector.kkt import KktSystem, Point
 from pyomo_dana.problem.arrays import Array, Labels
+from pyomo_dana.problem.dispatch import Rows
 from pyomo_dana.problem.optimality import (
     Extremes,
     Position,
@@ -31,15 +32,8 @@ def audit(system: KktSystem, tol: float, at: Point) -> Array:
     x, y = np.clip(at.x, *limits) * real, signed(at.y, own)
 
     scales, most = _agree_on_scales(system, x)
-    counted, ones = np.clip(x, -most, most), 1.0 * real
-    terms = [
-        own.activity(x),
-        own.flow(x),
-        own.flow(counted),
-        own.magnitudes @ ones,
-        own.pattern @ ones,
-    ]
-    sums, errors = system.totals(np.column_stack(terms), tol)
+    counted = np.clip(x, -most, most)
+    sums, errors = system.totals(_row_terms(own, x, counted, 1.0 * real), tol)
     (activity, flow, counted_flow, entry_sum, entries), activity_error = sums.T, errors[:, 0]
 
     nearest, slackness = row_residuals(activity, flow, own, y)
@@ -56,6 +50,11 @@ def audit(system: KktSystem, tol: float, at: Point) -> Array:
     gap = agents.node_sum(np.where(endless, 0.0, gaps)) + unpaid
     money = agents.node_sum(stakes(agents.costs.value(x), counted, y @ rows.jacobian(x)))
     return _verdict(Sums(system.mixer, [gap, money], REFINEMENT, most=[worst]), scales, tol)
+
+
+def _row_terms(own: Rows, x: Array, counted: Array, ones: Array) -> Array:
+    sizes = own.magnitudes @ ones, own.pattern @ ones
+    return np.column_stack([own.activity(x), own.flow(x), own.flow(counted), *sizes])
 
 
 def _agree_on_scales(system: KktSystem, x: Array) -> tuple[Scales, Array]:
