@@ -33,7 +33,7 @@ def audit(system: KktSystem, tol: float, at: Point) -> Array:
 
     scales, most = _agree_on_scales(system, x)
     counted = np.clip(x, -most, most)
-    sums, errors = system.totals(_row_terms(own, x, counted, 1.0 * real), tol)
+    sums, errors = system.totals(_row_terms(own, x, counted, real.astype(float)), tol)
     (activity, flow, counted_flow, entry_sum, entries), activity_error = sums.T, errors[:, 0]
 
     nearest, slackness = row_residuals(activity, flow, own, y)
