@@ -1,10 +1,12 @@
 """Models over a horizon agree with HiGHS or Clarabel."""
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 from pyomo_dana.plugin import solve_model
 from tests.plugin.horizons import COSTS, KINDS, day
+from tests.plugin.long_models import mesh
 from tests.plugin.oracle import assert_agrees, reference, solve
 
 # The rows that make each kind what it is: one of them must bind.
@@ -49,3 +51,18 @@ def test_independent_hours_share_their_rounds():
         prices(reference(model).duals, model), rel=1e-5
     )
     assert rounds < 3 * solve_model(day("mixed", units=10, periods=1), graph="ring").rounds
+
+
+@pytest.mark.parametrize(("side", "hours"), [(7, 24), (8, 24), (11, 12)])
+def test_a_mesh_under_tight_ramps_is_solved_though_its_steps_are_short(side, hours):
+    ours, theirs = mesh(side, hours), mesh(side, hours)
+    pyo.assert_optimal_termination(pyo.SolverFactory("dana").solve(ours))
+    pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(theirs))
+    assert pyo.value(ours.cost) == pytest.approx(pyo.value(theirs.cost), rel=1e-8)
+
+
+def test_a_mesh_with_no_dispatch_is_told_without_trying_every_tactic():
+    for solver in ("highs", "dana"):
+        results = pyo.SolverFactory(solver).solve(mesh(6, 24), load_solutions=False)
+        assert results.solver.termination_condition == "infeasible"
+    assert results.solver.iterations < 200

@@ -16,6 +16,9 @@ from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.arrays import Array, Mask
 
 PATIENCE = 12  # iterations in which the infeasibility and μ must halve
+# Or in which unmet rows must come this much closer: under tight ramps, steps of a few percent can
+# last for dozens of iterations while μ stands still. That is a crawl.
+CLOSING = 0.8
 LEAST_MU = 1e-26  # of the first: the square of a float's precision, with some room
 NO_COST = 1e-14  # of the first μ: a gap that is worth a test even if the optimum costs nothing
 # After a failed test, the gap must fall this much before the next.
@@ -89,12 +92,16 @@ def run_vectors(
 def _descend(
     newton: VectorNewton, results: _Results, going: Mask
 ) -> Generator[Iterate, None, Array]:
-    """Return the share of each group's first infeasibility that its steps have left."""
+    """Return the share of each group's first infeasibility that its steps have left.
+
+    After a crawl that is 1: a group with no dispatch crawls too, until δ takes up its mismatch.
+    """
     start = newton.start
     newton.active = going
     yield results.iterate(newton, "start")
     left, due = np.ones(len(going)), np.full(len(going), np.inf)
-    recent, spent = np.full((PATIENCE, len(going)), np.inf), ~going
+    recent, spent = np.full((PATIENCE, 2, len(going)), np.inf), ~going
+    crawled = np.zeros_like(going)
     while going.any():
         direction = newton.direction()
         length, _ = newton.step(direction, [])
@@ -103,11 +110,12 @@ def _descend(
         active = newton.active
         left = left * (1 - length)
         progress = np.maximum(left, direction.mu / start.mu)
-        stalled = (
-            ~(length > 0) | ~(direction.mu > LEAST_MU * start.mu) | ~(progress < recent[0] / 2)
-        )
-        spent |= active & stalled
-        recent = np.where(active, np.vstack([recent[1:], progress]), recent)
+        progress_before, left_before = recent[0]
+        halved = progress < progress_before / 2
+        crawls = active & ~halved & (left > UNMET) & (left < CLOSING * left_before)
+        crawled |= crawls
+        spent |= active & ~((length > 0) & (direction.mu > LEAST_MU * start.mu) & (halved | crawls))
+        recent = np.where(active, np.concatenate([recent[1:], [[progress, left]]]), recent)
         gap = newton.gap * (1 - length * (1 - direction.target / direction.mu))
         small = np.maximum(results.tol * newton.money, NO_COST * start.mu)
         ready = active & (gap <= np.minimum(small, due))
@@ -119,4 +127,4 @@ def _descend(
                 results.offer(newton.point, going & ~results.done)
             newton.active = going = going & ~results.done & ~spent
             yield results.iterate(newton, "finish")
-    return left
+    return np.where(crawled, 1.0, left)
