@@ -6,14 +6,26 @@ gives the public answer on a small model, so a Pyomo that drops or changes one o
 
 from collections.abc import Callable, Iterable
 from operator import attrgetter, methodcaller
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyomo.core.base import ConcreteModel, NonNegativeReals, Param, Var
 from pyomo.core.base.PyomoModel import ModelSolution
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numeric_expr import MonomialTermExpression, PowExpression, ProductExpression
 from pyomo.core.expr.numvalue import value
 from pyomo.core.staleflag import StaleFlagManager
 
 Getter = Callable[[Any], Any]
+
+
+class Sifted(NamedTuple):
+    """A sum's terms c·x and c·x², and all the `others`."""
+
+    variables: list[Any]
+    coefficients: list[Any]
+    squared: list[Any]
+    square_coefficients: list[Any]
+    others: list[Any]
 
 
 def _sample() -> Any:
@@ -57,6 +69,43 @@ def _writer(variable: Any) -> Callable[[list[Any], list[float]], None]:
     return _write_slots if variable.value == 5.0 and not variable.stale else _write_publicly
 
 
+def _sift_slots(terms: list[Any]) -> Sifted:
+    sifted = variables, coefficients, squared, square_coefficients, others = _sift_nothing([])
+    for node in terms:
+        kind = type(node)
+        if kind is MonomialTermExpression:
+            variables.append(node._r_arg)
+            coefficients.append(node._l_arg)
+        elif kind is VarData:
+            variables.append(node)
+            coefficients.append(1.0)
+        elif (
+            kind is ProductExpression
+            and type(factor := node._l_arg) is float
+            and type(power := node._r_arg) is PowExpression
+            and type(power._l_arg) is VarData
+            and type(power._r_arg) is int
+            and power._r_arg == 2
+        ):
+            squared.append(power._l_arg)
+            square_coefficients.append(factor)
+        else:
+            others.append(node)
+    return sifted
+
+
+def _sift_nothing(terms: list[Any]) -> Sifted:
+    return Sifted([], [], [], [], terms)
+
+
+def _sifter(x: Any) -> Callable[[list[Any]], Sifted]:
+    try:
+        found = [list(map(str, items)) for items in _sift_slots([3.0 * x, 4.0 * x**2])]
+    except AttributeError:
+        return _sift_nothing
+    return _sift_slots if found == [[x.name], ["3.0"], [x.name], ["4.0"], []] else _sift_nothing
+
+
 _MODEL = _sample()
 _X = list(_MODEL.x.values())
 
@@ -73,6 +122,7 @@ param_value = _either(
     attrgetter("_value"), methodcaller("__call__", exception=False), [_MODEL.top[1]], float
 )
 set_values = _writer(_X[0])
+sift = _sifter(_X[0])
 
 
 def solution_to_store(duals: Any) -> Any:

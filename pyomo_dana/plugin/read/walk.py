@@ -4,12 +4,13 @@ Coefficients stay symbolic, and fixed variables stay variables, so the result ou
 to either. Any other node is set aside for Pyomo's visitor.
 """
 
-from operator import countOf
 from typing import Any
 
 from pyomo.common.numeric_types import native_types
 from pyomo.core.base.var import ScalarVar, VarData
 from pyomo.core.expr import numeric_expr as nodes
+
+from pyomo_dana.plugin import slots
 
 _VARIABLES = {VarData, ScalarVar}
 _SUMS = {nodes.SumExpression, nodes.LinearExpression}
@@ -18,7 +19,7 @@ _MONOMIAL, _PRODUCT, _POWER = (
     nodes.ProductExpression,
     nodes.PowExpression,
 )
-_LONG = 20  # a sum of more terms is worth a look at whether they are all variables
+_LONG = 20  # a sum of more terms is first sifted for the commonest, three times as fast
 _ONE = 1.0  # told by identity, since comparing a Param with == builds an expression
 
 
@@ -60,10 +61,13 @@ class Walk:
         variables, coefficients = self.variables, self.coefficients
         squared, square_coefficients = self.squared, self.square_coefficients
         plain = weight is _ONE
-        if len(terms) > _LONG and _are_variables(terms):
-            variables += terms
-            coefficients += [weight] * len(terms)
-            return
+        if plain and len(terms) > _LONG:
+            sifted = slots.sift(terms)
+            variables += sifted.variables
+            coefficients += sifted.coefficients
+            squared += sifted.squared
+            square_coefficients += sifted.square_coefficients
+            terms = sifted.others
         for node in terms:
             kind = type(node)
             if kind is _MONOMIAL:
@@ -116,10 +120,6 @@ class Walk:
             self.square_coefficients.append(weight)
         else:
             self.others.append((len(self.ends[0]), weight, node))
-
-
-def _are_variables(terms: Any) -> bool:
-    return type(terms[0]) is VarData and countOf(map(type, terms), VarData) == len(terms)
 
 
 def _quotient(weight: Any, divisor: Any) -> Any:
