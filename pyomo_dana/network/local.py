@@ -12,7 +12,6 @@ from pyomo_dana.network.base import Array, Network, Setup
 from pyomo_dana.network.elimination import Elimination, OneFactorisation
 from pyomo_dana.network.graph import DENSE_NODES
 from pyomo_dana.network.tree import Index, Routes, Tree
-from pyomo_dana.problem.arrays import Labels, repeated
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +33,7 @@ class Topology:
     def group(self) -> np.ndarray:
         sizes = self.setup.population.astype(int)
         if len(sizes) == 1:
-            return Labels.single(sizes[0]).of
+            return np.broadcast_to(np.intp(0), sizes[0])
         return np.repeat(np.arange(len(sizes)), sizes)
 
 
@@ -44,7 +43,7 @@ class LocalNetwork(Network):
         self.laplacian = self._product = topology.laplacian
         if self._product is None:
             own = setup.high * (1 - 1 / setup.population)
-            degree = repeated(own, len(group)) if len(own) == 1 else own[group]
+            degree = np.broadcast_to(own if len(own) == 1 else own[group], group.shape)
         else:
             # With several groups it stays sparse, or 0·inf would carry one's overflow to another.
             if len(group) <= DENSE_NODES and len(setup.population) == 1:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import eigh_tridiagonal
 
-from pyomo_dana.problem.arrays import Array
+from pyomo_dana.network.base import Array
 
 DENSE_SIZE = 300
 
