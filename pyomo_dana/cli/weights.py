@@ -65,11 +65,14 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print(to_json({"case": study.case.name, "method": given.method} | bounds | _record(design)))
         return 0
-    rules = [rule for rule in ("metropolis", "uniform") if rule != design.name]
-    others = [design_weights(graph, curvature, weights=r, method=given.method) for r in rules]
-    size = f"{design.graph.size:,} units, {design.graph.links:,} links"
+    shown = {design.name: design}
+    for rule in ("metropolis", "uniform"):
+        other = design_weights(graph, curvature, weights=rule, method=given.method)
+        shown.setdefault(other.name, other)  # on a complete graph both rules are uniform
+    links = design.graph.links
+    size = f"{design.graph.size:,} units, {links:,} {'link' if links == 1 else 'links'}"
     print(f"{printable(study.case.name)}: {size}, weights for {given.method}\n")
-    print(table(["weights", "λ2", "λn", "√(λn/λ2)", "ε"], map(_row, [design, *others])))
+    print(table(["weights", "λ2", "λn", "√(λn/λ2)", "ε"], map(_row, shown.values())))
     if bounds:
         print(
             "\nε_A: {:.6f} with two hops, which bounds ε; {:.6f} with one".format(*bounds.values())

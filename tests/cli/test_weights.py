@@ -31,6 +31,12 @@ def test_a_table_of_units_on_a_shape(command):
     assert refused.status == 2 and "those of c." in refused.err
 
 
+def test_rules_that_coincide_are_listed_once(command):
+    Path("units.csv").write_text("name,c1,pmax\na,1,9\nb,2,9\n")
+    run = command("weights", "units.csv", "--demand", 5)
+    assert run.out.count("uniform") == 1 and "2 units, 1 link," in run.out
+
+
 @pytest.mark.parametrize("solver", ["clarabel", "scs"])
 def test_designed_weights_take_no_more_rounds_than_metropolis(command, solver):
     designed, plain = (
