@@ -11,7 +11,7 @@ from pyomo_dana import options
 from pyomo_dana.cli import common
 from pyomo_dana.errors import InputError, listed
 from pyomo_dana.report.output import to_json
-from pyomo_dana.report.tables import number, printable, table
+from pyomo_dana.report.tables import counted, number, printable, table
 
 if TYPE_CHECKING:
     from pyomo_dana.grid.study import Study
@@ -67,10 +67,10 @@ def run(arguments: argparse.Namespace) -> int:
         return 0
     shown = {design.name: design}
     for rule in ("metropolis", "uniform"):
-        other = design_weights(graph, curvature, weights=rule, method=given.method)
-        shown.setdefault(other.name, other)  # on a complete graph both rules are uniform
-    links = design.graph.links
-    size = f"{design.graph.size:,} units, {links:,} {'link' if links == 1 else 'links'}"
+        if rule not in shown:
+            other = design_weights(graph, curvature, weights=rule, method=given.method)
+            shown.setdefault(other.name, other)  # on a complete graph both rules are uniform
+    size = f"{design.graph.size:,} units, {counted(design.graph.links, 'link')}"
     print(f"{printable(study.case.name)}: {size}, weights for {given.method}\n")
     print(table(["weights", "λ2", "λn", "√(λn/λ2)", "ε"], map(_row, shown.values())))
     if bounds:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pyomo_dana.report.network import amount, left_out, network_summary, network_tables
-from pyomo_dana.report.tables import number, printable, table
+from pyomo_dana.report.tables import counted, number, printable, table
 
 if TYPE_CHECKING:
     from pyomo_dana.grid.dispatch import Dispatch
@@ -101,11 +101,11 @@ def _summary(result: Dispatch) -> list[tuple[str, str]]:
             where = f" in island {island}" if study.islands > 1 else ""
             price = f"{result.prices[island]:z.4f} a MWh, at a demand of {demand:z.9g} MW{where}"
             lines.append(("price", price))
-    steps = f"{result.iterations:,} iteration{'' if result.iterations == 1 else 's'}"
+    steps = counted(result.iterations, "iteration")
     work = f"in {steps} of {result.method}, {result.seconds:.3f} s"
     if study.areas:
         count = len(study.areas.labels)
-        work += f", among {count:,} area{'' if count == 1 else 's'}"
+        work += f", among {counted(count, 'area')}"
     lines.append(("rounds", f"{result.rounds:,} {work}"))
     if result.flow and study.case.has_network:
         count = len(result.overloads)

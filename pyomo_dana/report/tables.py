@@ -16,6 +16,11 @@ def number(value: float, decimals: int = 3) -> str:
     return f"{value:z,.{decimals}f}" if math.isfinite(value) else "-"
 
 
+def counted(count: int, noun: str) -> str:
+    """As in "1 link" and "1,200 links"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> str:
     """Aligned columns: the first ``text_columns`` to the left, the others to the right."""
     cells = [[printable(cell) for cell in row] for row in [header, *rows]]
