@@ -23,7 +23,7 @@ _HOMES = {
     "load_case": "grid",
     "lyapunov": "report.lyapunov",
     "plot_convergence": "report.plots",
-    "plot_dispatch": "report.plots",
+    "plot_dispatch": "report.unit_plot",
     "plot_grid": "report.grid_map",
     "plot_horizon": "report.horizon_plots",
     "plot_prices": "report.horizon_plots",

@@ -12,7 +12,9 @@ from collections.abc import Sequence
 from pyomo_dana import __version__
 from pyomo_dana.cli import compare, solve, weights
 from pyomo_dana.cli.common import tell
-from pyomo_dana.errors import DispatchWarning, InputError
+from pyomo_dana.errors import DispatchWarning, InputError, explaining_memory
+
+_SMALLER = "Split the profile, or reduce the case."
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -27,11 +29,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), explaining_memory(_SMALLER):
             warnings.simplefilter("always", DispatchWarning)
             warnings.showwarning = lambda message, *_, **__: tell("warning", message)
             status = int(arguments.run(arguments))
-        sys.stdout.flush()
+        if sys.stdout:
+            sys.stdout.flush()
         return status
     except InputError as error:
         tell("error", error)

@@ -8,7 +8,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pyomo_dana.report.output import check_target
+from pyomo_dana.report.files import check_target
 from pyomo_dana.report.tables import printable
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ def add_network_flags(parser: argparse.ArgumentParser) -> None:
     add("--areas", metavar="N|case|FILE", help="the agents: a number, the case's own, or a table")
 
 
-def load_study(case: str, arguments: argparse.Namespace) -> Study:
+def load_study(case: str, arguments: argparse.Namespace, needs_demand: bool = True) -> Study:
     """Read ``case``, with its flags applied."""
     from pyomo_dana.grid.sources import read_case
     from pyomo_dana.grid.study import Scenario, prepare
@@ -52,7 +52,10 @@ def load_study(case: str, arguments: argparse.Namespace) -> Study:
     given: dict[str, Any] = {
         field.name: getattr(arguments, field.name, field.default) for field in fields(Scenario)
     }
-    return prepare(read_case(case), Scenario(**given))
+    read = read_case(case)
+    if not (needs_demand or read.loads.keys or read.has_network or given["demand"]):
+        given["demand"] = 0.0
+    return prepare(read, Scenario(**given))
 
 
 def check_output(
@@ -67,4 +70,5 @@ def check_output(
 def tell(kind: str, message: object) -> None:
     """Print a warning or an error, which may quote the user's files."""
     lines = (printable(line) for line in str(message).split("\n"))
-    print(f"dana: {kind}:", "\n".join(lines), file=sys.stderr)
+    if sys.stderr:  # or print would fall back on standard output
+        print(f"dana: {kind}:", "\n".join(lines), file=sys.stderr)

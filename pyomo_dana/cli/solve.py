@@ -45,16 +45,20 @@ def run(arguments: argparse.Namespace) -> int:
     from pyomo_dana.grid.dispatch import solve_study
 
     study = common.load_study(arguments.case, arguments)
+    if arguments.output:
+        output.check_size(study, arguments.output)
     with redirect_stdout(sys.stderr if arguments.json else sys.stdout):
         result = solve_study(study, tee=arguments.tee, **given)
     solved = result.solved
-    if solved and arguments.output:
-        output.write_dispatch(result, arguments.output)
-    if solved and arguments.plot:
-        _plot(result, arguments.plot)
-    print(output.as_json(result) if arguments.json else dispatch_report(result), flush=True)
-    for warning in result.warnings:
-        common.tell("warning", warning)
+    try:
+        if solved and arguments.output:
+            output.write_dispatch(result, arguments.output)
+        if solved and arguments.plot:
+            _plot(result, arguments.plot)
+    finally:  # a full disk must not lose the solve
+        print(output.as_json(result) if arguments.json else dispatch_report(result), flush=True)
+        for warning in result.warnings:
+            common.tell("warning", warning)
     if not solved and (arguments.output or arguments.plot):
         common.tell("warning", "There is no dispatch, so no file was written.")
     return 0 if solved else 1
@@ -67,10 +71,9 @@ def _plot(result: Dispatch, path: Path) -> None:
 
         plot_grid(result, path)
     elif study.horizon.periods is None:
-        from pyomo_dana.grid.dispatch import by_unit
-        from pyomo_dana.report.plots import plot_dispatch
+        from pyomo_dana.report.unit_plot import plot_dispatch
 
-        plot_dispatch(by_unit(result), path)
+        plot_dispatch(result, path)
     else:
         from pyomo_dana.report.horizon_plots import plot_horizon
 

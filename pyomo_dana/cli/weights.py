@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("--bound is on the ε of LHL, which dgd does not use. Leave one out.")
     from pyomo_dana.weights.api import design_weights, weight_lower_bound
 
-    study = common.load_study(arguments.case, arguments)
+    study = common.load_study(arguments.case, arguments, needs_demand=False)
     graph = _graph(study, given.graph)
     curvature = _curvature(study, list(graph), given.method)
     bounds = {

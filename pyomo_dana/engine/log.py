@@ -43,5 +43,4 @@ class Log:
 
     def write(self, text: str) -> None:
         for stream in self.streams:
-            stream.write(text + "\n")
-            stream.flush()
+            print(text, file=stream, flush=True)  # which does nothing under pythonw

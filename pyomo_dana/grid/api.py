@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import math
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from pyomo_dana.errors import DispatchWarning, InputError, suggest
-from pyomo_dana.grid.case import SIDES
 from pyomo_dana.grid.dispatch import Dispatch, solve_study
-from pyomo_dana.grid.horizon import finite
+from pyomo_dana.grid.net import keywords
 from pyomo_dana.grid.net.branches import SWITCH_RX_RATIO
-from pyomo_dana.grid.net.read import read_net
+from pyomo_dana.grid.net.read import NetCase, read_net
 from pyomo_dana.grid.net.results import clear_results, write_results
-from pyomo_dana.grid.net.tables import Net, Table
+from pyomo_dana.grid.net.tables import Net
 from pyomo_dana.grid.sources import read_case
 from pyomo_dana.grid.study import Scenario, Study, prepare
 from pyomo_dana.options import Options
@@ -24,16 +23,6 @@ if TYPE_CHECKING:
     import pyomo.environ as pyo
 
 _SCENARIO = [field.name for field in fields(Scenario)]
-# pandapower's run_timeseries and run_control hand their own keywords on to the function they run.
-_OF_TIME_SERIES = (
-    *("run", "recycle", "only_v_results", "continue_on_divergence", "check_each_level"),
-    *("progress_function", "output_writer", "start_step", "stop_step", "run_control_fct"),
-)
-# These tune pandapower's own solver, as do PYPOWER's options, which are in capitals.
-_OF_PANDAPOWER = (
-    *("numba", "init", "use_umfpack", "permc_spec", "calculate_voltage_angles", "trafo_model"),
-    *("trafo_loading", "consider_line_temperature", "lightsim2grid", "max_iteration"),
-)
 
 
 def from_pandapower(net: Any, **scenario: Any) -> pyo.ConcreteModel:
@@ -52,7 +41,7 @@ def from_pandapower(net: Any, **scenario: Any) -> pyo.ConcreteModel:
     demand_column: the profile's column that holds the demand, where it has several.
     line_limits: keep within the branches' ratings and angle limits: a DC optimal power flow.
     losses: each branch loses its resistance times the square of its flow.
-    contingencies: "all", or a list or file of branches; ratings hold after the loss of any one.
+    contingencies: "all", or a list or table of branches; ratings hold after the loss of any one.
     shed_price, overload_price: load may be shed, or a rating passed, at this price a MWh.
     areas: the agents of a network: a number, "case", or a mapping or file from bus to area.
     """
@@ -92,7 +81,7 @@ def run_dispatch(net: Any, **options: Any) -> Dispatch:
     the net's ``res_*`` tables as ``rundcopp`` does. Unless ``line_limits=True``, a DispatchWarning
     names the branches that the dispatch would overload.
     """
-    result = _run(net, net, options)
+    result = _run(net, read_net, options)
     _warn([*result.warnings, *([] if result.solved else [_failure(result)])])
     return result
 
@@ -103,7 +92,7 @@ def rundcopp(
     check_connectivity: bool = True,
     suppress_warnings: bool = True,
     switch_rx_ratio: float = SWITCH_RX_RATIO,
-    delta: float = 1e-10,
+    delta: float = keywords.DEFAULT_DELTA,
     trafo3w_losses: str = "hv",
     **options: Any,
 ) -> Dispatch:
@@ -115,23 +104,28 @@ def rundcopp(
     """
     from pandapower.auxiliary import OPFNotConverged
 
-    own = {k: v for k, v in options.items() if not (k.isupper() or k in _OF_PANDAPOWER)}
-    read = _as_rundcopp_reads(net, switch_rx_ratio, trafo3w_losses) if _is_net(net) else net
-    result = _run(net, read, {"line_limits": True, "tee": bool(verbose), **own})
+    own = {"line_limits": True, "tee": bool(verbose), **keywords.without_solver_keywords(options)}
+    read = partial(
+        keywords.read_as_rundcopp,
+        check_connectivity=check_connectivity,
+        switch_rx_ratio=switch_rx_ratio,
+        delta=delta,
+        trafo3w_losses=trafo3w_losses,
+    )
+    result = _run(net, read, own)
     _warn(result.warnings)
     if not result.solved:
         raise OPFNotConverged(_failure(result))
     return result
 
 
-def _run(net: Any, read: Any, options: dict[str, Any]) -> Dispatch:
-    """Dispatch ``read``, and write the results into ``net``."""
-    if "run" in options:
-        options = {name: value for name, value in options.items() if name not in _OF_TIME_SERIES}
+def _run(net: Any, read: Callable[[Net], NetCase], options: dict[str, Any]) -> Dispatch:
+    """Dispatch a net, as ``read`` reads it, or a case. A net gets the results."""
+    options = keywords.without_loop_keywords(options)
     _check_names(options, [*_SCENARIO, *(field.name for field in fields(Options))])
     scenario = Scenario(**{name: options.pop(name) for name in _SCENARIO if name in options})
-    source = read_net(read) if _is_net(read) else None
-    study = prepare(source.case if source else read_case(read), scenario)
+    source = read(net) if _is_net(net) else None
+    study = prepare(source.case if source else read_case(net), scenario)
     result = solve_study(study, **options)
     if source and study.horizon.periods is None:
         if result.solved:
@@ -144,20 +138,6 @@ def _run(net: Any, read: Any, options: dict[str, Any]) -> Dispatch:
 def _is_net(given: Any) -> bool:
     """A pandapower net is a mapping, as is a PYPOWER case, which alone has these tables."""
     return isinstance(given, Mapping) and not ("branch" in given or "gencost" in given)
-
-
-def _as_rundcopp_reads(net: Net, switch_rx_ratio: float, trafo3w_losses: str) -> Net:
-    """The tables of ``net``, with the two keywords that change a reactance written into copies."""
-    tables, switches, windings = dict(net), Table.of(net, "switch"), Table.of(net, "trafo3w")
-    ratio, side = finite("switch_rx_ratio", switch_rx_ratio), str(trafo3w_losses).lower()
-    if side not in (*SIDES, "star"):
-        raise InputError(f"trafo3w_losses must be hv, mv, lv or star, not {trafo3w_losses!r:.40}.")
-    if len(switches) and ratio != SWITCH_RX_RATIO:
-        scale = math.hypot(1, SWITCH_RX_RATIO) / math.hypot(1, ratio)
-        tables["switch"] = switches.frame.assign(z_ohm=scale * switches.numbers("z_ohm", 0))
-    if len(windings) and "loss_side" not in windings:
-        tables["trafo3w"] = windings.frame.assign(loss_side=side)
-    return tables
 
 
 def _failure(result: Dispatch) -> str:

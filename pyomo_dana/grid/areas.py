@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import re
+from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -15,6 +17,9 @@ from scipy.sparse import csgraph
 from pyomo_dana.errors import InputError, listed
 from pyomo_dana.grid.case import Case
 from pyomo_dana.grid.deferred import pd
+from pyomo_dana.grid.files.sheet import as_number_or_name
+from pyomo_dana.grid.files.text import naming
+from pyomo_dana.grid.names import BusNames, loose
 from pyomo_dana.grid.topology import live_branches
 from pyomo_dana.network import partition
 from pyomo_dana.problem.arrays import Index
@@ -37,6 +42,17 @@ class Areas:
     of_branch: Index  # who holds the flow; for a tie, one of its two areas
     links: Index  # a pair of areas for each tie and DC line
     chosen: bool  # by the user
+
+    def notes(self) -> list[str]:
+        """A warning for each set of labels that may be spellings of one area."""
+        alike = defaultdict(list)
+        for label in self.labels:
+            alike[re.sub(r"(?<!\d)0+(?=\d)", "", loose(str(label))) or label].append(repr(label))
+        return [
+            f"{' and '.join(labels)} are separate areas. If they are one, spell them alike."
+            for labels in alike.values()
+            if len(labels) > 1
+        ]
 
 
 def find_areas(case: Case, island: Index, wanted: Any) -> Areas:
@@ -124,21 +140,19 @@ def _is_blank(area: Any) -> bool:
 
 def _as_given(case: Case, island: Index, given: Any) -> tuple[list[Hashable], Index]:
     """The labels in order, and each bus's place among them."""
-    numbers = set(case.buses) - {-1}
+    with naming("areas"):
+        positions = BusNames(case).positions([as_number_or_name(bus) for bus, _ in given.items()])
     of_number: dict[int, Hashable] = {}
-    for bus, label in given.items():
-        number = int(bus) if isinstance(bus, str) and bus.isdecimal() else bus  # as from JSON
-        if number not in numbers:
-            raise InputError(f"areas names bus {bus!r:.40}, which {case.name} does not have.")
+    for position, (bus, label) in zip(positions, given.items(), strict=True):
         if not isinstance(label, Hashable):
             raise InputError(f"areas gives bus {bus} the area {label!r:.40}. Give {_FORMS}.")
         if not _is_blank(label):
             label = label.item() if isinstance(label, np.generic) else label
-            of_number[number] = (
-                int(label) if isinstance(label, float) and label.is_integer() else label
-            )
+            label = int(label) if isinstance(label, float) and label.is_integer() else label
+            if of_number.setdefault(case.buses[position], label) != label:
+                raise InputError(f"areas gives {case.bus_label(position)} two areas. Keep one.")
     rows = [row for row in np.flatnonzero(island >= 0).tolist() if case.buses[row] != -1]
-    if missing := [f"bus {case.buses[row]}" for row in rows if case.buses[row] not in of_number]:
+    if missing := [case.bus_label(row) for row in rows if case.buses[row] not in of_number]:
         raise InputError(f"No area is given for {listed(missing)}. Give every bus one.")
     own = [of_number[case.buses[row]] for row in rows]
     is_numbered = all(isinstance(label, int | float) for label in own)

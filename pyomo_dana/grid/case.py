@@ -19,6 +19,7 @@ Ints = Index
 Flags = Mask
 
 MAX_UNITS = 200_000
+OUT_OF_SERVICE = "out of service"
 SIDES = ("hv", "mv", "lv")  # the windings of a three-winding transformer, in the order of its rows
 
 
@@ -51,7 +52,6 @@ class Unit:
     lower: float
     upper: float
     cost: Cost = field(default_factory=Cost)
-    name: str = ""
     ramp: float = math.inf  # MW an hour
     storage: Storage | None = None
     link: Link | None = None
@@ -162,11 +162,27 @@ class Case:
     holds_every_slack: bool = False
     # Only a map needs coordinates, so they are parsed when asked for.
     locate: Callable[[], Array] | None = None
+    names: Mapping[str, str] = field(default_factory=dict)  # the user's own, by key
+    absent: Mapping[str, str] = field(default_factory=dict)  # why a unit or a load is left out
+    bad_ratings: Sequence[str] = ()  # such as "line 3 has max_i_ka -1"
 
     @property
     def has_network(self) -> bool:
         """Whether the case has wires to follow."""
         return len(self.buses) > 1
+
+    def label(self, key: str) -> str:
+        """The key with the user's name beside it, unless that is a bare number, which confuses."""
+        name = self.names.get(key, key)
+        return key if name.isdecimal() or name.lower() == key.lower() else f"{key} ({name})"
+
+    def bus_label(self, bus: int) -> str:
+        """``label`` for the bus at this position."""
+        return self.label(f"bus {self.buses[bus]}")
+
+    def branch_label(self, branch: int) -> str:
+        """``label`` for the branch or winding at this position."""
+        return self.label(self.branches.names[branch])
 
     def coordinates(self) -> Array:
         """The x and y of each bus; NaN where they are not known."""

@@ -63,7 +63,7 @@ def _wasted_energy(study: Study, state: State) -> Iterator[str]:
     lossy = [unit for unit in study.case.units if unit.storage and unit.storage.efficiency < 1]
     overlap = np.minimum(charge, discharge).max(axis=0, initial=0)
     keys = [
-        unit.key
+        study.case.label(unit.key)
         for unit, both in zip(lossy, overlap, strict=False)
         if both > 1e-3 * min(unit.upper - unit.lower, charge.max() + discharge.max() + 1)
     ]
@@ -80,7 +80,8 @@ def _overdrawn(study: Study, state: State) -> Iterator[str]:
                 (store.highest if math.isnan(store.start) else store.start) - store.lowest, 0
             )
             if power - held > AT_LIMIT * max(abs(state.output).max(), 1):
-                found.append(f"{unit.key} delivers {power:.5g} MW and holds {held:.5g} MWh")
+                name = study.case.label(unit.key)
+                found.append(f"{name} delivers {power:.5g} MW and holds {held:.5g} MWh")
     if found:
         yield (
             f"Over an hour, a store delivers more than it holds: {listed(found)}. Energy limits "
@@ -92,7 +93,7 @@ def _shed_load(study: Study, state: State) -> Iterator[str]:
     shed, periods = state.shed.sum(axis=0) * study.horizon.hours, study.horizon.periods
     if shed.any():
         unit, buses = "MW" if periods is None else "MWh", np.argsort(-shed)[: (shed > 0).sum()]
-        places = listed(f"{shed[bus]:.5g} at bus {study.case.buses[bus]}" for bus in buses)
+        places = listed(f"{shed[bus]:.5g} at {study.case.bus_label(bus)}" for bus in buses)
         where = f": {places}" if study.rules.networked else ""
         yield f"At shed_price, {shed.sum():.6g} {unit} of load is shed{where}."
 
@@ -113,8 +114,8 @@ def _passed_angles(study: Study, flow: Flow) -> Iterator[str]:
     period, peak = excess.argmax(axis=0), excess.max(axis=0)
     passed = np.argsort(-peak, kind="stable")[: (peak > AT_LIMIT).sum()]
     worst = [
-        f"{branches.names[k]} with {math.degrees(across[period[k], k]):.4g} degrees on a limit "
-        f"of {math.degrees(limit[period[k], k]):.4g}{study.when(period[k])}"
+        f"{study.case.branch_label(k)} with {math.degrees(across[period[k], k]):.4g} degrees on a "
+        f"limit of {math.degrees(limit[period[k], k]):.4g}{study.when(period[k])}"
         for k in passed
     ]
     if worst:
@@ -142,8 +143,9 @@ def _paid_after_outages(study: Study, outcome: Outcome) -> Iterator[str]:
     for k in np.argsort(-size / pairs.limit).tolist():
         if size[k] > pairs.limit[k] * (1 + AT_LIMIT) and pairs.branch[k] not in worst:
             worst[pairs.branch[k]] = (
-                f"{study.case.branches.names[pairs.branch[k]]} with {size[k]:.5g} MW on a limit "
-                f"of {pairs.limit[k]:.5g} without {study.outages.names[pairs.outage[k]]}"
+                f"{study.case.branch_label(pairs.branch[k])} with {size[k]:.5g} MW on a limit "
+                f"of {pairs.limit[k]:.5g} without "
+                f"{study.case.label(study.outages.names[pairs.outage[k]])}"
                 f"{study.when(pairs.period[k])}"
             )
     if worst:
@@ -152,7 +154,8 @@ def _paid_after_outages(study: Study, outcome: Outcome) -> Iterator[str]:
 
 def _branches(study: Study, over: list[Overload]) -> str:
     worst = (
-        f"{o.branch} with {o.flow_mw:.5g} MW on a limit of {o.limit_mw:.5g}{study.when(o.period)}"
+        f"{study.case.label(o.branch)} with {o.flow_mw:.5g} MW on a limit of {o.limit_mw:.5g}"
+        f"{study.when(o.period)}"
         for o in over
     )
     return _counted(worst)

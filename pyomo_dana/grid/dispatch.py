@@ -4,28 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from itertools import compress
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
+from pyomo_dana.errors import explaining_memory
 from pyomo_dana.grid import solving
 from pyomo_dana.grid.checks import check
 from pyomo_dana.grid.deferred import pd
 from pyomo_dana.grid.flow import Flow, Overload, injections
 from pyomo_dana.grid.prices import delivery_factors
-from pyomo_dana.grid.runs import SOLVED
+from pyomo_dana.grid.runs import SMALLER, SOLVED
 from pyomo_dana.grid.state import State
 from pyomo_dana.grid.study import Study
 from pyomo_dana.grid.topology import sum_by
 from pyomo_dana.options import Options
 from pyomo_dana.problem.arrays import Array, Mask
-from pyomo_dana.problem.costs import Costs
-from pyomo_dana.problem.dispatch import DispatchProblem, Rows
 from pyomo_dana.problem.solution import Solution
 
 
@@ -64,6 +62,11 @@ class Dispatch(Solution):
         from pyomo_dana.grid.model import solved_model
 
         return solved_model(self.study, self.outcome.pairs, self.state)
+
+    @property
+    def names(self) -> pd.Series:
+        """The user's own name of each element that has one, by key."""
+        return pd.Series(self.study.case.names, name="name", dtype=object).rename_axis("key")
 
     @property
     def dispatch(self) -> pd.Series | pd.DataFrame:
@@ -116,6 +119,7 @@ class Dispatch(Solution):
             "loading_percent": np.where(np.isinf(limit), np.nan, 100 * abs(flow) / limit),
             "shadow_price": self.state.shadow,
             "loss_mw": self.branch_losses,
+            **self._names("name", branches.names),
         }
         return self._table(
             list(compress(branches.names, study.live)), "branch", study.live, columns
@@ -150,13 +154,17 @@ class Dispatch(Solution):
         order = order[price[order] > 0]
         pairs, names = self.outcome.pairs.take(order), study.outages.names if study.outages else ()
         periods = study.horizon.periods
+        outages = [names[k] for k in pairs.outage]
+        branches = [study.case.branches.names[k] for k in pairs.branch]
         columns = {
             **({} if periods is None else {"period": periods[pairs.period]}),
-            "outage": np.array([names[k] for k in pairs.outage], object),
-            "branch": np.array([study.case.branches.names[k] for k in pairs.branch], object),
+            "outage": np.array(outages, object),
+            "branch": np.array(branches, object),
             "flow_mw": pairs.flows(study, self.state.flow) if pairs else np.empty(0),
             "limit_mw": pairs.limit,
             "shadow_price": price[order],
+            **self._names("outage_name", outages),
+            **self._names("branch_name", branches),
         }
         return pd.DataFrame(columns)
 
@@ -213,7 +221,15 @@ class Dispatch(Solution):
         names, source, target, sent = self._transfers()
         labels = pd.Index(self.study.areas.labels, tupleize_cols=False).to_numpy()
         columns = {"from_area": labels[source], "to_area": labels[target], "flow_mw": sent}
+        columns |= self._names("name", names)
         return self._table(names, "branch", np.ones(len(names), bool), columns)
+
+    def _names(self, column: str, keys: Sequence[str]) -> dict[str, np.ndarray]:
+        """A column with the names of these branches, if the grid's branches have any."""
+        case = self.study.case
+        if case.names.keys().isdisjoint([*keys, *case.branches.keys]):
+            return {}
+        return {column: np.array([case.names.get(key, "") for key in keys], object)}
 
     def _transfers(self) -> tuple[list[str], np.ndarray, np.ndarray, Array]:
         """Each tie's name, its two areas, and its flow by period."""
@@ -267,7 +283,8 @@ def solve_study(study: Study, **options: Any) -> Dispatch:
     """Dispatch ``study`` with DANA. The numbers are NaN unless it is solved."""
     if isinstance(start := options.get("start"), Dispatch):
         options["start"] = start.raw
-    outcome = solving.solve(study, Options.of(options))
+    with explaining_memory(SMALLER[study.horizon.periods is not None]):
+        outcome = solving.solve(study, Options.of(options))
     raw, state = outcome.solution, outcome.state
     flow, over, notes = check(study, outcome) if raw.status in SOLVED else (None, [], [])
     common = {item.name: getattr(raw, item.name) for item in fields(Solution)}
@@ -276,24 +293,3 @@ def solve_study(study: Study, **options: Any) -> Dispatch:
     return Dispatch(
         **common, overloads=tuple(over), warnings=warnings, study=study, flow=flow, outcome=outcome
     )
-
-
-def by_unit(result: Dispatch) -> Solution:
-    """One period's optimum for drawing: a variable a unit, and each cost as its tangent."""
-    study, units = result.study, result.study.case.units
-    taps = [(g, study.island[bus], j) for j, unit in enumerate(units) for bus, g in unit.taps]
-    gains, *place = zip(*taps, strict=True)
-    matrix = sparse.csr_array((gains, place), shape=(study.islands, len(units)))
-    prices = [sum(g * result.state.price[0, bus] for bus, g in unit.taps) for unit in units]
-    paid = zip(units, result.x, prices, strict=True)
-    slopes = np.array([unit.cost.slope(power, price) for unit, power, price in paid])
-    lower, upper = np.array([(unit.lower, unit.upper) for unit in units]).T
-    demand = study.island_demand()[0]
-    problem = DispatchProblem(
-        Costs(0 * slopes, slopes),
-        lower,
-        upper,
-        Rows(matrix, demand, demand),
-        namer=lambda j: units[j].key,
-    )
-    return replace(result.raw, x=result.x, prices=result.prices, problem=problem)

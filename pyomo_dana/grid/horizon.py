@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from pyomo_dana.errors import InputError, suggest
+from pyomo_dana.errors import InputError
 from pyomo_dana.grid.case import Case, Unit
 from pyomo_dana.grid.deferred import pd
+from pyomo_dana.grid.files.sheet import as_text
+from pyomo_dana.grid.files.text import naming
+from pyomo_dana.grid.names import Names
 from pyomo_dana.problem.arrays import Array
 
 if TYPE_CHECKING:
@@ -74,11 +78,14 @@ def horizon_of(case: Case, profile: Profile) -> Horizon:
 
 def with_ramps(case: Case, ramp: Ramp) -> Case:
     """``case`` with one ramp limit on every generator, or with limits by unit."""
+    names = Names.of_units(case)
     if isinstance(ramp, Mapping | pd.Series):
-        rates = dict(ramp.items())
-        keys = [unit.key for unit in case.units]
-        for key in rates.keys() - set(keys):
-            raise InputError(f"ramp names {key!r}, which is not a unit.{suggest(key, keys)}")
+        given = dict(ramp.items())
+        with naming("ramp"):
+            keys = names.require(list(map(as_text, given)), "unit")
+        rates = dict(zip(keys, given.values(), strict=True))
+        for key in (key for key, count in Counter(keys).items() if count > 1):
+            raise InputError(f"ramp names {case.label(key)} twice. Keep one limit.")
     else:
         generators = (u for u in case.units if u.upper > 0 and not (u.storage or u.link))
         rates = {unit.key: ramp for unit in generators}
@@ -86,7 +93,7 @@ def with_ramps(case: Case, ramp: Ramp) -> Case:
         replace(unit, ramp=_rate(unit, rates[unit.key])) if unit.key in rates else unit
         for unit in case.units
     ]
-    return replace(case, units=units)
+    return replace(case, units=units, notes=[*case.notes, *names.notes])
 
 
 def finite(name: str, value: object) -> float:

@@ -131,7 +131,8 @@ def _terms(matrix: sparse.csr_array, x: list[Any]) -> Iterator[list[tuple[float,
 
 def _add_cost(model: pyo.ConcreteModel, program: Program, x: list[Any]) -> None:
     hours, p = program.hours, program.variables["p"]
-    terms: list[Any] = [len(p.index) * hours * sum(cost.c0 for cost in program.costs)]
+    constant = program.constant + len(p.index) * sum(cost.c0 for cost in program.costs)
+    terms: list[Any] = [hours * constant]
     curves = {}
     for columns, cost in zip(p.index.T.tolist(), program.costs, strict=True):
         for j in columns:

@@ -102,7 +102,7 @@ def _terms(program: Program, rows: Index) -> Terms | None:
 def _pieces(program: Program) -> _Pieces:
     """A convex curve fills its pieces in order, so their limits need no rows."""
     lower, upper, slope = map(program.variables.column, ("lower", "upper", "price"))
-    p, constant = program.variables["p"].index, 0.0
+    p, constant = program.variables["p"].index, program.constant
     slope[p] = [cost.c1 + (cost.lines[0][0] if cost.lines else 0) for cost in program.costs]
     further = [(np.arange(len(lower)), np.empty(0), lower, upper, slope)]
     for own, cost in zip(p.T, program.costs, strict=True):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -14,4 +15,6 @@ def progress(total: int, title: str, unit: str) -> tqdm:
     """A bar on standard error, if that is a terminal. It is cleared when the work is done."""
     from tqdm import tqdm
 
-    return tqdm(total=total, desc=title, unit=f" {unit}", disable=None, leave=False, delay=DELAY)
+    # Under pythonw there is no standard error at all.
+    hidden = None if sys.stderr else True
+    return tqdm(total=total, desc=title, unit=f" {unit}", disable=hidden, leave=False, delay=DELAY)

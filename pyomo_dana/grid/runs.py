@@ -13,6 +13,7 @@ from pyomo_dana.engine import solve_with
 from pyomo_dana.engine.log import Log
 from pyomo_dana.errors import InputError, listed, suggest
 from pyomo_dana.grid.formulation.program import Program
+from pyomo_dana.grid.names import Names
 from pyomo_dana.grid.problem import translate
 from pyomo_dana.grid.study import Study
 from pyomo_dana.network.fill import TooLarge
@@ -23,7 +24,7 @@ from pyomo_dana.problem.solution import Record, Solution
 
 SOLVED = ("optimal", "locally_optimal")
 _EFFORT = ("iterations", "rounds", "messages", "numbers")
-_SMALLER = {
+SMALLER = {
     True: "Split the profile, or leave out the ramps and stores, which tie its periods together.",
     False: "Reduce the grid, or list fewer contingencies.",
 }
@@ -62,7 +63,7 @@ class Runner:
         try:
             solution = solve_with(translation.problem, options, log, diagnosing)
         except TooLarge as error:
-            raise InputError(f"{error} {_SMALLER[program.periods is not None]}") from None
+            raise InputError(f"{error} {SMALLER[program.periods is not None]}") from None
         self._count(solution)
         return Run(solution, translation.values(solution), translation.duals(solution))
 
@@ -136,11 +137,16 @@ def _seats(study: Study, nodes: Sequence[Hashable]) -> Index:
         ("areas", study.areas.labels) if study.areas else ("units", [u.key for u in units])
     )
     place = {form: j for j, key in enumerate(labels) for form in (key, (key,), f"p[{key}]")}
+    if not study.areas and (others := [node for node in nodes if node not in place]):
+        names = Names.of_units(study.case)
+        place |= {node: place[key] for node in others if (key := names.find(str(node)))}
     if strangers := [repr(node) for node in nodes if node not in place]:
         raise InputError(
             f"The graph has nodes that are not {kind}: {listed(strangers)}. Its nodes must be the "
             f"names of the {kind}, such as {labels[0]!r}."
         )
+    if len({place[node] for node in nodes}) < len(nodes):
+        raise InputError(f"The graph has two nodes for one of the {kind}. Spell each in one way.")
     seat = np.full(len(labels), -1)
     seat[[place[node] for node in nodes]] = np.arange(len(nodes))
     lacking = [

@@ -28,6 +28,7 @@ _IMBALANCE_PRICE = 1000.0
 _NOISE = 1e-7  # of the demand: a smaller shortfall proves nothing
 _NEAR = 1e-2  # of the least overload: a run this close to its bound shows where that falls
 _AT_ANGLE = " at its angle limit"
+_NO_USE_SHEDDING = " Shedding load alone would not help."
 _NAMED = 1e-4  # of the largest shortfall: a smaller one is not named
 
 
@@ -50,9 +51,12 @@ def explained(study: Study, runner: Runner, pairs: Pairs, failed: Solution) -> S
     is_near = abs(run.solution.cost - run.solution.bound) <= _NEAR * run.solution.cost
     if not (is_proved and (run.solved or is_near)):
         return failed
-    message = _imbalance(study, form, run, imbalance_at, noise)
-    if not message and (message := _too_small(study, form, run, pairs)):
-        message += _unserved(study, runner, pairs) + _remedy(study, _AT_ANGLE in message)
+    message, by_angles = _imbalance(study, form, run, imbalance_at, noise), None
+    if not message:
+        message, by_angles = _too_small(study, form, run, pairs)
+    if by_angles is not None:
+        unserved = _unserved(study, runner, pairs)
+        message += unserved + _remedy(study, by_angles, unserved != _NO_USE_SHEDDING)
     blank: dict[str, Any] = dict.fromkeys(("cost", "gap", "bound"), math.nan)
     return replace(failed, status=Status.INFEASIBLE, message=message or failed.message, **blank)
 
@@ -90,22 +94,22 @@ def _imbalance(study: Study, form: Formulation, run: Run, buses: Index, noise: f
     several = len(buses) > 1
     misses = (
         f"{'falls short of' if short[t, k] > 0 else 'exceeds'} demand by {abs(short[t, k]):.6g} MW"
-        + (f" around bus {study.case.buses[buses[k]]}" if several else "")
+        + (f" around {study.case.bus_label(buses[k])}" if several else "")
         + study.when(t)
         for t, k in _largest(abs(short))
     )
     text = f"Even with no limits on the branches, supply {listed(misses)}."
     if len(buses) > study.islands:
         text += " Each slack holds its own angle, which fixes the flow between those of an island."
-    if short.max() > noise and study.rules.shed_price is None:
+    if short.min() >= -noise and study.rules.shed_price is None:
         text += " Set shed_price to get a dispatch that sheds load."
     return text
 
 
-def _too_small(study: Study, form: Formulation, run: Run, pairs: Pairs) -> str:
-    """The branches that the least total overload falls on, each in its worst state."""
+def _too_small(study: Study, form: Formulation, run: Run, pairs: Pairs) -> tuple[str, bool | None]:
+    """The branches that the least total overload falls on, and whether any is at an angle limit."""
     assert form.flow is not None
-    flow, names = np.where(study.live, run.x[form.flow], 0.0), study.case.branches.names
+    flow = np.where(study.live, run.x[form.flow], 0.0)
     lower, upper = flow_limits(study)
     excess = np.where(study.live, np.maximum(flow - upper, lower - flow), 0.0).clip(0)
     outage = np.full(excess.shape, -1)
@@ -116,19 +120,20 @@ def _too_small(study: Study, form: Formulation, run: Run, pairs: Pairs) -> str:
                 excess[place], outage[place] = after[k], pairs.outage[k]
 
     def miss(t: int, k: int) -> str:
-        text = f"{names[k]} by {excess[t, k]:.5g} MW"
+        text = f"{study.case.branch_label(k)} by {excess[t, k]:.5g} MW"
         if study.outages and outage[t, k] >= 0:
-            text += f" after the loss of {study.outages.names[outage[t, k]]}"
+            text += f" after the loss of {study.case.label(study.outages.names[outage[t, k]])}"
         elif (upper[k] if flow[t, k] > upper[k] else -lower[k]) < study.case.branches.limit[k]:
             text += _AT_ANGLE
         return text + study.when(t)
 
     if not excess.any():
-        return ""
+        return "", None
     # Other outages may ask for more, but they were never reached.
     total = f"{'at least ' if study.rules.secure else ''}{excess.sum():.5g} MW"
-    misses = listed(miss(t, k) for t, k in _largest(excess))
-    return f"The branches are too small, by {total} in all: {misses}."
+    misses = [miss(t, k) for t, k in _largest(excess)]
+    by_angles = any(_AT_ANGLE in text for text in misses)
+    return f"The branches are too small, by {total} in all: {listed(misses)}.", by_angles
 
 
 def _unserved(study: Study, runner: Runner, pairs: Pairs) -> str:
@@ -140,21 +145,26 @@ def _unserved(study: Study, runner: Runner, pairs: Pairs) -> str:
     family = (program := formulate(shedding, pairs).program).variables["shed"]
     run = runner.run(program, diagnosing=False)
     if run.solution.status == Status.INFEASIBLE:
-        return " Shedding load alone would not help."
+        return _NO_USE_SHEDDING
     if not run.solved:
         return ""
     shed = run.x[family.index]
     misses = (
-        f"{shed[t, k]:.5g} MW at bus {family.labels[k]}{study.when(t)}" for t, k in _largest(shed)
+        f"{shed[t, k]:.5g} MW at {study.case.label(f'bus {family.labels[k]}')}{study.when(t)}"
+        for t, k in _largest(shed)
     )
     total = f"{'at least ' if study.rules.secure else ''}{shed.sum():.5g} MW"
     return f" Within their limits, {total} cannot be served: {listed(misses)}."
 
 
-def _remedy(study: Study, by_angles: bool) -> str:
-    prices = ["shed_price"] if by_angles else ["shed_price", "overload_price"]
-    unset = [name for name in prices if getattr(study.rules, name) is None]
-    text = f" Set {' or '.join(unset)} to get a dispatch that pays for it." if unset else ""
+def _remedy(study: Study, by_angles: bool, shedding_helps: bool) -> str:
+    """Only a price that would give a dispatch is advised."""
+    helps = {"shed_price": shedding_helps, "overload_price": not by_angles}
+    unset = [name for name in helps if helps[name] and getattr(study.rules, name) is None]
+    if unset:
+        text = f" Set {' or '.join(unset)} to get a dispatch that pays for it."
+    else:
+        text = " Widen the limits of these branches, or of the units behind them."
     return text + (" overload_price buys ratings, but not angle limits." if by_angles else "")
 
 

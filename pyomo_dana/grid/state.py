@@ -100,7 +100,7 @@ def _shed(study: Study, values: Array, price: Array) -> Array:
         if not study.rules.networked:  # where it is shed makes no difference, so all share alike
             shed = most * (study.by_island(shed) / study.by_island(most))[:, study.island]
         is_shed = _binds(shed / most, 1 - price / study.rules.shed_price)
-    return np.where(is_shed, shed, 0.0)
+    return np.where(is_shed, shed, 0.0) + study.stranded()
 
 
 def _shadow_prices(study: Study, form: Formulation, run: Run, flow: Array, price: Array) -> Array:

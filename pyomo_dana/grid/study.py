@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -19,10 +18,11 @@ from pyomo_dana.grid.areas import Areas, find_areas
 from pyomo_dana.grid.case import Case, Loads, Unit
 from pyomo_dana.grid.cost import Cost
 from pyomo_dana.grid.deferred import nx, pd
-from pyomo_dana.grid.files.grid_lists import read_areas, read_branch_list
+from pyomo_dana.grid.files.areas import read_areas
 from pyomo_dana.grid.files.links import read_links
+from pyomo_dana.grid.files.sheet import is_frame
 from pyomo_dana.grid.files.storage import add_storage
-from pyomo_dana.grid.files.text import naming
+from pyomo_dana.grid.files.text import is_path, naming
 from pyomo_dana.grid.horizon import (
     Horizon,
     Ramp,
@@ -40,6 +40,8 @@ from pyomo_dana.problem.arrays import Array, Index, Mask
 TableSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 T = TypeVar("T")
 
+_CUT_OFF = "cut off from every generator"
+
 
 @dataclass(frozen=True)
 class Scenario:
@@ -54,10 +56,10 @@ class Scenario:
     demand_column: str | None = None
     line_limits: bool | None = None
     losses: bool | None = None
-    contingencies: str | os.PathLike[str] | Iterable[Any] | None = None
+    contingencies: TableSource | Iterable[Any] | None = None
     shed_price: float | None = None
     overload_price: float | None = None
-    areas: int | TableSource | Mapping[int, Any] | pd.Series | None = None
+    areas: int | TableSource | Mapping[Any, Any] | pd.Series | None = None
 
 
 @dataclass(frozen=True)
@@ -124,15 +126,27 @@ class Study:
         """The fixed MW of each island, a row a period."""
         return self.by_island(self.bus_demand())
 
+    def total_demand(self) -> Array:
+        """The fixed MW that is either served or shed, by period."""
+        return self.island_demand().sum(axis=1) + self.stranded().sum(axis=1)
+
     def by_island(self, values: Array) -> Array:
         """Sums over each island's buses, a row a period."""
         return sum_by(self.island + 1, values, self.islands + 1)[:, 1:]
 
     def sheddable_loads(self) -> Array:
         """The MW that each fixed element may shed: all that it draws, unless it is a shunt."""
-        loads = self.case.loads
-        is_shunt = np.array([key.startswith("shunt") for key in loads.keys], bool)
-        return self.horizon.loads.clip(0) * (~is_shunt & (self.island[loads.bus] >= 0))
+        return self._consumption() * (self.island[self.case.loads.bus] >= 0)
+
+    def stranded(self) -> Array:
+        """The MW that is shed at each bus because no generator reaches it, a row a period."""
+        if self.rules.shed_price is None:
+            return np.zeros((len(self.horizon), len(self.island)))
+        return self._by_bus(self._consumption()) * (self.island < 0)
+
+    def _consumption(self) -> Array:
+        is_shunt = np.array([key.startswith("shunt") for key in self.case.loads.keys], bool)
+        return self.horizon.loads.clip(0) * ~is_shunt
 
     def sheddable(self) -> Array:
         """The MW that each bus may shed, a row a period."""
@@ -162,7 +176,7 @@ def prepare(case: Case, scenario: Scenario) -> Study:
     rules = Rules.of(scenario, case)
     case, horizon = _over_time(_with_demand(case, scenario), scenario)
     wires = adjacency(case, case.branches.closed)
-    island, notes = _islands(case, wires, horizon)
+    island, notes = _islands(case, wires, horizon, rules)
     supplied = [unit for unit in case.units if island[unit.bus] >= 0]
     idle = [] if rules.networked else [unit for unit in supplied if _is_idle(unit, island)]
     units = [unit for unit in supplied if not (idle and _is_idle(unit, island))]
@@ -170,15 +184,28 @@ def prepare(case: Case, scenario: Scenario) -> Study:
         raise InputError(
             f"{case.name} has no generator in service, so there is nothing to dispatch."
         )
-    case = replace(case, units=units, notes=[*case.notes, *notes])
+    cut_off = {unit.key: _CUT_OFF for unit in case.units if island[unit.bus] < 0}
+    notes = [*case.notes, *notes, *_rating_notes(case, rules)]
+    case = replace(case, units=units, notes=notes, absent={**case.absent, **cut_off})
     if rules.networked:
         return _with_network(Study(case, horizon, island, None, idle, rules), scenario)
     links: list[tuple[str, str]] | None
     if scenario.links is not None:
-        links = _from_table(scenario.links, lambda s: read_links(s, [u.key for u in units]))
+        links, notes = _from_table(scenario.links, partial(read_links, case=case))
+        case = replace(case, notes=[*case.notes, *notes])
     else:
         links = unit_links(case, wires) if case.has_network else None
     return Study(case, horizon, island, links, idle, rules)
+
+
+def _rating_notes(case: Case, rules: Rules) -> list[str]:
+    """A negative rating is an error where ratings are enforced, and a warning elsewhere."""
+    if not case.bad_ratings:
+        return []
+    text = f"A rating cannot be negative, but {listed(case.bad_ratings)}."
+    if rules.line_limits:
+        raise InputError(f"{text} Correct it, or make it 0 for no limit.")
+    return [f"{text} Such a rating is not checked."]
 
 
 def _with_network(study: Study, scenario: Scenario) -> Study:
@@ -198,23 +225,13 @@ def _with_network(study: Study, scenario: Scenario) -> Study:
             "phase shift, which is outside its angle limits. Correct one of them."
         )
     wanted: Any = scenario.areas
-    if isinstance(wanted, pd.DataFrame) or _is_file(wanted, "case"):
-        wanted = _from_table(wanted, read_areas)
-    study = replace(study, areas=find_areas(case, study.island, wanted))
-    if not study.rules.secure:
-        return study
-    wanted = scenario.contingencies
-    if _is_file(wanted, "all"):
-        wanted = _from_table(wanted, read_branch_list)
-    outages = find_outages(case, study.live, wanted)
-    return replace(study, case=replace(case, notes=[*case.notes, *outages.notes]), outages=outages)
-
-
-def _is_file(given: object, word: str) -> bool:
-    """Whether ``given`` is a path, rather than a number, a name or the keyword's own ``word``."""
-    if isinstance(given, str) and given != word:
-        return os.path.isfile(given) or bool(re.search(r"[/\\]|\.[A-Za-z]", given))
-    return isinstance(given, os.PathLike)
+    notes: list[str] = []
+    if is_frame(wanted) or (is_path(wanted) and wanted != "case"):
+        wanted, notes = _from_table(wanted, partial(read_areas, case=case))
+    areas = find_areas(case, study.island, wanted)
+    outages = find_outages(case, study.live, scenario.contingencies) if study.rules.secure else None
+    notes = [*case.notes, *notes, *areas.notes(), *(outages.notes if outages else ())]
+    return replace(study, case=replace(case, notes=notes), areas=areas, outages=outages)
 
 
 def _from_table(source: TableSource, read: Callable[[Any], T]) -> T:
@@ -268,7 +285,9 @@ def _over_time(case: Case, scenario: Scenario) -> tuple[Case, Horizon]:
     return case, horizon_of(case, profile)
 
 
-def _islands(case: Case, wires: sparse.csr_matrix, horizon: Horizon) -> tuple[Index, list[str]]:
+def _islands(
+    case: Case, wires: sparse.csr_matrix, horizon: Horizon, rules: Rules
+) -> tuple[Index, list[str]]:
     """Number the islands that have a supply, and describe the others."""
     label = components(wires)
     has_slack, has_unit, has_supply = np.zeros((3, label.max() + 1), bool)
@@ -285,12 +304,14 @@ def _islands(case: Case, wires: sparse.csr_matrix, horizon: Horizon) -> tuple[In
     keys += [unit.key for unit in case.units if not live[label[unit.bus]]]
     if keys:
         power = horizon.loads[:, lost].clip(0).sum(axis=1).max()
+        fate = "left out" if rules.shed_price is None else "counted as shed"
+        names = listed(map(case.label, keys))
         notes.append(
-            f"Cut off from every generator, and left out with {power:g} MW of load: {listed(keys)}."
+            f"Cut off from every generator, and {fate} with {power:g} MW of load: {names}."
         )
     first_bus = np.unique(label, return_index=True)[1]
     if case.has_network and (alone := first_bus[live & ~has_slack]).size:
-        names = listed(f"bus {case.buses[bus]}" for bus in alone)
+        names = listed(map(case.bus_label, alone))
         notes.append(f"An island with no slack is dispatched on its own units: that of {names}.")
     return np.where(live, np.cumsum(live) - 1, -1)[label], notes
 

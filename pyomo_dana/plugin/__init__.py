@@ -2,17 +2,21 @@
 
 from typing import TYPE_CHECKING, Any
 
-from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.opt import SolverFactory
 
+from pyomo_dana.plugin import compat
 from pyomo_dana.plugin.legacy import LegacyDana
 from pyomo_dana.plugin.solver import Dana
 
 if TYPE_CHECKING:
     from pyomo_dana.problem.solution import Solution
 
-SolverFactory.register(
-    "dana", doc="Distributed Approximate Newton Algorithm for economic dispatch"
-)(Dana, LegacyDana)
+_DOC = "Distributed Approximate Newton Algorithm for economic dispatch"
+
+if compat.HAS_NEW_INTERFACE:
+    compat.SolverFactory.register("dana", doc=_DOC)(Dana, LegacyDana)
+else:
+    SolverFactory.register("dana", doc=_DOC)(LegacyDana)
 
 
 def solve_model(model: Any, **options: Any) -> "Solution":

@@ -6,12 +6,17 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.collections import ComponentMap
-from pyomo.contrib.solver.common.solution_loader import SolutionLoader
-from pyomo.contrib.solver.common.util import NoDualsError, NoReducedCostsError, NoSolutionError
 from pyomo.core.base import Suffix, TraversalStrategy
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_dana.plugin import slots
+from pyomo_dana.plugin.compat import (
+    NoDualsError,
+    NoReducedCostsError,
+    NoSolutionError,
+    SolutionLoader,
+    failure,
+)
 from pyomo_dana.plugin.form import Point
 from pyomo_dana.plugin.read.model import Reading
 from pyomo_dana.problem.arrays import Index
@@ -33,12 +38,18 @@ class Answer(SolutionLoader):
     def get_number_of_solutions(self) -> int:
         return int(self.point is not None)
 
+    def load_solution(self) -> None:
+        self.load_vars()
+        self.load_import_suffixes()
+
     def load_vars(self, vars_to_load: Sequence[Any] | None = None) -> None:
-        if vars_to_load is not None:
-            return super().load_vars(vars_to_load)
-        values = self._values()
-        StaleFlagManager.mark_all_as_stale()
-        slots.set_values(self._free, values)
+        if vars_to_load is None:
+            values = self._values()
+            StaleFlagManager.mark_all_as_stale()
+            slots.set_values(self._free, values)
+        else:
+            for variable, value in self.get_vars(vars_to_load).items():
+                variable.set_value(value, skip_validation=True)
         StaleFlagManager.mark_all_as_stale(delayed=True)
 
     def load_import_suffixes(self) -> None:
@@ -127,5 +138,5 @@ class Answer(SolutionLoader):
 
     def _point(self, error: type[Exception]) -> Point:
         if self.point is None:
-            raise error(f"{error().args[0]} dana: {self.solution.message}")
+            raise failure(error, " ".join([*error().args, f"dana: {self.solution.message}"]))
         return self.point

@@ -5,11 +5,10 @@ import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from difflib import get_close_matches
 from os import PathLike
 from typing import Any
 
-from pyomo_dana.errors import DispatchWarning, listed
+from pyomo_dana.errors import DispatchWarning, is_one_edit, listed
 from pyomo_dana.options import Options
 
 _OURS = tuple(option.name for option in fields(Options))
@@ -18,21 +17,19 @@ _LIMITS = {
     "time_limit": {
         "max_cpu_time", "max_wall_time", "tmlim", "sec", "seconds", "timelimit", "maxtime",
     },
+    # A limit on simplex, active-set or first-order iterations says nothing of ours. CBC's
+    # maxIterations holds for its barrier too.
     "max_iter": {
-        "ipm_iteration_limit", "simplex_iteration_limit", "qp_iteration_limit", "maxit",
-        "pdlp_iteration_limit", "maxiterations", "bariterlimit", "iterationlimit",
-        "barrier_limits_iteration", "simplex_limits_iterations",
+        "ipm_iteration_limit", "bariterlimit", "barrier_limits_iteration", "maxit", "maxiterations",
     },
 }  # fmt: skip
 _LOG_FILES = {"output_file", "log_file", "logfile", "log"}  # to CBC, `log` is a level
 _LOG_LEVELS = {
     "print_level", "output_flag", "outputflag", "log_to_console", "logtoconsole", "loglevel", "log",
 }  # fmt: skip
-# These look like slips for ours, and are not.
-_LOOKALIKES = {
-    "solver", "steep", "nosteep", "lpmethod", "qpmethod", "mipstart", "tolint", "tolbnd", "toldj",
-}  # fmt: skip
-_NEAR = 0.75  # difflib's ratio: one slip in a name of four letters
+_LONG_FORMS = {"tolerance", "maxiteration"}  # of ours, without separators
+_SHORTEST_MISSPELT = 6  # letters; one letter's change in a shorter name gives GLPK's steep, or xtol
+_IPOPT_FILE = "OF_"  # Pyomo writes an option with this prefix to Ipopt's file of options
 _FINEST_TOL = 1e-13
 _IN_PLACE_OF_FINER = 1e-10  # Ipopt settles for less in that case too; models of every kind reach it
 
@@ -48,10 +45,13 @@ def translate(given: Mapping[str, Any]) -> Translated:
     """Warns once of all that it passes over. An option under our own name comes first."""
     found, passed, notes = Translated(), [], []
     for name, value in given.items():
+        if str(name).startswith(_IPOPT_FILE) and name.removeprefix(_IPOPT_FILE) not in given:
+            name = name.removeprefix(_IPOPT_FILE)
         plain, number = re.sub(r"[ .\-]+", "_", str(name).lower()).strip("_"), _number(value)
         like = next((ours for ours, theirs in _LIMITS.items() if plain in theirs), None)
         if like:
-            if like not in given and number != math.inf:
+            # To CBC a negative limit is none.
+            if like not in given and not (number == math.inf or number < 0):
                 earlier = _number(found.options.get(like, math.inf))
                 found.options[like] = earlier if earlier < number else value
         elif plain in _LOG_LEVELS and not math.isnan(number):
@@ -77,11 +77,13 @@ def translate(given: Mapping[str, Any]) -> Translated:
 
 
 def _is_slip(name: str) -> bool:
-    """A misspelling of one of ours, or a longer form of it, such as `tolerance`."""
-    if name in _LOOKALIKES:
-        return False
-    longer = any(re.fullmatch(f"{ours}[a-z]*", name) for ours in _OURS if len(ours) > 1)
-    return longer or bool(get_close_matches(name, _OURS, cutoff=_NEAR))
+    """Whether a name is one of ours but for its separators, a plural, or one typing error."""
+    word = name.replace("_", "")
+    for ours in (option.replace("_", "") for option in _OURS):
+        may_differ = len(ours) >= _SHORTEST_MISSPELT or sorted(word) == sorted(ours)
+        if word.rstrip("s") == ours.rstrip("s") or (may_differ and is_one_edit(word, ours)):
+            return True
+    return word in _LONG_FORMS
 
 
 def _number(value: Any) -> float:

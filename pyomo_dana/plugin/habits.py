@@ -1,23 +1,10 @@
 """What scripts for `ipopt` and `appsi_highs` ask of a solver, beside `solve`."""
 
-from collections.abc import Sequence
-from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pyomo.common.config import Bool, ConfigDict, ConfigValue
-from pyomo.contrib.solver.common.util import NoSolutionError
 
 from pyomo_dana.plugin.solver import DanaConfig
-
-if TYPE_CHECKING:
-    from pyomo_dana.plugin.answer import Answer
-
-_UPDATES = (
-    "check_for_new_or_removed_constraints", "check_for_new_or_removed_vars",
-    "check_for_new_or_removed_params", "check_for_new_objective", "update_constraints",
-    "update_vars", "update_params", "update_named_expressions", "update_objective",
-    "treat_fixed_vars_as_params",
-)  # fmt: skip
 
 
 class LegacyConfig(DanaConfig):
@@ -57,15 +44,9 @@ class OptionsDict(ConfigDict):
 
 
 class Habits:
-    """Every solve sees the model as it is by then, so being told of a change needs no work."""
+    """The attributes through which such scripts set options and name an executable."""
 
     options: Any
-
-    def __init__(self, **keywords: Any) -> None:
-        super().__init__(**keywords)
-        self.update_config = SimpleNamespace(**dict.fromkeys(_UPDATES, True))
-        self.instance: Any = None
-        self.last: Answer | None = None
 
     @property
     def highs_options(self) -> Any:
@@ -77,38 +58,11 @@ class Habits:
 
     ipopt_options = gurobi_options = cplex_options = cbc_options = highs_options
 
+    def set_gurobi_param(self, param: str, val: Any) -> None:
+        self.options[param] = val
+
     def executable(self) -> None:
         """There is none: dana runs in this process."""
 
     def set_executable(self, name: Any = None, validate: bool = True) -> None:
         """There is none: dana runs in this process."""
-
-    def set_instance(self, model: Any, **_: Any) -> None:
-        self.instance, self.last = model, None
-
-    def update(self, *_: Any, **__: Any) -> None:
-        """The next solve finds what has changed."""
-
-    update_params = update_variables = set_objective = update
-    add_variables = add_params = add_constraints = add_block = update
-    remove_variables = remove_params = remove_constraints = remove_block = update
-
-    def load_vars(self, vars_to_load: Sequence[Any] | None = None) -> None:
-        self._answer().load_vars(vars_to_load)
-
-    def get_primals(self, vars_to_load: Sequence[Any] | None = None) -> Any:
-        return self._answer().get_vars(vars_to_load)
-
-    def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:
-        return self._answer().get_reduced_costs(vars_to_load)
-
-    def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
-        return self._answer().get_duals(cons_to_load)
-
-    def get_slacks(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
-        return self._answer().get_slacks(cons_to_load)
-
-    def _answer(self) -> "Answer":
-        if self.last is None:
-            raise NoSolutionError("dana has no solution yet. Call solve(model) first.")
-        return self.last

@@ -6,14 +6,14 @@ on an infeasible model. So this one has its own `solve`.
 
 import logging
 import shlex
+from numbers import Real
 from typing import Any
 
-from pyomo.contrib.solver.common.base import LegacySolverWrapper
-from pyomo.contrib.solver.common.config import TextIO_or_Logger
 from pyomo.core.base import Suffix
 from pyomo.opt import SolverResults, SolverStatus
 
 from pyomo_dana.errors import InputError, suggest
+from pyomo_dana.plugin.compat import LegacySolverWrapper, TextIO_or_Logger
 from pyomo_dana.plugin.habits import Habits, LegacyConfig, OptionsDict
 from pyomo_dana.plugin.solver import Dana, Run
 
@@ -43,6 +43,9 @@ class LegacyDana(Habits, LegacySolverWrapper, Dana):
         super().__init__(**keywords)
         self.options.__class__ = OptionsDict
 
+    def default_variable_value(self) -> None:
+        """None, as a solution holds every variable, those at zero too."""
+
     def warm_start_capable(self) -> bool:
         return True
 
@@ -60,10 +63,9 @@ class LegacyDana(Habits, LegacySolverWrapper, Dana):
         options = self.stored_options()
         for name in ("options_string", "solver_options", "options"):
             options |= _as_dict(keywords.get(name))
-        model = self.instance if model is None else model
         settings = self._settings(keywords)
-        self.set_instance(model)
-        run = Run.of(model, options, settings)
+        with self.solving(model) as model:
+            run = Run.of(model, options, settings)
         answer = self.last = run.answer
         results = results_of(model, run)
         if keywords.get("raise_exception_on_nonoptimal_result"):
@@ -89,7 +91,10 @@ class LegacyDana(Habits, LegacySolverWrapper, Dana):
         names = "tee", "load_solutions", "warmstart", "timer", "time_limit", "logfile"
         settings = {name: config[name] for name in (*names, "report_timing")}
         as_for_appsi = {"tee": config.stream_solver, "load_solutions": config.load_solution}
-        for given in (as_for_appsi, keywords, {"time_limit": keywords.get("timelimit")}):
+        seconds = keywords.get("timelimit")
+        if isinstance(seconds, Real) and seconds <= 0:  # to Pyomo's own solvers, that is no limit
+            seconds = None
+        for given in (as_for_appsi, keywords, {"time_limit": seconds}):
             settings |= {name: given[name] for name in settings if given.get(name) is not None}
         if settings["tee"] is not config.tee:
             settings["tee"] = TextIO_or_Logger(settings["tee"])

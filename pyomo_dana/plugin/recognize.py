@@ -22,8 +22,8 @@ from pyomo_dana.problem.dispatch import DispatchProblem, Rows
 from pyomo_dana.problem.solution import Solution
 
 _DISCRETE = (
-    "a binary or integer variable is free. Fix it (the commitment), relax it to a continuous "
-    "one, or use a MILP solver."
+    "a binary or integer variable is free. Fix the commitment with Pyomo's transformation "
+    "'core.fix_integer_vars', relax it with 'core.relax_integer_vars', or use a MILP solver."
 )
 
 
@@ -46,7 +46,7 @@ class Recognized:
 
 def recognize(model: Any, reading: Reading, options: Options, hopeful: bool = True) -> Recognized:
     """Raises `Refusal` with every obstacle, or `Infeasible`."""
-    form = reading.form
+    form = _with_idle_integers_fixed(reading)
     if options.coupling is not None:
         named = named_rows(model, options.coupling, reading.constraints)
         form = replace(form, named=np.append(named, np.zeros(reading.lifted, dtype=bool)))
@@ -85,6 +85,24 @@ def _reduce(presolve: Presolve, reading: Reading, tol: float, hopeful: bool) -> 
         if not obstacles:
             raise
     return obstacles
+
+
+def _with_idle_integers_fixed(reading: Reading) -> Form:
+    """An integer whose coefficients are all zero changes nothing, so any whole value will do."""
+    form = reading.form
+    if reading.obstacles or not reading.limits.discrete.any():
+        return form
+    idle = np.append(reading.limits.discrete, np.zeros(reading.lifted, bool)) & (form.cost == 0)
+    _, columns, coefficients = form.entries
+    idle[columns[coefficients != 0]] = idle[form.terms.column[form.terms.weight != 0]] = False
+    lower, upper = form.lower.copy(), form.upper.copy()
+    for j in np.flatnonzero(idle).tolist():
+        variable = reading.variables[j]
+        wanted = (variable.value or 0, 0, np.ceil(lower[j]), np.floor(upper[j]))
+        allowed = (v for v in wanted if lower[j] <= v <= upper[j] and v in variable.domain)
+        if (value := next(allowed, None)) is not None:
+            lower[j] = upper[j] = value
+    return replace(form, lower=lower, upper=upper)
 
 
 def _free_integers(reading: Reading, form: Form) -> list[Obstacle]:

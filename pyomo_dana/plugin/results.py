@@ -2,28 +2,43 @@
 
 from typing import Any
 
-from pyomo.contrib.solver.common.results import (
-    legacy_solution_status_map,
-    legacy_solver_status_map,
-    legacy_termination_condition_map,
-)
 from pyomo.core.base import Suffix, SymbolMap
 from pyomo.core.base.label import NumericLabeler
-from pyomo.opt import Solution, SolverResults, SolverStatus, TerminationCondition
+from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from pyomo_dana.plugin import slots
 from pyomo_dana.plugin.solver import FIGURES, Run
 
+_STOPPED = SolverStatus.aborted, SolutionStatus.stoppedByLimit
+# For each of our statuses: the termination condition, the solver's status and the solution's.
+_ENDINGS = {
+    "optimal": (TerminationCondition.optimal, SolverStatus.ok, SolutionStatus.optimal),
+    "locally_optimal": (
+        TerminationCondition.locallyOptimal,
+        SolverStatus.ok,
+        SolutionStatus.feasible,
+    ),
+    "infeasible": (
+        TerminationCondition.infeasible,
+        SolverStatus.warning,
+        SolutionStatus.infeasible,
+    ),
+    "unbounded": (TerminationCondition.unbounded, SolverStatus.warning, SolutionStatus.unbounded),
+    "iteration_limit": (TerminationCondition.maxIterations, *_STOPPED),
+    "time_limit": (TerminationCondition.maxTimeLimit, *_STOPPED),
+}
+_FAILED = TerminationCondition.error, SolverStatus.error, SolutionStatus.error
+
+
+def _ending(run: Run) -> tuple[Any, ...]:
+    return _ENDINGS.get(run.answer.solution.status, _FAILED)
+
 
 def results_of(model: Any, run: Run) -> SolverResults:
-    answer, condition = run.answer, run.termination_condition
-    reading, solution, legacy = answer.reading, answer.solution, SolverResults()
+    reading, solution, legacy = run.answer.reading, run.answer.solution, SolverResults()
     solver, problem = legacy.solver.add(), legacy.problem.add()
-    solver.name, solver.termination_condition = "dana", legacy_termination_condition_map[condition]
-    if solution.status == "locally_optimal":
-        solver.termination_condition = TerminationCondition.locallyOptimal
-    no_optimum = solution.status in ("infeasible", "unbounded")
-    solver.status = SolverStatus.warning if no_optimum else legacy_solver_status_map[condition]
+    solver.name = "dana"
+    solver.termination_condition, solver.status, _ = _ending(run)
     solver.message = solver.termination_message = solution.message
     solver.time = solver.wallclock_time = run.timing["wall_time"]
     solver.error_rc = solver.return_code = 0  # an executable's exit status
@@ -58,7 +73,7 @@ def keep_for_store_to(model: Any, run: Run) -> None:
         attach_solution(model, run, results)
         model.solutions.load_from(results)
         return
-    kept.status, kept.gap = legacy_solution_status_map(run), _gap(run)
+    kept.status, kept.gap = _ending(run)[2], _gap(run)
     model.solutions.clear(clear_symbol_maps=False)
     model.solutions.solutions, model.solutions.index = [kept], 0
 
@@ -66,7 +81,7 @@ def keep_for_store_to(model: Any, run: Run) -> None:
 def attach_solution(model: Any, run: Run, legacy: SolverResults) -> None:
     """What `model.solutions.load_from` reads."""
     answer, solution, symbols = run.answer, Solution(), SymbolMap(NumericLabeler("x"))
-    solution.status = legacy_solution_status_map(run)
+    solution.status = _ending(run)[2]
     variables, values = answer.primal()
     of_variables = {"Value": values}
     of_rows: dict[str, list[float]] = {}

@@ -12,18 +12,28 @@ from typing import TYPE_CHECKING, Any
 
 from pyomo.common.config import Bool, ConfigValue
 from pyomo.common.timing import HierarchicalTimer
-from pyomo.contrib.solver.common.base import Availability, SolverBase
-from pyomo.contrib.solver.common.config import SolverConfig
-from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
-from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_dana import __version__
+from pyomo_dana.errors import explaining_memory
+from pyomo_dana.plugin.compat import (
+    CONFIG_FIELD,
+    Availability,
+    NoOptimalSolutionError,
+    Results,
+    SolutionStatus,
+    SolverBase,
+    SolverConfig,
+    TerminationCondition,
+    failure,
+)
+from pyomo_dana.plugin.persistent import Persistent
 
 if TYPE_CHECKING:
     from pyomo_dana.plugin.answer import Answer
 
 FIGURES = ("method", "iterations", "rounds", "messages", "numbers", "gap", "bound")
+_SMALLER = "Solve the model for fewer periods or scenarios at a time."
 _TERMINATION = {
     "optimal": TerminationCondition.convergenceCriteriaSatisfied,
     "locally_optimal": TerminationCondition.convergenceCriteriaSatisfied,
@@ -69,6 +79,7 @@ class Run:
                 streams.append(stack.enter_context(open(path, "w", encoding="utf-8")))
             timer.start("dana")
             stack.callback(timer.stop, "dana")
+            stack.enter_context(explaining_memory(_SMALLER))
             answer = run(model, checked, streams, settings["warmstart"])
         StaleFlagManager.mark_all_as_stale()
         timing = {"start_timestamp": stamp, "wall_time": time.perf_counter() - began}
@@ -108,16 +119,18 @@ class Run:
     def require_optimal(self) -> None:
         solution = self.answer.solution
         if not self.is_solved:
-            raise NoOptimalSolutionError(
+            raise failure(
+                NoOptimalSolutionError,
                 f"dana: {solution.status}: {solution.message.rstrip('.')}. Pass "
-                "raise_exception_on_nonoptimal_result=False and load_solutions=False for results."
+                "raise_exception_on_nonoptimal_result=False and load_solutions=False for results.",
             )
 
 
-class Dana(SolverBase):
+class Dana(Persistent, SolverBase):
     """Economic dispatch by the Distributed Approximate Newton Algorithm."""
 
     CONFIG = DanaConfig()
+    name = "dana"
 
     def available(self) -> Availability:
         return Availability.FullLicense
@@ -125,11 +138,13 @@ class Dana(SolverBase):
     def version(self) -> tuple[int, ...]:
         return tuple(int(part) for part in __version__.split(".") if part.isdigit())
 
-    def solve(self, model: Any, **keywords: Any) -> Results:
+    def solve(self, model: Any = None, **keywords: Any) -> Results:
         # One call's options stay out of the config, which would copy a graph or a design.
         options = self.stored_options() | dict(keywords.pop("solver_options", None) or {})
         config = self.config(value=keywords, preserve_implicit=True)
-        run = Run.of(model, options, config)
+        with self.solving(model) as model:
+            run = Run.of(model, options, config)
+        self.last = run.answer
         if config.raise_exception_on_nonoptimal_result:
             run.require_optimal()
         if config.load_solutions:
@@ -139,7 +154,7 @@ class Dana(SolverBase):
         results.termination_condition = run.termination_condition
         results.incumbent_objective, results.objective_bound = run.objectives
         results.solver_name, results.solver_version = self.name, self.version()
-        results.solver_config, results.solver_log = config, run.log
+        results.solver_log, results[CONFIG_FIELD] = run.log, config
         for name, value in run.timing.items():
             results.timing_info[name] = value
         for name in (*FIGURES, "message"):

@@ -16,7 +16,7 @@ from pyomo_dana.errors import InputError
 from pyomo_dana.grid.dispatch import Dispatch
 from pyomo_dana.grid.flow import AT_LIMIT
 from pyomo_dana.problem.arrays import Array, Mask
-from pyomo_dana.report.horizon_plots import Target, _literal, _saved
+from pyomo_dana.report.figures import Target, literal, period_row, require_solved, saved
 from pyomo_dana.report.layout import places
 from pyomo_dana.report.network import has_areas
 
@@ -53,37 +53,25 @@ def plot_grid(solution: Dispatch, path: Target = None, period: Any = None) -> Fi
     if len(at) <= _MOST_ARROWS and solution.flow:
         _draw_flows(axes, at[ends[study.live]], solution.flow.power[row, study.live])
     _draw_buses(axes, solution, at, row)
-    axes.set_title(_literal(f"Prices of {study.case.name}") + _literal(study.when(row)))
+    axes.set_title(literal(f"Prices of {study.case.name}") + literal(study.when(row)))
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.1 if len(at) <= _MOST_NAMED else 0.04)
     axes.set_axis_off()
     figure.legend(loc="outside lower center", ncols=4, frameon=False)
-    return _saved(figure, path)
+    return saved(figure, path)
 
 
 def _check(solution: Any) -> None:
     if not (isinstance(solution, Dispatch) and solution.study.case.has_network):
         raise InputError("A map needs the result of run_dispatch on a grid with several buses.")
-    if not solution.solved:
-        raise InputError(f"There is no dispatch to plot: the status is {solution.status}.")
+    require_solved(solution)
 
 
 def _row(solution: Dispatch, period: Any) -> int:
-    price, periods = solution.state.price, solution.study.horizon.periods
-    if period is None:
-        return int((np.nanmax(price, axis=1) - np.nanmin(price, axis=1)).argmax())
-    if periods is None:
-        raise InputError("This dispatch has no profile, and so no periods. Leave period out.")
-    try:
-        found = np.arange(len(periods))[periods.get_loc(period)]
-    except (KeyError, TypeError, IndexError):
-        found = np.empty(0)
-    if found.size != 1:
-        raise InputError(
-            f"period={period!r:.40} does not name one period. They run from {periods[0]!r} to "
-            f"{periods[-1]!r}."
-        )
-    return int(found.item())
+    if period is not None:
+        return period_row(solution, period)
+    price = solution.state.price
+    return int((np.nanmax(price, axis=1) - np.nanmin(price, axis=1)).argmax())
 
 
 def _marked(solution: Dispatch, row: int) -> list[tuple[str, str, Mask]]:
@@ -130,7 +118,7 @@ def _draw_areas(axes: Axes, solution: Dispatch, at: Array, segments: Array, widt
         box = {"boxstyle": "round", "color": palette(k % palette.N), "alpha": 0.9}
         x, y = np.median(at[areas.of_bus == k], axis=0)
         style: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "zorder": 6}
-        axes.annotate(_literal(f"area {label}"), (x, y), (0, -26), bbox=box, **style)
+        axes.annotate(literal(f"area {label}"), (x, y), (0, -26), bbox=box, **style)
 
 
 def _draw_flows(axes: Axes, segments: Array, flow: Array) -> None:
@@ -170,7 +158,7 @@ def _draw_buses(axes: Axes, solution: Dispatch, at: Array, row: int) -> None:
     ends = shown[[price[shown].argmin(), price[shown].argmax()]]
     differ = np.ptp(price[ends]) > _SAME_PRICE * abs(price[ends]).max()
     for bus in shown if named else compress(ends, [differ] * 2):
-        text = f"bus {buses[bus]}: {price[bus]:z,.2f}"
+        text = f"{literal(solution.study.case.bus_label(int(bus)))}: {price[bus]:z,.2f}"
         style = {"size": 11 if len(at) <= _MOST_ARROWS else 7} if named else {"size": 10}
         if not named:
             style["arrowprops"] = {"arrowstyle": "-", "shrinkB": 1}

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import io
-import os
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,19 +9,15 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from pyomo_dana.errors import InputError
-from pyomo_dana.report.output import check_target, replace_file
-from pyomo_dana.report.tables import printable
+from pyomo_dana.report.figures import Target, literal, require_solved, saved
+from pyomo_dana.report.time_axis import label_periods
 
 if TYPE_CHECKING:
     from pyomo_dana.grid.dispatch import Dispatch
 
-SUFFIXES = (".png", ".svg", ".pdf")
 _MOST_BANDS = 8
-
-Target = str | os.PathLike[str] | None
 
 
 def plot_horizon(solution: Dispatch, path: Target = None) -> Figure:
@@ -34,8 +27,8 @@ def plot_horizon(solution: Dispatch, path: Target = None) -> Figure:
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
     _draw_stack(top, solution)
     _draw_prices(bottom, solution)
-    top.set_title(_literal(f"Dispatch of {solution.study.case.name}"))
-    return _saved(figure, path)
+    top.set_title(literal(f"Dispatch of {solution.study.case.name}"))
+    return saved(figure, path)
 
 
 def plot_prices(solution: Dispatch, path: Target = None) -> Figure:
@@ -44,20 +37,14 @@ def plot_prices(solution: Dispatch, path: Target = None) -> Figure:
     figure = Figure(figsize=(9, 3.5), layout="constrained")
     axes = figure.subplots()
     _draw_prices(axes, solution)
-    axes.set_title(_literal(f"Prices of {solution.study.case.name}"))
-    return _saved(figure, path)
+    axes.set_title(literal(f"Prices of {solution.study.case.name}"))
+    return saved(figure, path)
 
 
 def _check(solution: Any) -> None:
     if not isinstance(getattr(solution, "dispatch", None), pd.DataFrame):
         raise InputError("This plot needs the result of run_dispatch with a profile.")
-    if not solution.solved:
-        raise InputError(f"There is no dispatch to plot: the status is {solution.status}.")
-
-
-def _literal(text: object) -> str:
-    """Text that matplotlib shows as it is, not as mathtext."""
-    return printable(text)[:60].replace("$", r"\$")
+    require_solved(solution)
 
 
 def _bands(solution: Dispatch) -> list[tuple[str, np.ndarray]]:
@@ -66,7 +53,7 @@ def _bands(solution: Dispatch) -> list[tuple[str, np.ndarray]]:
     plain = output[[unit.key for unit in units if not (unit.storage or unit.link)]]
     order = plain.abs().sum().sort_values(ascending=False, kind="stable").index
     named = order if len(order) <= _MOST_BANDS + 1 else order[:_MOST_BANDS]
-    bands = [(key, plain[key].to_numpy()) for key in named]
+    bands = [(solution.study.case.label(key), plain[key].to_numpy()) for key in named]
     if len(rest := order[len(named) :]):
         bands.append((f"{len(rest)} other units", plain[rest].to_numpy()))
     if not solution.energy.empty:
@@ -75,7 +62,7 @@ def _bands(solution: Dispatch) -> list[tuple[str, np.ndarray]]:
 
 
 def _draw_stack(axes: Axes, solution: Dispatch) -> None:
-    demand = solution.study.island_demand().sum(axis=1)
+    demand = solution.study.total_demand()
     edges = np.arange(len(demand) + 1)
     above, below = np.zeros((2, len(demand)))
     bands, palette = _bands(solution), colormaps["tab20c"]
@@ -104,29 +91,13 @@ def _draw_prices(axes: Axes, solution: Dispatch) -> None:
         _legend(axes, [band, lines[0]], ["all buses", "reference bus"])
     elif 1 < len(lines) <= _MOST_BANDS:
         _legend(axes, lines, [f"island {island}" for island in prices])
-    timed = isinstance(prices.index, pd.DatetimeIndex)
-    labels = [
-        _literal(p) for p in (prices.index.strftime("%m-%d %H:%M") if timed else prices.index)
-    ]
-    axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 2.4, 3, 6, 10]))
-    axes.xaxis.set_major_formatter(
-        FuncFormatter(lambda x, _: labels[int(x)] if 0 <= x < len(labels) else "")
-    )
+    label_periods(axes, prices.index, solution.study.horizon.hours)
     axes.ticklabel_format(axis="y", useOffset=False)
-    axes.set(xlim=(0, len(prices)), xlabel="period", ylabel="price of a MWh")
+    axes.set_ylabel("price per MWh")
     axes.grid(alpha=0.3)
 
 
 def _legend(axes: Axes, handles: list[Any], names: list[str]) -> None:
     # A leading space keeps names that start with an underscore in the legend.
-    labels = [f" {_literal(name)}" for name in names]
+    labels = [f" {literal(name)}" for name in names]
     axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-
-
-def _saved(figure: Figure, path: Target) -> Figure:
-    if path is not None:
-        check_target(Path(path), SUFFIXES)
-        stream = io.BytesIO()
-        figure.savefig(stream, format=Path(path).suffix[1:].lower(), dpi=110)
-        replace_file(Path(path), stream.getvalue())
-    return figure

@@ -58,12 +58,12 @@ def result_names(rules: Rules, areas: bool) -> list[str]:
 
 def network_tables(result: Dispatch) -> Iterator[str]:
     """The branches and outages that bind, the dearest first, and the areas."""
-    branches = result.branches
-    binding = branches.loc[branches["shadow_price"] > 0, ["flow_mw", "limit_mw", "shadow_price"]]
-    if len(binding):
-        yield _dearest(binding.reset_index(), {"branch": "binding branch"})
+    branches = result.branches.filter(["flow_mw", "limit_mw", "shadow_price", "name"])
+    if len(binding := branches[branches["shadow_price"] > 0]):
+        yield _dearest(binding.reset_index(), {"branch": "binding branch", "name": "name"})
     if result.study.rules.secure and len(outages := result.outages):
-        yield _dearest(outages, {"outage": "after the loss of", "branch": "binding branch"})
+        lost = {"outage": "after the loss of", "outage_name": "its name"}
+        yield _dearest(outages, lost | {"branch": "binding branch", "branch_name": "name"})
     if has_areas(result):
         areas = result.areas
         if result.study.horizon.periods is not None:
@@ -84,7 +84,7 @@ def network_summary(result: Dispatch) -> Iterator[tuple[str, str]]:
         yield "price", f"{texts[0]}, at every bus"
     else:
         for name, text, (period, bus) in zip(("cheapest", "dearest"), texts, extremes, strict=True):
-            yield name, f"{text}, at bus {study.case.buses[bus]}{study.when(period)}"
+            yield name, f"{text}, at {study.case.bus_label(bus)}{study.when(period)}"
     if rules.line_limits:
         binds = state.shadow.max(axis=0) > 0
         binds[result.outcome.pairs.branch[result.outcome.pair_prices > 0]] = True
@@ -100,7 +100,7 @@ def network_summary(result: Dispatch) -> Iterator[tuple[str, str]]:
         studied = f"{len(study.outages.names):,} studied, at a cost of {result.security_cost:z.2f}"
         yield "outages", f"{studied} above the plain optimum"
         if result.skipped_outages:
-            yield "skipped", listed(result.skipped_outages)
+            yield "skipped", listed(map(study.case.label, result.skipped_outages))
 
 
 def amount(result: Dispatch, power: Any) -> str:

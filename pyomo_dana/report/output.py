@@ -1,4 +1,4 @@
-"""A dispatch as CSV, xlsx or JSON. A file is replaced whole, or not at all."""
+"""A dispatch as CSV, xlsx or JSON."""
 
 from __future__ import annotations
 
@@ -6,20 +6,18 @@ import csv
 import io
 import json
 import math
-import os
-import shutil
-import tempfile
-from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pyomo_dana.errors import InputError
+from pyomo_dana.report.files import check_target, replace_file
 from pyomo_dana.report.network import has_areas, left_out, result_names
 from pyomo_dana.report.tables import printable
 
 if TYPE_CHECKING:
     from pyomo_dana.grid.dispatch import Dispatch
+    from pyomo_dana.grid.study import Study
     from pyomo_dana.problem.arrays import Array
 
 SUFFIXES = (".csv", ".xlsx", ".json")
@@ -27,41 +25,32 @@ _SHEET_ROWS = 1_048_576  # Excel's limit
 # The results that have one value a label, with that value's heading in a sheet.
 _SERIES = {"bus_prices": "price", "shed": "shed_mw", "bus_areas": "area", "energy": "energy_mwh"}
 _TOTALS = ("congestion_rent", "losses_mw")
-_TIMELESS = ("from_bus", "to_bus", "from_area", "to_area", "buses")  # the same in each period
+# These are the same in each period.
+_TIMELESS = ("from_bus", "to_bus", "from_area", "to_area", "buses", "name")
 
 
-def check_target(path: Path, suffixes: Iterable[str], inputs: Iterable[str | None] = ()) -> None:
-    """Refuse, before any work, a file that cannot or must not be written."""
-    if path.suffix.lower() not in suffixes:
-        raise InputError(f"{path}: the name must end in one of {', '.join(suffixes)}.")
-    if not os.path.isdir(path.parent):
-        raise InputError(f"{path}: the folder {path.parent} does not exist.")
-    if os.path.exists(path) and not (path.is_file() and os.access(path, os.W_OK)):
-        raise InputError(f"{path}: it is read-only, or not a regular file.")
-    if os.path.exists(path) and any(n and os.path.exists(n) and path.samefile(n) for n in inputs):
-        raise InputError(f"{path}: that is an input file. Choose another name for the output.")
-
-
-def replace_file(path: Path, content: bytes) -> None:
-    """Write beside ``path``, then rename, so that a failure leaves the old file whole."""
-    target = Path(os.path.realpath(path))
-    try:
-        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".dana") as folder:
-            draft = Path(folder, "draft")
-            with draft.open("wb") as stream:
-                stream.write(content)
-                stream.flush()
-                os.fsync(stream.fileno())
-            if target.exists():
-                shutil.copymode(target, draft)
-            draft.replace(target)
-    except OSError as error:
-        raise InputError(f"{path}: it cannot be written: {error.strerror}.") from None
+def check_size(study: Study, path: Path) -> None:
+    """Refuse a workbook that would need more rows than a sheet has. No solve is needed to tell."""
+    if path.suffix.lower() != ".xlsx":
+        return
+    periods, rules = len(study.horizon), study.rules
+    buses = len(study.island) if rules.networked or rules.shed_price else 0
+    branches = int(study.live.sum()) if rules.networked else 0
+    for count, remedy in (
+        (max(buses, branches), ".json"),
+        (len(study.case.units), ".csv or .json"),
+    ):
+        if count * periods >= _SHEET_ROWS:
+            raise InputError(
+                f"{path}: a sheet would need {count * periods:,} rows, and Excel allows "
+                f"{_SHEET_ROWS:,}. Write {remedy}, or split the profile."
+            )
 
 
 def write_dispatch(result: Dispatch, path: Path) -> None:
     """Write the dispatch in the format that the suffix names."""
     check_target(path, SUFFIXES)
+    check_size(result.study, path)
     encode = {".csv": _csv, ".xlsx": _xlsx, ".json": lambda r: f"{as_json(r)}\n".encode()}
     replace_file(path, encode[path.suffix.lower()](result))
 
@@ -86,6 +75,8 @@ def as_json(result: Dispatch) -> str:
         record["energy"] = _plain("energy", result) if solved else None
     for name in result_names(result.study.rules, has_areas(result)):
         record[name] = _plain(name, result) if solved else None
+    if result.study.case.names:
+        record["names"] = dict(result.study.case.names)
     record["overloads"] = [asdict(overload) for overload in result.overloads]
     note = left_out(result.study.rules)
     return to_json(record | {"warnings": list(result.warnings), "note": note})
@@ -158,20 +149,39 @@ def _sheet(name: str, result: Dispatch) -> list[list[Any]]:
     return [list(frame.columns), *map(list, zip(*columns, strict=True))]
 
 
+def _with_names(rows: list[list[Any]], study: Study) -> list[list[Any]]:
+    """A sheet of buses or skipped outages gains a last column with their names, if any has one."""
+    header, names = rows[0], study.case.names
+    if "bus" in header:
+        column = header.index("bus")
+        found = [names.get(f"bus {row[column]}", "") for row in rows[1:]]
+    else:
+        found = [names.get(row[0], "") for row in rows[1:] if header == ["outage"]]
+    return (
+        [[*row, name] for row, name in zip(rows, ["name", *found], strict=True)]
+        if any(found)
+        else rows
+    )
+
+
 def _rows(result: Dispatch) -> list[list[Any]]:
     """A header, then a row for each unit and period."""
     study, periods = result.study, result.study.horizon.periods
     output = result.x.reshape(len(study.horizon), -1).tolist()
     prices = result.state.price.tolist()
     energy = {} if periods is None else _plain("energy", result)
-    rows = []
+    rows, names = [], study.case.names
     for t in range(len(study.horizon)):
         for unit, power in zip(study.case.units, output[t], strict=True):
             island = int(study.island[unit.bus])
             row: dict[str, Any] = {} if periods is None else {"period": str(periods[t])}
             row["unit"] = unit.key
             if study.case.has_network:
-                row |= {"name": unit.name, "bus": study.case.buses[unit.bus], "island": island}
+                row |= {
+                    "name": names.get(unit.key, ""),
+                    "bus": study.case.buses[unit.bus],
+                    "island": island,
+                }
             cost = unit.cost(power) * study.horizon.hours
             row |= {"p_mw": power, "cost": cost, "price": prices[t][unit.bus]}
             if energy:
@@ -207,16 +217,12 @@ def _xlsx(result: Dispatch) -> bytes:
         text.data_type, text.number_format = "s", "@"  # never a formula, even after an edit
         return text
 
-    study, names = result.study, result_names(result.study.rules, has_areas(result))
-    longest = max(len(study.island), int(study.live.sum())) * len(study.horizon) if names else 0
-    if result.x.size >= _SHEET_ROWS:
-        raise InputError("The dispatch has more rows than an Excel sheet. Write it as CSV.")
-    if longest >= _SHEET_ROWS:
-        raise InputError("The buses or branches need more rows than a sheet has. Write JSON.")
+    names = result_names(result.study.rules, has_areas(result))
     book = Workbook(write_only=True)
     for name in ["dispatch", *names]:
         sheet = book.create_sheet(name)
-        for row in _rows(result) if name == "dispatch" else _sheet(name, result):
+        rows = _rows(result) if name == "dispatch" else _sheet(name, result)
+        for row in rows if name == "dispatch" else _with_names(rows, result.study):
             sheet.append([cell(value) for value in row])
     stream = io.BytesIO()
     book.save(stream)

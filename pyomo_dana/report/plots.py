@@ -1,4 +1,4 @@
-"""Plots of one solve: convergence, the dispatch, and the weighted graph."""
+"""Plots of one solve: its convergence, and the weighted graph."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from pyomo_dana.errors import InputError
 from pyomo_dana.problem.solution import Solution
-from pyomo_dana.report.horizon_plots import Target, _literal, _saved
+from pyomo_dana.report.figures import Target, literal, saved
 from pyomo_dana.weights.design import WeightDesign
 
 _FLOOR = 1e-12  # errors below it are rounding
@@ -46,52 +46,9 @@ def plot_convergence(
         axes.grid(alpha=0.3)
     left.set_ylabel("relative error from then on")
     # A leading space keeps names that start with an underscore in the legend.
-    labels = [f" {_literal(name)}" for name, _ in runs]
+    labels = [f" {literal(name)}" for name, _ in runs]
     figure.legend(left.lines, labels, loc="outside right upper", frameon=False)
-    return _saved(figure, path)
-
-
-def plot_dispatch(solution: Solution, path: Target = None) -> Figure:
-    """Each unit's output within its limits, above its marginal cost and the price."""
-    solution = _solution(solution)
-    if solution.status != "optimal":
-        raise InputError(f"There is no dispatch to plot: the status is {solution.status}.")
-    problem = solution.problem
-    shown = np.arange(0, problem.size, problem.size // _MOST_UNITS + 1)
-    x, lower, upper = solution.x[shown], problem.lower[shown], problem.upper[shown]
-    named = len(shown) <= _MOST_NAMES
-    figure = Figure(figsize=(10, 6), layout="constrained")
-    top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-
-    ends = np.concatenate([x, lower, upper, [0]])
-    low, high = ends[np.isfinite(ends)].min(), ends[np.isfinite(ends)].max()
-    margin = 0.05 * (high - low or 1)
-    low, high = low - margin, high + margin
-    width = np.clip(350 / max(len(shown), 1), 0.5, 10)
-    top.vlines(shown, lower.clip(low), upper.clip(None, high), "0.82", lw=width, label="limits")
-    near = 1e-6 * (abs(x) + abs(x).mean() if len(x) else 0)
-    at_lower, at_upper = x - lower <= near, upper - x <= near
-    slope = problem.costs.slope(solution.x)[shown]
-    for chosen, colour, label in (
-        (~at_lower & ~at_upper, "C0", "between limits"),
-        (at_upper & ~at_lower, "C3", "at upper limit"),
-        (at_lower, "C2", "at lower limit"),
-    ):
-        style: dict[str, Any] = {"color": colour, "ms": 5 if named else 2}
-        top.plot(shown[chosen], x[chosen], "o", label=label, **style)
-        bottom.plot(shown[chosen], slope[chosen], "o", **style)
-    paid = (solution.prices @ problem.balances.matrix)[shown]
-    bottom.hlines(paid, shown - 0.5, np.append(shown[1:], problem.size) - 0.5, "k", label="price")
-
-    sample = "" if len(shown) == problem.size else f", {len(shown):,} of {problem.size:,} units"
-    top.set(ylim=(low, high), ylabel="output", title=f"Dispatch: cost {solution.cost:,.8g}{sample}")
-    bottom.set(ylabel="marginal cost", xlabel="" if named else "unit")
-    bottom.ticklabel_format(axis="y", useOffset=False)
-    if named:
-        names = [_literal(problem.name(j)) for j in shown.tolist()]
-        bottom.set_xticks(shown, names, rotation=90, size=8)
-    figure.legend(loc="outside right upper", frameon=False)
-    return _saved(figure, path)
+    return saved(figure, path)
 
 
 def plot_weights(design: WeightDesign, path: Target = None) -> Figure:
@@ -118,12 +75,12 @@ def plot_weights(design: WeightDesign, path: Target = None) -> Figure:
     axes.scatter(places[:, 0], places[:, 1], s=min(30, 3000 / graph.size), color="black", zorder=3)
     if graph.size <= _MOST_NAMES:
         for node, place in zip(design.nodes or range(graph.size), places, strict=True):
-            axes.annotate(_literal(node), place, (4, 4), textcoords="offset points", size=7)
+            axes.annotate(literal(node), place, (4, 4), textcoords="offset points", size=7)
     figure.colorbar(links, label="weight", shrink=0.7)
     epsilon = "" if design.epsilon is None else f", ε = {design.epsilon:.6g}"
     axes.set_title(f"Weights by {design.name}: λn/λ2 = {design.high / design.low:.4g}{epsilon}")
     axes.set_axis_off()
-    return _saved(figure, path)
+    return saved(figure, path)
 
 
 def _solution(given: Any) -> Solution:

@@ -36,8 +36,8 @@ def _units(result: Dispatch) -> str:
     study, digits = result.study, _decimals(result.x)
     units = study.case.units
     columns: dict[str, Sequence[object]] = {"unit": [unit.key for unit in units]}
-    if any(unit.name for unit in units):
-        columns["name"] = [unit.name for unit in units]
+    if any(names := [study.case.names.get(unit.key, "") for unit in units]):
+        columns["name"] = names
     text_columns = len(columns)
     if study.case.has_network:
         columns["bus"] = [study.case.buses[unit.bus] for unit in units]
@@ -54,9 +54,10 @@ def _units(result: Dispatch) -> str:
 
 def _periods(result: Dispatch) -> str:
     prices, energy = result.island_prices, result.energy
-    demand = result.study.island_demand().sum(axis=1)
+    demand = result.study.total_demand()
     columns: dict[str, Sequence[object]] = {"period": list(prices.index)}
-    columns["demand MW"] = [number(value, _decimals(demand)) for value in demand]
+    digits = _decimals(demand)
+    columns["demand MW"] = [number(value, digits) for value in demand]
     if not energy.empty:
         columns["storage MW"] = [number(v) for v in result.dispatch[energy.columns].sum(axis=1)]
         columns["stored MWh"] = [number(value) for value in energy.sum(axis=1)]
@@ -81,7 +82,7 @@ def _understood(result: Dispatch) -> list[tuple[str, str]]:
     length = f"{count:g} {unit}{'' if count == 1 else 's'}"
     span = f"from {horizon.periods[0]} to {horizon.periods[-1]}"
     lines = [("periods", f"{len(horizon):,} of {length}, {span}")]
-    lines.append(("demand", amount(result, result.study.island_demand())))
+    lines.append(("demand", amount(result, result.study.total_demand())))
     return [*lines, ("profile", "; ".join(horizon.remarks))] if horizon.remarks else lines
 
 

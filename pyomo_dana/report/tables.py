@@ -8,7 +8,10 @@ from collections.abc import Iterable, Sequence
 
 def printable(text: object) -> str:
     """``text`` with escapes for what a terminal would act on, such as control codes."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+    plain = str(text)
+    if plain.isprintable():
+        return plain
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in plain)
 
 
 def number(value: float, decimals: int = 3) -> str:

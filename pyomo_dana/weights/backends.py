@@ -104,7 +104,9 @@ def _fault(name: str) -> str:
 
         try:
             with mosek.Env() as environment:
-                environment.checkoutlicense(mosek.feature.pts)
+                # An SDP needs the extension for nonlinear problems beside the base system.
+                for feature in (mosek.feature.pts, mosek.feature.pton):
+                    environment.checkoutlicense(feature)
         except mosek.Error as error:
             return f"is installed, but has no valid licence ({error.errno})"
     return ""

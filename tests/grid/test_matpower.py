@@ -5,7 +5,6 @@ import pytest
 from scipy.io import savemat
 
 import pyomo_dana as dana
-from pyomo_dana.grid.dispatch import by_unit
 from pyomo_dana.grid.matpower.script import read_script
 from pyomo_dana.grid.sources import read_case
 from tests.grid.matpower_cases import FOLDER, check
@@ -158,10 +157,10 @@ def test_a_dc_line_feeds_another_island(write):
 
 def test_the_drawn_units_have_their_marginal_costs(write):
     curves = "mpc.gencost = [1 0 0 3 0 0 50 500 60 1500; 2 0 0 3 0.1 20 0];"
-    drawn = by_unit(dana.run_dispatch(write(CASE + curves)))
-    assert [drawn.problem.name(j) for j in range(2)] == ["gen 1", "gen 2"]
-    assert drawn.x == pytest.approx([50, 55], abs=1e-4)
-    assert drawn.problem.costs.slope(drawn.x) == pytest.approx([31, 31], abs=1e-4)
+    top, bottom = dana.plot_dispatch(dana.run_dispatch(write(CASE + curves))).axes
+    assert [label.get_text() for label in bottom.get_xticklabels()] == ["gen 1", "gen 2"]
+    assert top.lines[0].get_ydata() == pytest.approx([50, 55], abs=1e-4)
+    assert bottom.lines[0].get_ydata() == pytest.approx([31, 31], abs=1e-4)
 
 
 def test_a_result_outlives_its_model_and_starts_the_next_run():

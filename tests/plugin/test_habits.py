@@ -8,14 +8,13 @@ from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
-from pyomo.contrib.solver.common.factory import SolverFactory
-from pyomo.contrib.solver.common.util import NoSolutionError
-from pyomo.contrib.solver.solvers.ipopt import ipopt_command_line_options
 
 import pyomo_dana as dana
 from pyomo_dana.plugin import slots
+from pyomo_dana.plugin.compat import NoSolutionError
 from pyomo_dana.plugin.foreign import translate
 from tests.plugin.horizons import battery, day
+from tests.plugin.interfaces import ipopt_options, new_solver
 from tests.plugin.models import three_units
 from tests.plugin.oracle import assert_agrees
 
@@ -42,6 +41,37 @@ def test_iteration_limits(name):
     assert [ending(**{name: n}) for n in (0, float("inf"))] == ["maxIterations", "optimal"]
 
 
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(
+            "simplex_iteration_limit",
+            "qp_iteration_limit",
+            "pdlp_iteration_limit",
+            "IterationLimit",
+        ),
+        *("simplex limits iterations", "MemLimit", "NodeMethod", "StartNumber", "TuneTimeLimit"),
+        *("dettimelimit", "xtol", "tolobj", "stop"),
+    ],
+)
+def test_what_only_looks_like_an_option_of_ours_is_passed_over(name):
+    with pytest.warns(dana.DispatchWarning, match=f"nothing like {name}"):
+        assert ending(**{name: 0}) == "optimal"
+
+
+def test_options_for_ipopts_file_are_ipopts_options():
+    assert ending(OF_max_iter=0) == "maxIterations"
+    assert ending(OF_max_iter=100, OF_max_cpu_time=0) == "maxTimeLimit"
+
+
+@pytest.mark.parametrize("seconds", [0, -1, 0.0])
+def test_a_timelimit_that_is_not_positive_is_none(seconds):
+    pyo.assert_optimal_termination(
+        pyo.SolverFactory("dana").solve(three_units(), timelimit=seconds)
+    )
+    assert ending(sec=-1) == "optimal"
+
+
 @pytest.mark.parametrize("name", ["output_file", "log_file", "log", "LogFile"])
 def test_log_files(name, tmp_path):
     ending(**{name: str(tmp_path / "log")})
@@ -60,14 +90,14 @@ def test_the_rest_is_passed_over_with_one_warning():
     left |= {"mipgap": 0.01, "mip_rel_gap": 0.01, "threads": 4, "Method": 2, "steep": ""}
     with pytest.warns(dana.DispatchWarning) as caught:
         assert ending(**left, tol=1e-14) == "optimal"
-        SolverFactory("dana").solve(three_units(), solver_options={"threads": 2})
+        new_solver().solve(three_units(), solver_options={"threads": 2})
     assert [warning.filename for warning in caught] == [__file__] * 2
     assert all(name in str(caught[0].message) for name in (*left, "tol=1e-14"))
 
 
 def test_no_option_of_ipopt_or_highs_is_taken_for_a_slip():
     highs = pytest.importorskip("highspy").HighsOptions
-    names = {*ipopt_command_line_options, *(name for name in dir(highs) if name[0] != "_")}
+    names = {*ipopt_options(), *(name for name in dir(highs) if name[0] != "_")}
     with warnings.catch_warnings(action="ignore"):
         kept = {key for name in names for key in translate({name: 1}).options}
     assert len(names) > 100 and kept == {"tol", "max_iter", "time_limit"}

@@ -57,12 +57,12 @@ def test_independent_hours_share_their_rounds():
 def test_a_mesh_under_tight_ramps_is_solved_though_its_steps_are_short(side, hours):
     ours, theirs = mesh(side, hours), mesh(side, hours)
     pyo.assert_optimal_termination(pyo.SolverFactory("dana").solve(ours))
-    pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(theirs))
+    pyo.assert_optimal_termination(pyo.SolverFactory("appsi_highs").solve(theirs))
     assert pyo.value(ours.cost) == pytest.approx(pyo.value(theirs.cost), rel=1e-8)
 
 
 def test_a_mesh_with_no_dispatch_is_told_without_trying_every_tactic():
-    for solver in ("highs", "dana"):
+    for solver in ("appsi_highs", "dana"):
         results = pyo.SolverFactory(solver).solve(mesh(6, 24), load_solutions=False)
         assert results.solver.termination_condition == "infeasible"
     assert results.solver.iterations < 200

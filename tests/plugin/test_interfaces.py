@@ -10,12 +10,12 @@ from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
-from pyomo.contrib.solver.common.factory import SolverFactory
-from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 
 import pyomo_dana as dana
 from pyomo_dana.plugin import solve_model
+from pyomo_dana.plugin.compat import NoOptimalSolutionError
 from tests.plugin.horizons import day
+from tests.plugin.interfaces import new_solver
 from tests.plugin.models import three_units
 
 COST = 7136.25
@@ -49,7 +49,8 @@ def test_options_of_one_call_do_not_stay():
     solver = pyo.SolverFactory("dana")
     limited = solver.solve(three_units(), options={"max_iter": 0, "graph": "path"})
     assert limited.solver.termination_condition == "maxIterations"
-    assert solver.solve(three_units(), timelimit=0).solver.termination_condition == "maxTimeLimit"
+    stopped = solver.solve(three_units(), timelimit=1e-9)
+    assert stopped.solver.termination_condition == "maxTimeLimit"
     pyo.assert_optimal_termination(solver.solve(three_units()))
 
 
@@ -65,7 +66,7 @@ def test_every_way_to_give_an_option():
     results = [solver.solve(three_units()) for solver in solvers]
     results.append(pyo.SolverFactory("dana").solve(three_units(), options_string="graph=path"))
     assert [r.solver.rounds for r in results] == [path] * 5
-    modern = SolverFactory("dana").solve(three_units(), solver_options={"graph": links})
+    modern = new_solver().solve(three_units(), solver_options={"graph": links})
     assert modern.extra_info.rounds == path
 
 
@@ -75,7 +76,7 @@ def test_every_way_to_give_an_option():
         ({"options": {"tolerance": 1}}, "no option 'tolerance'"),
         ({"graph": "ring"}, "go in options="),
         ({"options_string": "ring"}, "has no value"),
-        ({"timelimit": -1}, "time_limit"),
+        ({"options": {"time_limit": -1}}, "time_limit"),
     ],
 )
 def test_bad_options(keywords, words):
@@ -89,7 +90,7 @@ def test_logs(capsys, tmp_path):
     assert capsys.readouterr().out == "" and "optimal" in (tmp_path / "log").read_text()
     solver.solve(three_units(), tee=True)
     assert "rounds" in capsys.readouterr().out
-    assert SolverFactory("dana").solve(three_units(), tee=stream).solver_log == stream.getvalue()
+    assert new_solver().solve(three_units(), tee=stream).solver_log == stream.getvalue()
 
 
 def test_infeasible(caplog):
@@ -100,7 +101,7 @@ def test_infeasible(caplog):
     with pytest.raises(RuntimeError):
         pyo.assert_optimal_termination(results)
     with pytest.raises(NoOptimalSolutionError, match="975 above"):
-        SolverFactory("dana").solve(m)
+        new_solver().solve(m)
 
 
 def test_warm_starts():

@@ -6,7 +6,6 @@ import networkx as nx
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from pyomo.contrib.solver.common.factory import SolverFactory
 
 import pyomo_dana as dana
 from cases.textbook import SYSTEMS, build
@@ -15,6 +14,7 @@ from pyomo_dana.plugin.read.model import read
 from pyomo_dana.plugin.read.quadratic import Products, as_squares
 from tests.plugin import curved
 from tests.plugin.horizons import day
+from tests.plugin.interfaces import new_solver
 from tests.plugin.models import three_units
 from tests.plugin.oracle import assert_agrees, assert_kkt, solve
 
@@ -163,7 +163,7 @@ def test_a_negative_price_gives_a_local_optimum_with_true_losses():
     assert results.problem.lower_bound == results.solver.bound < results.problem.upper_bound
     assert_kkt(m)
     with pytest.warns(dana.DispatchWarning):
-        assert SolverFactory("dana").solve(m).solution_status.name == "feasible"
+        assert new_solver().solve(m).solution_status.name == "feasible"
     assert "may be only locally optimal" in dana.explain(m)
 
 

@@ -7,8 +7,10 @@ import pytest
 from pyomo.common.config import ConfigDict
 
 from pyomo_dana import InputError
-from pyomo_dana.plugin import Dana
+from pyomo_dana.plugin import Dana, compat
 
+if not compat.HAS_NEW_INTERFACE:
+    pytest.skip("these test the newer interface", allow_module_level=True)
 pytest.importorskip("parameterized")
 suite = pytest.importorskip("pyomo.contrib.solver.tests.solvers.test_solvers")
 

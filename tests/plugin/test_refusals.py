@@ -5,6 +5,7 @@ import re
 from dataclasses import replace
 
 import pyomo.environ as pyo
+import pyomo.kernel
 import pytest
 from pyomo import gdp
 from pyomo.core.expr import DivisionExpression
@@ -167,3 +168,37 @@ def test_optimal_is_earned_against_the_model_itself(monkeypatch, fault, words):
     solution = solve_model(m)
     assert solution.status == "inaccurate" and re.search(words, solution.message)
     assert m.p["oil"].value is None
+
+
+def with_a_switch(room):
+    m = three_units()
+    m.on, m.spare = pyo.Var(domain=pyo.Binary), pyo.Var(domain=pyo.NonNegativeReals)
+    m.room = pyo.Param(initialize=room, mutable=True)
+    m.link = pyo.Constraint(expr=m.spare <= m.room * m.on)
+    return m
+
+
+def test_a_binary_with_no_effect_gets_a_whole_value():
+    m = with_a_switch(room=0)
+    pyo.assert_optimal_termination(pyo.SolverFactory("dana").solve(m))
+    assert (m.on.value, pyo.value(m.cost)) == (0, pytest.approx(7136.25))
+    m.room = 5
+    with pytest.raises(dana.InputError, match="on: a binary"):
+        pyo.SolverFactory("dana").solve(m)
+
+
+def test_the_transformations_that_the_refusal_names_lift_it():
+    names = re.findall(r"'(core\.\w+)'", dana.explain(with_a_switch(room=5)))
+    assert len(names) == 2
+    for name in names:
+        m = with_a_switch(room=5)
+        m.on.value = 1
+        pyo.TransformationFactory(name).apply_to(m)
+        pyo.assert_optimal_termination(pyo.SolverFactory("dana").solve(m))
+
+
+def test_a_kernel_block_is_told_what_to_use():
+    with pytest.raises(
+        dana.InputError, match=r"pyomo\.kernel\. Build the model with pyomo\.environ"
+    ):
+        pyo.SolverFactory("dana").solve(pyomo.kernel.block())

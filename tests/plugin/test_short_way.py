@@ -49,7 +49,7 @@ def test_the_short_way_gives_the_same_run_as_the_long_one(monkeypatch):
         assert ours.x == pytest.approx(long.x, abs=0, nan_ok=True)
 
 
-@pytest.mark.parametrize("sift", [slots._sift_slots, slots._sift_nothing])
+@pytest.mark.parametrize("sift", [slots.sift, slots._sift_nothing], ids=["probed", "public"])
 def test_a_long_sum_reads_as_its_expression_evaluates(monkeypatch, sift):
     monkeypatch.setattr(slots, "sift", sift)
     m, rng = pyo.ConcreteModel(), np.random.default_rng(0)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pyomo_dana.errors import InputError, suggest
+from pyomo_dana.errors import InputError
+from pyomo_dana.grid.case import Case
 from pyomo_dana.grid.files.sheet import by_alias, read_sheet
+from pyomo_dana.grid.names import Names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,18 +22,17 @@ _column = by_alias(
 )
 
 
-def read_links(source: Path | pd.DataFrame, keys: Sequence[str]) -> list[tuple[str, str]]:
-    """A link between two of the units ``keys`` for each row."""
-    units = set(keys) - {"from", "to"} if isinstance(source, Path) else set()
+def read_links(source: Path | pd.DataFrame, case: Case) -> tuple[list[tuple[str, str]], list[str]]:
+    """A link between two units for each row, by their keys, and the warnings."""
+    names = Names.of_units(case)
+    units = set(names.spellings()) - {"from", "to"} if isinstance(source, Path) else set()
     # In a file with no header, a link between the units a and b must not pass for one.
     sheet = read_sheet(source, lambda h: None if h.text in units else _column(h), _WANTED)
     if len(sheet.columns) < 2:
         raise InputError(f"A table of links needs {_WANTED}.")
-    known, links = set(keys), []
-    for line, *ends in zip(sheet.lines, sheet.texts("from"), sheet.texts("to"), strict=True):
-        for end in ends:
-            if end not in known:
-                raise InputError(f"line {line}: no unit is named {end!r}.{suggest(end, keys)}")
-        if ends[0] != ends[1]:
-            links.append((ends[0], ends[1]))
-    return links
+    rows = list(zip(sheet.texts("from"), sheet.texts("to"), strict=True))
+    for line in (line for line, row in zip(sheet.lines, rows, strict=True) if not all(row)):
+        raise InputError(f"line {line}: give a unit at each end of the link.")
+    keys = names.require([*sheet.texts("from"), *sheet.texts("to")], "unit", sheet.lines * 2)
+    links = zip(keys[: len(rows)], keys[len(rows) :], strict=True)
+    return [(a, b) for a, b in links if a != b], sheet.notes() + names.notes

@@ -14,6 +14,7 @@ from pyomo_dana.grid.files.sheet import as_text, from_workbook
 from pyomo_dana.grid.files.text import naming
 from pyomo_dana.grid.files.workbook import Rows
 from pyomo_dana.grid.matpower import columns
+from pyomo_dana.grid.matpower.labels import TEXT_FIELDS, as_labels
 
 _NAMED = {"bus": columns.BUS, "gen": columns.GEN, "branch": columns.BRANCH}
 _NAMED["dcline"] = columns.DCLINE
@@ -21,9 +22,12 @@ _COSTS = ("gencost", "dclinecost")
 
 
 def fields_from_dict(case: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    """Copies of the tables. Whatever else is not numbers becomes an empty matrix."""
+    """Copies of the tables and names. Whatever else is not numbers becomes an empty matrix."""
     fields = {}
     for name, value in case.items():
+        if name in TEXT_FIELDS:
+            fields[name] = as_labels(value)
+            continue
         try:
             fields[str(name)] = np.array(value, dtype=complex, ndmin=2).real.copy()
         except (TypeError, ValueError, OverflowError):
@@ -40,11 +44,25 @@ def fields_from_sheets(sheets: Mapping[str, Rows]) -> dict[str, np.ndarray]:
         texts = [text for cell in row if (text := as_text(cell))]
         if len(texts) == 2 and texts[0].lower() == "basemva":
             fields |= fields_from_dict({"baseMVA": texts[1]})
+    for title in sheets.keys() & TEXT_FIELDS:
+        fields[title] = as_labels(_names(title, sheets[title]))
     for title in (*_NAMED, *_COSTS):
         if sum(any(map(as_text, row)) for row in sheets.get(title, [])) > 1:
             with naming(f"sheet {title}"):
                 fields[title] = _table(title, sheets[title])
     return fields
+
+
+def _names(title: str, rows: Rows) -> list[str]:
+    """The cells under the header that repeats the sheet's title."""
+    for line, row in enumerate(rows):
+        if title in (headers := [as_text(cell).lower() for cell in row]):
+            column, filled = (
+                headers.index(title),
+                (r for r in rows[line + 1 :] if any(map(as_text, r))),
+            )
+            return [as_text(row[column]) if column < len(row) else "" for row in filled]
+    return []
 
 
 def _table(title: str, rows: Rows) -> np.ndarray:

@@ -1,15 +1,13 @@
-"""The element that a column's header names: exactly, or else by a looser match that is unique."""
+"""The element that a profile's column is named after, with the unit of measure in its header."""
 
 from __future__ import annotations
 
 import re
-import unicodedata
-from collections import defaultdict
-from collections.abc import Callable, Iterable
 from difflib import get_close_matches
+from functools import cached_property
 
-from pyomo_dana.errors import InputError, listed
 from pyomo_dana.grid.files.headers import Header
+from pyomo_dana.grid.names import EXACT_KEY, EXACT_NAME, MATCHES, Names, loose
 
 _UNIT = re.compile(
     r"(.+?)(?:\s+in\s+|[\s_,/]+|\s*[(\[]\s*)([kmg]?w|p\.?u\.?|%|percent|share)\s*[)\]]?", re.I
@@ -18,65 +16,54 @@ _NEAR_MISS = 0.8  # difflib's ratio
 _MOST_COMPARED = 5000
 
 
-def _exact(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", text[:200]).split())
+def without_unit(header: Header) -> tuple[str, str]:
+    """A header's text before its unit of measure, and that unit, which may be empty."""
+    measured = _UNIT.fullmatch(header.text)
+    return (measured[1], measured[2].lower().replace(".", "")) if measured else (header.text, "")
 
 
-def _loose(text: str) -> str:
-    """Letters and digits in lower case. Numbers stay apart, for ``PV 1-1`` is not ``PV 11``."""
-    plain = unicodedata.normalize("NFKC", text[:200]).lower()
-    return re.sub(r"(?<!\d) | (?!\d)", "", re.sub(r"[\W_]+", " ", plain))
-
-
-def _bare(text: str) -> str:
-    return _loose(re.sub(r"[(\[].*[)\]]$", "", text))
-
-
-class Names:
-    """The names of a case's loads and units."""
-
-    def __init__(self, keys: Iterable[str]) -> None:
-        self.keys = list(keys)
-        self._spellings: dict[Callable[[str], str], dict[str, list[str]]] = {}
+class ColumnNames(Names):
+    """A case's loads and units, as the headers of columns."""
 
     def is_exact(self, header: Header) -> bool:
-        """Whether the header is an element's name, letter for letter."""
-        return _exact(header.text) in self._spelt(_exact)
+        """Whether the header is an element's key or name, letter for letter."""
+        return any(self.fitting(header.text, match) for match in (EXACT_KEY, EXACT_NAME))
 
     def matches(self, header: Header) -> tuple[list[str], str]:
         """The elements that fit a header best, and the unit of measure that follows the name."""
-        tries = [(header.text, "")]
-        if measured := _UNIT.fullmatch(header.text):
-            tries.append((measured[1], measured[2].lower().replace(".", "")))
-        for of_key, of_header in ((_exact, _exact), (_loose, _loose), (_bare, _loose)):
+        tries = [(header.text, ""), without_unit(header)]
+        for match in MATCHES:
             # Loosening would drop a percent sign, so there the unit is split off first.
-            for text, unit in tries if of_key is _exact else tries[::-1]:
-                if found := self._spelt(of_key).get(of_header(text) or "\0"):
+            for text, unit in tries if match in (EXACT_KEY, EXACT_NAME) else tries[::-1]:
+                found = self.fitting(text, match)
+                if match is EXACT_KEY and text.isdecimal():  # as in pandapower's time series
+                    found = found or self.fitting(f"load {text}", match)
+                if found:
                     return found, unit
-        name, unit = tries[-1]
-        return self._spelt(_exact).get(f"load {name}", []) if name.isdecimal() else [], unit
+        return [], tries[-1][1]
 
-    def find(self, header: Header) -> tuple[str, str] | None:
-        """The one element that a header names, and its unit of measure."""
+    def of_header(self, header: Header) -> tuple[str, str] | None:
+        """The one element in service that a header names, and its unit of measure."""
         found, unit = self.matches(header)
-        if len(found) > 1:
-            names = listed(map(repr, found))
-            raise InputError(f"The column {header.text!r} fits {names}. Spell one of them exactly.")
-        return (found[0], unit) if found else None
+        key = self.choose(without_unit(header)[0] if unit else header.text, found)
+        return None if key is None else (key, unit)
 
     def is_near(self, header: Header) -> bool:
         """Whether a header looks like a misspelt name, or like that of a missing element."""
-        word, known = _loose(header.word), list(self._spelt(_loose))[:_MOST_COMPARED]
+        if self.matches(header)[0]:
+            return True
+        word = loose(header.word)
         if word.isdecimal():
             return any(key.endswith(f" {word}") for key in self.keys)
         stem = word.rstrip("0123456789")
-        if stem != word and any(stem == other.rstrip("0123456789") != other for other in known):
+        if stem != word and any(
+            stem == known.rstrip("0123456789") != known for known in self._loose
+        ):
             return True
-        return bool(get_close_matches(word, [*known, "factor"], 1, _NEAR_MISS))
+        return bool(get_close_matches(word, [*self._loose, "factor"], 1, _NEAR_MISS))
 
-    def _spelt(self, spell: Callable[[str], str]) -> dict[str, list[str]]:
-        if spell not in self._spellings:
-            found = self._spellings[spell] = defaultdict(list)
-            for key in dict.fromkeys(self.keys):
-                found[spell(key)].append(key)
-        return self._spellings[spell]
+    @cached_property
+    def _loose(self) -> list[str]:
+        spellings = self.spellings()
+        # The keys come first and the names last, and a large case keeps some of each.
+        return list({loose(s) for s in spellings[:_MOST_COMPARED] + spellings[-_MOST_COMPARED:]})

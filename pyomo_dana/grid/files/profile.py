@@ -17,7 +17,7 @@ from pyomo_dana.errors import InputError, listed
 from pyomo_dana.grid.case import Case
 from pyomo_dana.grid.files.dates import is_time
 from pyomo_dana.grid.files.headers import Header
-from pyomo_dana.grid.files.names import Names
+from pyomo_dana.grid.files.names import ColumnNames
 from pyomo_dana.grid.files.numbers import is_blank
 from pyomo_dana.grid.files.profile_columns import (
     WANTED,
@@ -61,20 +61,26 @@ def read_profile(
     ``hours`` is the length of a period, where the labels are not to decide it.
     """
     sizes = _sizes(case)
-    names = Names(key for key in sizes if key != "demand")
+    names = ColumnNames(case, (key for key in sizes if key != "demand"))
     frame = None if isinstance(source, Path) else _as_frame(source)
     if frame is None:
         sheet = read_sheet(source, None, WANTED, lambda rows: find_heading(rows, names))
     else:
         sheet = from_frame(frame)
     columns = classify(sheet, names, demand_column)
-    notes, remarks = _layout_notes(sheet, columns), []
+    notes, remarks = _layout_notes(sheet, columns) + _name_notes(sheet, columns, names), []
     load = float(case.loads.power[case.loads.varies].sum())
     lone = None if demand_column else lone_column(sheet, columns, names, load > 0)
     if lone is not None:
         total = _lone_total(sheet, lone, load, "load 0" in sizes, notes)
         columns.totals[total] = lone
         remarks.append(f"the {total} is {_called(sheet, lone)}, the only column of numbers")
+        if total == "demand":
+            notes.append(
+                f"The profile's {_column(sheet, lone)} names no element, and is read as the total "
+                "demand because it is the only such column of numbers. If that is meant, name it "
+                "demand_mw or choose it with demand_column."
+            )
     elif demand_column and columns.others:
         unused = listed(_called(sheet, i) for i in columns.others)
         remarks.append(f"the demand is {_called(sheet, columns.totals['demand'])}, not {unused}")
@@ -130,6 +136,10 @@ def _called(sheet: Sheet, position: int) -> str:
     return repr(text) if text else f"column {position + 1}"
 
 
+def _column(sheet: Sheet, position: int) -> str:
+    return f"column {_called(sheet, position).removeprefix('column ')}"
+
+
 def _layout_notes(sheet: Sheet, columns: Columns) -> list[str]:
     """What was passed over or assumed. A row that may be a period is never passed over."""
     for line, text in sheet.below.items():
@@ -143,11 +153,30 @@ def _layout_notes(sheet: Sheet, columns: Columns) -> list[str]:
     if not columns.labels and len(set(steps.tolist())) > 1:
         line = sheet.lines[int(steps.argmax())] + 1
         notes.append(f"The profile's empty line {line} is not counted as a period.")
-    numbered = {
-        sheet.headers[i].text: key
-        for key, (i, _) in columns.elements.items()
-        if key == f"load {sheet.headers[i].word}"
-    }
+    return notes
+
+
+def _name_notes(sheet: Sheet, columns: Columns, names: ColumnNames) -> list[str]:
+    """Warnings about headers that could mean something else."""
+    notes = list(names.notes)
+    for total, i in columns.totals.items():
+        if found := names.matches(sheet.headers[i])[0]:
+            notes.append(
+                f"The profile's {_column(sheet, i)} is read as the {total} of all loads, though it "
+                f"also names {listed(found)}. For one element, head the column with its key."
+            )
+    bare = {key: sheet.headers[i] for key, (i, _) in columns.elements.items()}
+    bare = {key: header for key, header in bare.items() if header.word.isdecimal()}
+    numbered = {header.text: key for key, header in bare.items() if key == f"load {header.word}"}
+    named = [
+        h.text for key, h in bare.items() if h.text not in numbered and key in names.case.names
+    ]
+    if named and any(names.case.names.get(key) != bare[key].word for key in numbered.values()):
+        raise InputError(
+            f"The profile's columns {listed(map(repr, numbered))} are the indices of loads, while "
+            f"{listed(map(repr, named))} can only be names. Head each with its key, such as "
+            f"{next(iter(bare))!r}."
+        )
     if numbered:
         notes.append(
             f"The profile's columns {listed(map(repr, numbered))} are read as the MW of "
@@ -185,6 +214,8 @@ def _timeline(
         Labels(sheet.headers[i], [as_label(row[i]) for row in sheet.rows]) for i in columns.labels
     ]
     count = len(sheet.rows)
+    if frame is not None and not labels and frame.index.identical(pd.RangeIndex(count)):
+        return frame.index, Spacing(np.arange(count), 1.0)
     if frame is not None and (not labels or isinstance(frame.index, pd.DatetimeIndex)):
         levels = (frame.index.get_level_values(i) for i in range(frame.index.nlevels))
         index = [Labels(Header.of(level.name), list(map(as_label, level))) for level in levels]

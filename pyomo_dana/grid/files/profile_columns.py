@@ -10,11 +10,12 @@ from itertools import islice
 from pyomo_dana.errors import InputError, listed, suggest
 from pyomo_dana.grid.files.dates import Stamp, date_readings, is_time
 from pyomo_dana.grid.files.headers import Header
-from pyomo_dana.grid.files.names import Names
+from pyomo_dana.grid.files.names import ColumnNames, without_unit
 from pyomo_dana.grid.files.numbers import is_blank, is_number
 from pyomo_dana.grid.files.sheet import HEAD, Heading, Sheet, as_text, by_alias, is_row_of_units
 from pyomo_dana.grid.files.timeline import as_label, time_role
 from pyomo_dana.grid.files.workbook import Rows
+from pyomo_dana.grid.names import MOST_UNKNOWN
 
 WANTED = "a column named factor or demand_mw, or columns named after elements, such as 'load 3'"
 total_role = by_alias(
@@ -36,7 +37,7 @@ class Columns:
     others: list[int] = field(default_factory=list)  # numbers that name nothing
 
 
-def find_heading(rows: Rows, names: Names) -> Heading:
+def find_heading(rows: Rows, names: ColumnNames) -> Heading:
     """The row of names above the periods. A row of data is never one, so there may be none."""
     filled = ((i, [as_label(cell) for cell in row]) for i, row in enumerate(rows))
     head = list(islice(((i, row) for i, row in filled if any(row)), HEAD))
@@ -69,11 +70,11 @@ def _width(row: Sequence[str]) -> int:
     return max(i for i, cell in enumerate(row, 1) if cell)
 
 
-def _is_known(header: Header, names: Names) -> bool:
+def _is_known(header: Header, names: ColumnNames) -> bool:
     return bool(total_role(header) or time_role(header) or names.matches(header)[0])
 
 
-def _is_data(row: list[str], below: list[list[str]], is_first: bool, names: Names) -> bool:
+def _is_data(row: list[str], below: list[list[str]], is_first: bool, names: ColumnNames) -> bool:
     cells = [cell for cell in row if cell]
     numbers = [cell for cell in cells if is_number(cell)]
     words = [cell for cell in cells if not is_number(cell)]
@@ -93,7 +94,7 @@ def _is_data(row: list[str], below: list[list[str]], is_first: bool, names: Name
     return counts or not (is_first and len(numbers) > 1 and all_named)
 
 
-def classify(sheet: Sheet, names: Names, demand_column: str | None) -> Columns:
+def classify(sheet: Sheet, names: ColumnNames, demand_column: str | None) -> Columns:
     """Sort the columns. Text that is no time is passed over: remarks do no harm."""
     columns, chosen = Columns(), _chosen(sheet, demand_column)
     for i, header in enumerate(sheet.headers):
@@ -106,7 +107,9 @@ def classify(sheet: Sheet, names: Names, demand_column: str | None) -> Columns:
                 _claim(columns, total, i, sheet)
         elif time_role(header) and not (i and names.is_exact(header)):
             columns.labels += [i] if cells else []
-        elif header.text and not _is_unnamed_series(sheet, i) and (found := names.find(header)):
+        elif (
+            header.text and not _is_unnamed_series(sheet, i) and (found := names.of_header(header))
+        ):
             if found[0] in columns.elements:
                 raise sheet.same_meaning(columns.elements[found[0]][0], i)
             columns.elements[found[0]] = i, found[1]
@@ -160,7 +163,7 @@ def _labels_rows(sheet: Sheet, position: int, cells: list[object]) -> bool:
     return has_header or not is_number(first) or bool({first, last} & {"0", "1"}) or is_serial
 
 
-def lone_column(sheet: Sheet, columns: Columns, names: Names, has_load: bool) -> int | None:
+def lone_column(sheet: Sheet, columns: Columns, names: ColumnNames, has_load: bool) -> int | None:
     """The one column of numbers that can only be the total; an error if numbers would be lost."""
     if not columns.others:
         return None
@@ -170,14 +173,7 @@ def lone_column(sheet: Sheet, columns: Columns, names: Names, has_load: bool) ->
     lone = headers[0] if len(headers) == 1 else None
     says_demand = lone is not None and re.search("load|demand|^[kmg]w$", lone.word)
     if near or columns.totals or (columns.elements and has_load and not says_demand):
-        header = (near or headers)[0]
-        hint = suggest(header.text, ["factor", "demand_mw", *names.keys[:5000]])
-        name = repr(header.text) if header.text else f"{columns.others[0] + 1}, with no header,"
-        raise InputError(
-            f"The profile's column {name} names nothing that is in service. It needs {WANTED}."
-            f"{hint} To pass over such columns, choose the demand with demand_column "
-            "(--demand-column)."
-        )
+        raise _unknown_columns(sheet, columns.others, names)
     if lone is None:
         found = (repr(sheet.headers[i].text or i + 1) for i in columns.others)
         raise InputError(
@@ -185,3 +181,21 @@ def lone_column(sheet: Sheet, columns: Columns, names: Names, has_load: bool) ->
             f"the demand, {_CHOOSE}."
         )
     return columns.others[0]
+
+
+def _unknown_columns(sheet: Sheet, positions: list[int], names: ColumnNames) -> InputError:
+    texts, hints = [], []
+    for i in positions:
+        header = sheet.headers[i]
+        texts.append(repr(header.text) if header.text else f"{i + 1}, with no header,")
+        if header.text and len(texts) <= MOST_UNKNOWN:
+            found = names.matches(header)[0]
+            hint = names.hint(found[0] if found else without_unit(header)[0])
+            hints.append(hint or suggest(header.text, ["factor", "demand_mw"]))
+    quoted = listed(texts, MOST_UNKNOWN)
+    subject = f"column {quoted} names" if len(texts) == 1 else f"columns {quoted} name"
+    return InputError(
+        f"The profile's {subject} nothing that is in service.{''.join(dict.fromkeys(hints))} It "
+        f"needs {WANTED}. To pass over such columns, choose the demand with demand_column "
+        "(--demand-column)."
+    )

@@ -6,6 +6,7 @@ import csv
 import io
 import math
 import re
+import sys
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -17,21 +18,27 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pyomo_dana.errors import InputError, listed
-from pyomo_dana.grid.case import MAX_UNITS
 from pyomo_dana.grid.files.headers import Header
 from pyomo_dana.grid.files.numbers import decimal_marks, is_blank, is_number, readings, unmarked
 from pyomo_dana.grid.files.text import decode, is_unicode, read_bytes
-from pyomo_dana.grid.files.workbook import Rows, is_workbook, read_workbook
+from pyomo_dana.grid.files.workbook import MAX_CELLS, Rows, is_workbook, read_workbook
 from pyomo_dana.problem.arrays import Array
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MAX_ROWS = 5 * MAX_UNITS  # a file of links has a few rows a unit
+MAX_ROWS = 2_000_000  # the longest profile that any case may have
 HEAD = 50  # the header is among this many first rows
 _DELIMITERS = ";\t|,"  # a comma may be a decimal mark, so the others win a tie
 
 Recogniser = Callable[[Header], str | None]  # the quantity that a header stands for
+
+
+class NoRowsError(InputError):
+    """A table has a header and nothing else."""
+
+    def __init__(self, message: str = "There are no rows under the header.") -> None:
+        super().__init__(message)
 
 
 class Heading(NamedTuple):
@@ -40,6 +47,7 @@ class Heading(NamedTuple):
     score: int
     row: int
     named: bool = True  # else that row is already data
+    ragged: bool = False  # a plain list, whose rows may differ in length and are all kept
 
 
 Locator = Callable[[Rows], Heading]
@@ -72,19 +80,36 @@ class Sheet:
         """A column as text."""
         return [as_text(cell) for cell in self.cells(quantity)]
 
+    def labels(self, quantity: str, is_name: Callable[[str], bool]) -> list[int | str]:
+        """A column of whole numbers and names. A name such as ``007`` stays text."""
+        labels: list[int | str] = []
+        for line, text in zip(self.lines, self.texts(quantity), strict=True):
+            if not text:
+                raise InputError(f"line {line} has no {self.header(quantity).text}. Fill it in.")
+            label = as_number_or_name(text)
+            if isinstance(label, str) and readings(text) and not is_name(text):
+                number = self._number_at(line, quantity, text)
+                label = int(number) if number.is_integer() else text
+            labels.append(label)
+        return labels
+
     def numbers(self, quantity: str, blank: float | None = math.nan) -> Array:
         """A column as numbers. A blank cell is ``blank``, or an error if that is None."""
         return self._numbers(quantity, self.cells(quantity), blank)
 
     def _numbers(self, quantity: str, cells: Iterable[object], blank: float | None) -> Array:
-        values = []
-        for line, cell in zip(self.lines, cells, strict=True):
-            try:
-                values.append(blank if blank is not None and is_blank(cell) else self._number(cell))
-            except InputError as error:
-                where = f"line {line}, column {self.header(quantity).text!r}"
-                raise InputError(f"{where}: {error}") from None
+        values = [
+            blank if blank is not None and is_blank(cell) else self._number_at(line, quantity, cell)
+            for line, cell in zip(self.lines, cells, strict=True)
+        ]
         return np.array(values, dtype=float)
+
+    def _number_at(self, line: int, quantity: str, cell: object) -> float:
+        try:
+            return self._number(cell)
+        except InputError as error:
+            where = f"line {line}, column {self.header(quantity).text!r}"
+            raise InputError(f"{where}: {error}") from None
 
     def measured(self, quantity: str, base: str, blank: float | None = math.nan) -> Array:
         """A column in the unit ``base``, converted from the one in its header."""
@@ -151,7 +176,7 @@ class Sheet:
         )
 
 
-_TEXT_COLUMNS = ("name", "from", "to")
+_TEXT_COLUMNS = ("name", "bus name", "from", "to")
 TOTALS = ("total", "totals", "sum", "grand total")
 
 
@@ -161,6 +186,12 @@ def as_text(cell: object) -> str:
         return f"{cell:.0f}"
     text = "" if cell is None else str(cell).strip()
     return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
+
+
+def as_number_or_name(cell: object) -> int | str:
+    """A cell as a whole number if it is plainly written as one, and else as text."""
+    text = as_text(cell)
+    return int(text) if re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text) else text
 
 
 def by_alias(aliases: Mapping[str, str]) -> Recogniser:
@@ -187,10 +218,15 @@ def read_sheet(
     return from_text(data, recognise, wanted, locate)
 
 
+def is_frame(source: object) -> bool:
+    """Whether ``source`` is a DataFrame. It spares the command the slow import of pandas."""
+    return "pandas" in sys.modules and isinstance(source, sys.modules["pandas"].DataFrame)
+
+
 def from_frame(frame: pd.DataFrame, recognise: Recogniser | None = None) -> Sheet:
     """The columns of a DataFrame. Its lines count as in a file, with the header as line 1."""
     if frame.empty:
-        raise InputError("There are no rows under the header.")
+        raise NoRowsError
     _check_cells(*frame.shape)
     rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
     lines = list(range(2, len(rows) + 2))
@@ -222,13 +258,14 @@ def from_text(
     """The table in delimited text, under the delimiter that gives the best header."""
     text, find = decode(data), locate or partial(_find_header, recognise)
 
-    def merit(delimiter: str) -> tuple[int, int]:
+    def merit(delimiter: str) -> tuple[int, int, bool]:
         rows = [row for _, row in islice(_records(text[:1_000_000], delimiter, False), HEAD)]
         heading = find(rows)
-        return heading.score, len(rows[heading.row]) if rows else 0
+        return heading.score, len(rows[heading.row]) if rows else 0, heading.ragged
 
     delimiter = max(_DELIMITERS, key=merit)
-    if merit(delimiter)[1] == 1:  # one column, where a comma can only be a decimal mark
+    _, width, ragged = merit(delimiter)
+    if width == 1 and not ragged:  # one column, where a comma can only be a decimal mark
         delimiter = "\t"
     records = list(islice(_records(text, delimiter, True), MAX_ROWS + HEAD + 1))
     sheet = _recognised(_table(records, find, wanted, delimiter), recognise)
@@ -267,12 +304,18 @@ def _filled(row: Sequence[object]) -> list[str]:
 def _table(
     records: list[tuple[int, list[Any]]], locate: Locator, wanted: str, delimiter: str
 ) -> Sheet:
-    score, position, named = locate([row for _, row in records])
+    score, position, named, ragged = locate([row for _, row in records])
     if not score:
         raise InputError(f"No header row was found. It needs {wanted}.")
     headers = [Header.of(cell if named else None) for cell in records[position][1]]
     body = [(line, row) for line, row in records[position + named :] if _filled(row)]
-    _check_cells(len(body), len(headers))
+    above = [line for line, row in records[:position] if _may_be_data(row)]
+    width = max([len(headers), *(len(row) for _, row in body if ragged)])
+    _check_cells(len(body), width)
+    if ragged:
+        headers += [Header.of(None)] * (width - len(headers))
+        rows = [row + [None] * (width - len(row)) for _, row in body]
+        return Sheet(headers, {}, rows, [line for line, _ in body], delimiter, above)
     if body and is_row_of_units(body[0][1]):
         units = [as_text(cell).strip("()[]") for cell in body.pop(0)[1]] + [""] * len(headers)
         pairs = zip(headers, units, strict=False)
@@ -282,15 +325,14 @@ def _table(
         line, row = body.pop()
         below = {line: _filled(row)[0]} | below
     if not body:
-        raise InputError("There are no rows under the header.")
+        raise NoRowsError
     rows = [_fitted(line, row, headers, delimiter) for line, row in body]
-    above = [line for line, row in records[:position] if _may_be_data(row)]
     return Sheet(headers, {}, rows, [line for line, _ in body], delimiter, above, below)
 
 
 def _check_cells(rows: int, columns: int) -> None:
-    if rows > MAX_ROWS or rows * columns > 20 * MAX_ROWS:
-        raise InputError(f"The limit is {MAX_ROWS:,} rows and {20 * MAX_ROWS:,} cells.")
+    if rows > MAX_ROWS or rows * columns > MAX_CELLS:
+        raise InputError(f"The limit is {MAX_ROWS:,} rows and {MAX_CELLS:,} cells.")
 
 
 def _may_be_data(row: Sequence[object]) -> bool:

@@ -12,6 +12,7 @@ from pyomo_dana.errors import InputError
 from pyomo_dana.grid.case import Case, Storage, Unit, check_unit_count
 from pyomo_dana.grid.files.sheet import Sheet, by_alias, read_sheet
 from pyomo_dana.grid.files.units import NAME, unit_names
+from pyomo_dana.grid.names import BusNames
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,6 +22,7 @@ _column = by_alias(
     {
         "name": f"{NAME} storage battery",
         "bus": "bus",
+        "bus name": "busname",
         "power": "power pmax maxp",
         "energy": "energy emax maxe",
         "efficiency": "efficiency roundtripefficiency",
@@ -45,22 +47,22 @@ def add_storage(case: Case, source: Path | pd.DataFrame) -> Case:
         sheet.percentages("soc") * energy,
         sheet.percentages("efficiency", 1.0),
     ]
-    rows = zip(keys, _buses(sheet, case), np.column_stack(columns).tolist(), strict=True)
+    buses = BusNames(case)
+    rows = zip(keys, _buses(sheet, buses), np.column_stack(columns).tolist(), strict=True)
     added = [
         Unit(key, bus, -power, power, storage=Storage(0.0, *store))
         for key, bus, (power, *store) in rows
     ]
-    return replace(case, units=[*case.units, *added], notes=[*case.notes, *sheet.notes()])
+    absent = {key: reason for key, reason in case.absent.items() if key not in keys}
+    notes = [*case.notes, *sheet.notes(), *buses.notes]
+    return replace(case, units=[*case.units, *added], absent=absent, notes=notes)
 
 
-def _buses(sheet: Sheet, case: Case) -> list[int]:
-    if not case.has_network:
+def _buses(sheet: Sheet, buses: BusNames) -> list[int]:
+    if not buses.case.has_network:
         return [0] * len(sheet.rows)
+    if "bus name" in sheet.columns and "bus" not in sheet.columns:
+        return buses.named(sheet.texts("bus name"), sheet.lines)
     if "bus" not in sheet.columns:
         raise InputError("Storage in a grid needs the column bus.")
-    position = {float(number): i for i, number in enumerate(case.buses) if number >= 0}
-    numbers = sheet.numbers("bus", None).tolist()
-    for line, number in zip(sheet.lines, numbers, strict=True):
-        if number not in position:
-            raise InputError(f"line {line}: the case has no bus {number:g}.")
-    return [position[number] for number in numbers]
+    return buses.positions(sheet.labels("bus", buses.is_name), sheet.lines)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -30,6 +31,13 @@ def naming(source: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+
+
+def is_path(given: object) -> bool:
+    """Whether ``given`` is a file's path or looks like one, rather than a number or a word."""
+    if isinstance(given, str):
+        return os.path.isfile(given) or bool(re.search(r"[/\\]|\.[A-Za-z]", given))
+    return isinstance(given, os.PathLike)
 
 
 def read_bytes(path: Path) -> bytes:

@@ -276,7 +276,7 @@ def _of_counts(columns: Sequence[Labels]) -> Spacing:
     steps = np.diff(numbers)
     by_one = (abs(steps) == 1).any()
     if unit is None:
-        too_large = numbers.max() >= _SERIALS[0] and column.role != "count"
+        too_large = numbers.min() >= _SERIALS[0] and column.role != "count"
         if not by_one or too_large or column.role in ("date", "month", "year"):
             return spacing.unknown(labels)
     elif unit == HOUR and ((abs(steps) > _LONGEST_COUNTED_STEP) & (abs(steps) != 23)).all():

@@ -9,7 +9,7 @@ from itertools import compress
 import numpy as np
 
 from pyomo_dana.errors import InputError, listed
-from pyomo_dana.grid.case import Case, Loads, Unit, check_unit_count
+from pyomo_dana.grid.case import OUT_OF_SERVICE, Case, Loads, Unit, check_unit_count
 from pyomo_dana.grid.files.headers import Header
 from pyomo_dana.grid.files.numbers import is_blank, is_number
 from pyomo_dana.grid.files.sheet import Sheet, by_alias
@@ -73,7 +73,8 @@ def read_units(sheet: Sheet, name: str) -> Case:
         blank = list(compress(keys, map(is_blank, sheet.cells(column))))
         if blank and column in sheet.columns:
             notes.append(text.format(listed(blank)))
-    return Case(name, units, Loads.join([]), notes=notes)
+    absent = dict.fromkeys(sorted(set(keys) - {unit.key for unit in units}), OUT_OF_SERVICE)
+    return Case(name, units, Loads.join([]), notes=notes, absent=absent)
 
 
 def unit_names(sheet: Sheet, word: str) -> list[str]:

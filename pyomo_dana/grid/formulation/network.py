@@ -38,6 +38,7 @@ def add_shedding(program: Program, study: Study, balance: Index, agent: Index) -
         "shed", labels, limits, agent[loaded], "MW not served", study.rules.shed_price
     )
     program.add(balance[:, loaded], 1, shed)
+    program.constant += study.rules.shed_price * float(study.stranded().sum())
 
 
 def add_angles(program: Program, study: Study, agent: Index) -> Index:

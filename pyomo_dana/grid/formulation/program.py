@@ -83,6 +83,7 @@ class Program:
     def __init__(self, periods: int | None, hours: float, costs: Sequence[Cost]) -> None:
         self.periods = None if periods is None else range(periods)
         self.hours, self.costs = hours, costs
+        self.constant = 0.0  # an hourly cost that no variable changes, summed over the periods
         self.variables, self.rows = Families(), Families()
         self._entries: list[tuple[Index, Index, Array]] = []
         self._squares: list[tuple[Index, Index, Array]] = []

@@ -12,6 +12,7 @@ from scipy.io import loadmat
 
 from pyomo_dana.errors import InputError, listed
 from pyomo_dana.grid.files.text import MAX_BYTES, check_size
+from pyomo_dana.grid.matpower.labels import TEXT_FIELDS, as_labels
 
 _HEADER = 128
 _COMPRESSED = 15  # the type of a zlib element, in the MAT-file format
@@ -37,12 +38,14 @@ def read_mat(data: bytes) -> dict[str, np.ndarray]:
     if cases:
         record = variables[cases[0]].flat[0]
         variables = {name: record[name] for name in record.dtype.names}
-    return {name: _numeric(value) for name, value in variables.items()}
+    return {name: _field(name, value) for name, value in variables.items()}
 
 
-def _numeric(value: object) -> np.ndarray:
+def _field(name: str, value: object) -> np.ndarray:
     if isinstance(value, np.ndarray) and value.dtype.kind in "fiubc":
         return value.real.astype(float)
+    if isinstance(value, np.ndarray) and name in TEXT_FIELDS:
+        return as_labels(value)
     return np.empty((0, 0))
 
 

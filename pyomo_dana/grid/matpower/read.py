@@ -5,22 +5,39 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
 from pyomo_dana.errors import InputError, listed
-from pyomo_dana.grid.case import Branches, Case, Link, Loads, Unit, check_limits, check_unit_count
+from pyomo_dana.grid.case import (
+    OUT_OF_SERVICE,
+    Branches,
+    Case,
+    Link,
+    Loads,
+    Unit,
+    check_limits,
+    check_unit_count,
+)
 from pyomo_dana.grid.cost import Cost, piecewise
 from pyomo_dana.grid.matpower import columns
+from pyomo_dana.grid.matpower.labels import read_names
 from pyomo_dana.problem.arrays import Array, Index, Mask
 
 Fields = Mapping[str, np.ndarray]
 
+# The fields in which cut_case notes each new bus number beside the former one.
+RENUMBERED, CUT_VERSION_FIELD, CUT_VERSION = "dana.renumbered", "dana.version", 1
+
 _FULL_TURN = 360  # degrees
+# The widths of mpc.branch after a power flow and after an OPF.
+_SOLVED_IN_VERSION_1 = (15, 17)
 _READ = {"baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost"}
 # Labels, and the results of an earlier run.
 _WITHOUT_EFFECT = {
     *("version", "areas", "gentype", "genfuel", "bus_name", "gen_name", "branch_name"),
+    *("dcline_name", "dana"),
     *("order", "et", "success", "iterations", "f", "x", "om", "mu", "var", "lin", "nle", "nli"),
     *("qdc", "raw", "internal"),
 }
@@ -64,6 +81,7 @@ class _Table:
 class _Buses:
     numbers: Array
     in_service: Mask
+    labels: list[int]
 
     def place(self, table: _Table, column: str) -> tuple[Index, Mask]:
         wanted, order = table[column], np.argsort(self.numbers)
@@ -82,28 +100,84 @@ def read_tables(fields: Fields, name: str) -> Case:
         if not np.size(fields.get(needed, ())):
             raise InputError(f"It has no mpc.{needed}, so it is not a MATPOWER case.")
     bus = _Table.of(fields, "bus", columns.BUS, "GS")
-    buses = _Buses(bus["BUS_I"], bus["BUS_TYPE"] != columns.BUS_TYPES["NONE"])
-    numbers, counts = np.unique(buses.numbers, return_counts=True)
+    numbers, counts = np.unique(bus["BUS_I"], return_counts=True)
     for number in numbers[(counts > 1) | ~(abs(numbers) < 2**53) | (numbers != numbers.round())]:
         raise InputError(f"mpc.bus needs distinct whole bus numbers, and has {number:g}.")
-    labels = buses.numbers.astype(np.int64).tolist()
+    in_service = bus["BUS_TYPE"] != columns.BUS_TYPES["NONE"]
+    buses = _Buses(bus["BUS_I"], in_service, _bus_labels(fields, bus["BUS_I"]))
+    fields, labels = _as_version_2(fields), buses.labels
     slacks = np.flatnonzero(bus["BUS_TYPE"] == columns.BUS_TYPES["REF"]).tolist()
+    units = [*_generators(fields, buses), *_dc_lines(fields, buses)]
+    branches = _branches(fields, buses, labels)
+    keys = {table: _keys(fields, table) for table in ("gen", "dcline")}
+    keys |= {"bus": [f"bus {label}" for label in labels], "branch": list(branches.keys)}
+    names, name_notes = read_names(fields, keys)
+    dispatched = {unit.key for unit in units}
+    absent = [key for key in keys["gen"] + keys["dcline"] if key not in dispatched]
     return Case(
         name,
-        [*_generators(fields, buses), *_dc_lines(fields, buses)],
+        units,
         Loads.join([_loads(bus, buses, "PD", "bus"), _loads(bus, buses, "GS", "shunt")]),
         labels,
-        _branches(fields, buses, labels),
+        branches,
         dict(zip(slacks, np.radians(bus.optional("VA")[slacks]).tolist(), strict=True)),
-        _notes(fields, bus, buses),
+        _notes(fields, bus, buses) + name_notes,
         bus.optional("BUS_AREA").tolist(),
         holds_every_slack=True,
+        names=names,
+        absent=dict.fromkeys([*absent, *compress(keys["bus"], ~in_service)], OUT_OF_SERVICE),
+        bad_ratings=_negative_ratings(fields, branches),
     )
+
+
+def _keys(fields: Fields, table: str) -> list[str]:
+    rows = len(fields[table]) if np.size(fields.get(table, ())) else 0
+    return [f"{table} {row}" for row in range(1, rows + 1)]
+
+
+def _as_version_2(fields: Fields) -> Fields:
+    """Version 1 has the results of a run where version 2 has angle limits and ramp rates."""
+    gen, branch = (np.atleast_2d(fields.get(name, ())) for name in ("gen", "branch"))
+    if (version := np.ravel(fields.get("version", ()))).size:
+        is_old = str(version[0]).strip() in ("1", "1.0")
+    else:
+        is_old = gen.shape[1] < columns.GEN["APF"] and branch.shape[1] in _SOLVED_IN_VERSION_1
+    if not is_old:
+        return fields
+    inputs = {"gen": gen[:, : columns.GEN["PMIN"]]}
+    return {**fields, **inputs, "branch": branch[:, : columns.BRANCH["BR_STATUS"]]}
+
+
+def _bus_labels(fields: Fields, numbers: Array) -> list[int]:
+    """The bus numbers. A file from ``cut_case`` notes those that it had to change."""
+    labels = numbers.astype(np.int64).tolist()
+    if RENUMBERED not in fields:
+        return labels
+    changed = fields[RENUMBERED]
+    is_known = np.ravel(fields.get(CUT_VERSION_FIELD, ())).tolist() == [CUT_VERSION]
+    if not (is_known and changed.shape[1] == 2 and np.isfinite(changed).all()):
+        raise InputError(
+            f"mpc.{RENUMBERED} is damaged, or from a later release. Cut the case again."
+        )
+    former = dict(changed.astype(np.int64).tolist())
+    labels = [former.get(number, number) for number in labels]
+    if len(set(labels)) < len(labels):
+        raise InputError(f"mpc.{RENUMBERED} gives two buses one number. Correct or remove it.")
+    return labels
+
+
+def _negative_ratings(fields: Fields, branches: Branches) -> list[str]:
+    table = _Table.of(fields, "branch", columns.BRANCH, "BR_STATUS")
+    return [
+        f"{branches.keys[row]} has {column} {table.optional(column)[row]:g}"
+        for column in ("RATE_A", "RATE_C")
+        for row in np.flatnonzero((table.optional(column) < 0) & branches.closed).tolist()
+    ]
 
 
 def _loads(bus: _Table, buses: _Buses, column: str, word: str) -> Loads:
     rows = np.flatnonzero(buses.in_service & ((bus[column] != 0) | (column == "PD")))
-    keys = [f"{word} {number:.0f}" for number in buses.numbers[rows].tolist()]
+    keys = [f"{word} {buses.labels[row]}" for row in rows.tolist()]
     return Loads.of(keys, rows, bus[column][rows], varies=column == "PD")
 
 
@@ -140,6 +214,11 @@ def _dc_lines(fields: Fields, buses: _Buses) -> Iterator[Unit]:
         key, (lower, upper, loss, share, planned) = f"dcline {i + 1}", rows[i].tolist()
         if not math.isfinite(share):
             raise InputError(f"{key} needs a finite LOSS1.")
+        check_limits(key, lower, upper)
+        if lower < 0 and share >= 1:
+            raise InputError(f"{key} needs a LOSS1 below 1 to run in reverse.")
+        # A negative limit is one on PT = (1 - LOSS1) · PF - LOSS0, and the others are on PF.
+        lower, upper = ((p + loss) / (1 - share) if p < 0 else p for p in (lower, upper))
         cost = _cost(key, costs.data[i].tolist(), lower, upper) if len(costs) else Cost()
         link = Link(int(far[i]), 1 - share, loss, planned)
         yield Unit(key, int(near[i]), lower, upper, cost, link=link)

@@ -13,6 +13,7 @@ import numpy as np
 from pyomo_dana.errors import InputError
 from pyomo_dana.grid.matpower.columns import INDEX_FUNCTIONS
 from pyomo_dana.grid.matpower.expressions import Parser, UnsupportedError, Workspace
+from pyomo_dana.grid.matpower.labels import as_labels, edited, first_column
 from pyomo_dana.grid.matpower.statements import statements
 
 _NAME = re.compile(r"[A-Za-z]\w*(?:\.[A-Za-z]\w*)*", re.ASCII)
@@ -23,7 +24,7 @@ _ENDS = ("end", "endif", "endfor", "endwhile", "endswitch", "endfunction")
 
 
 def read_script(text: str) -> dict[str, np.ndarray]:
-    """The fields of the case that ``text`` defines. Text and cell fields are empty matrices."""
+    """The fields of the case that ``text`` defines. Texts are arrays of objects."""
     script = _Script()
     for statement in statements(text):
         try:
@@ -38,12 +39,13 @@ def read_script(text: str) -> dict[str, np.ndarray]:
             ) from None
         if script.finished:
             break
-    values, prefix = script.space.values, f"{script.result}."
+    values, prefix = script.space.values | script.labels, f"{script.result}."
     fields = {name[len(prefix) :]: v for name, v in values.items() if name.startswith(prefix)}
     if not script.has_dc_lines:
         fields = {name: v for name, v in fields.items() if name not in ("dcline", "dclinecost")}
     # Version 1 of the format returns its tables one by one.
-    return fields or {name: values[name] for name in script.outputs if name in values}
+    returned = {name: values[name] for name in script.outputs if name in values}
+    return fields or returned | {"version": as_labels(["1"])}
 
 
 @dataclass
@@ -59,6 +61,7 @@ class _Script:
     space: Workspace = field(default_factory=Workspace)
     outputs: list[str] = field(default_factory=list)
     branches: list[_Branch] = field(default_factory=list)
+    labels: dict[str, np.ndarray] = field(default_factory=dict)  # the texts that are known
     finished: bool = False
     has_dc_lines: bool = True
 
@@ -119,6 +122,8 @@ class _Script:
             self._assign_whole(target, source)
         elif name in texts:  # a label for a new row, say
             texts[name] = None
+            if (known := self.labels.pop(name, None)) is not None:
+                self.labels[name] = edited(known, target[len(name) :], source)
         else:
             self._assign_part(target, source)
 
@@ -130,8 +135,10 @@ class _Script:
         is_list = source.startswith(("{", "['", '["')) or bool(
             first and first.group() in texts and not re.search("[=~]=", source)
         )
+        self.labels.pop(name, None)
         if text is not None or is_list:
             self.space.values[name], texts[name] = np.empty((0, 0)), text
+            self.labels[name] = self.labels.get(source, first_column(text or source))
         else:
             self.space.values[name] = self._evaluate(source, ragged=name.endswith("cost"))
             texts.pop(name, None)

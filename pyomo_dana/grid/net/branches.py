@@ -3,16 +3,30 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from pyomo_dana.errors import listed
 from pyomo_dana.grid.case import SIDES, Branches
 from pyomo_dana.grid.net.tables import Buses, Net, Table
-from pyomo_dana.grid.net.transformers import as_impedance, three_winding, two_winding
+from pyomo_dana.grid.net.transformers import (
+    as_impedance,
+    three_winding,
+    two_winding,
+    unread_splines,
+)
 from pyomo_dana.problem.arrays import Array, Index, Mask
 
 SWITCH_RX_RATIO = 0.5  # the resistance of a switch over its reactance, as rundcopp takes it
+
+_LOADING = "max_loading_percent"
+# pandapower.contingency knows both spellings. The last one wins.
+_LOADING_AFTER_OUTAGE = ("max_loading_nminus1_percent", "max_loading_percent_nminus1")
+# Whatever their columns say, rundcopp holds an impedance to its sn_mva and a switch to no limit.
+_FIXED_LOADING = {"impedance": 100.0, "switch": math.nan}
+_RATING_FACTORS = ("max_i_ka", "in_ka", "df", "parallel", "sn_mva", *(f"sn_{s}_mva" for s in SIDES))
 
 
 @dataclass(frozen=True)
@@ -46,9 +60,8 @@ def _part(
     shift: Array | None = None,
 ) -> Part:
     """``nominal`` is what ``rundcopp`` takes for 100%, where that is not the rating."""
-    # To rundcopp a branch with no max_loading_percent is unlimited, unless it is an impedance.
-    allowed = table.numbers("max_loading_percent", 100 if table.name == "impedance" else math.nan)
-    limit = _positive((rating if nominal is None else nominal) * allowed / 100)
+    allowed, after_outage = _allowed_percent(table)
+    nominal = rating if nominal is None else nominal
     unlimited = np.full(len(table), math.inf)
     branches = Branches(
         table.keys,
@@ -57,14 +70,54 @@ def _part(
         reactance=impedance.imag,
         resistance=np.maximum(impedance.real, 0),
         shift=np.zeros(len(table)) if shift is None else shift,
-        limit=limit,
-        emergency=limit,
+        limit=_positive(nominal * allowed / 100),
+        emergency=_positive(nominal * after_outage / 100),
         checked=_positive(rating * np.where(np.isnan(allowed), 100, allowed) / 100),
         least_angle=-unlimited,
         most_angle=unlimited,
         circuits=table.numbers("parallel", 1).astype(np.intp),
     )
     return Part(table, branches, rating)
+
+
+def _allowed_percent(table: Table) -> tuple[Array, Array]:
+    """The loading that is allowed before and after an outage; NaN is no limit."""
+    if table.name in _FIXED_LOADING:
+        fixed = np.full(len(table), _FIXED_LOADING[table.name])
+        return fixed, fixed
+    before = after = table.numbers(_LOADING, math.nan)
+    for column in filter(table.__contains__, _LOADING_AFTER_OUTAGE):
+        given = table.numbers(column)
+        after = np.where(np.isnan(given), after, given)
+    return before, after
+
+
+def negative_ratings(parts: list[Part]) -> list[str]:
+    """A phrase for each negative factor in the rating of a branch in service."""
+    found = []
+    for part in parts:
+        table = part.table
+        loading = () if table.name in _FIXED_LOADING else (_LOADING, *_LOADING_AFTER_OUTAGE)
+        for column in filter(table.__contains__, (*_RATING_FACTORS, *loading)):
+            values = table.numbers(column)
+            rows = np.flatnonzero((values < 0) & part.branches.closed).tolist()
+            found += [f"{table.keys[row]} has {column} {values[row]:g}" for row in rows]
+    return list(dict.fromkeys(found))
+
+
+def unused_data(net: Net, parts: list[Part]) -> Iterator[str]:
+    """Warnings about columns of the branches that look as if they had an effect."""
+    for table in {part.table.name: part.table for part in parts}.values():
+        loading = (_LOADING, *_LOADING_AFTER_OUTAGE) if table.name in _FIXED_LOADING else ()
+        for column in filter(table.__contains__, loading):
+            given = table.numbers(column)
+            if keys := table.keys_where(np.isfinite(given) & (given != _FIXED_LOADING[table.name])):
+                yield f"As in rundcopp, the {column} of {listed(keys)} is ignored."
+        if keys := unread_splines(net, table):
+            yield (
+                f"The tap_dependent_impedance of {listed(keys)} is ignored, and the impedance at "
+                "the neutral tap is used. Give it in net.trafo_characteristic_table."
+            )
 
 
 def _positive(limit: Array) -> Array:

@@ -47,8 +47,8 @@ class Elements:
         if not self.dispatched.any():
             return
         table = self.table
-        lowers, uppers = (limits.tolist() for limits in _limits(table, self.dispatched))
-        ramps, names = table.numbers("ramp_mw_per_h", math.inf).tolist(), table.raw("name")
+        lowers, uppers = (limits.tolist() for limits in power_limits(table, self.dispatched))
+        ramps = table.numbers("ramp_mw_per_h", math.inf).tolist()
         stores = _stores(table) if table.name == "storage" else [None] * len(table)
         for i in np.flatnonzero(self.dispatched).tolist():
             key, lower, upper = table.keys[i], lowers[i], uppers[i]
@@ -57,8 +57,7 @@ class Elements:
             if self.sign < 0:
                 lower, upper, cost = 0.0 - upper, 0.0 - lower, cost.mirrored()
             cost = _FLAT_PRICE if costs.empty else cost
-            name = names[i] if isinstance(names[i], str) else ""
-            yield Unit(key, int(self.bus[i]), lower, upper, cost, name, ramps[i], stores[i])
+            yield Unit(key, int(self.bus[i]), lower, upper, cost, ramps[i], stores[i])
 
 
 def read_elements(net: Net, buses: Buses) -> list[Elements]:
@@ -68,7 +67,7 @@ def read_elements(net: Net, buses: Buses) -> list[Elements]:
         table = Table.of(net, name)
         if len(table):
             bus, active = buses.place(table)
-            dispatched = active & _is_unit(table)
+            dispatched = active & is_unit(table)
             fixed = active & ~dispatched
             power = _set_point(net, table, buses.voltage[bus], fixed)
             found.append(Elements(table, bus, dispatched, fixed, power))
@@ -106,13 +105,15 @@ def dc_lines(net: Net, buses: Buses, costs: CostRows) -> Iterator[Unit]:
         yield Unit(key, int(near[i]), lower, upper, cost, link=link)
 
 
-def _is_unit(table: Table) -> Mask:
+def is_unit(table: Table) -> Mask:
+    """Which rows are dispatched if they are in service."""
     if table.name in ("sgen", "load", "storage"):
         return table.flags("controllable", False)
     return np.full(len(table), table.name in ("ext_grid", "gen"))
 
 
-def _limits(table: Table, used: Mask) -> tuple[Array, Array]:
+def power_limits(table: Table, used: Mask) -> tuple[Array, Array]:
+    """The least and most MW of each row. A gen that is not controllable is held at its p_mw."""
     lower, upper = table.numbers("min_p_mw", -math.inf), table.numbers("max_p_mw", math.inf)
     if table.name != "gen" or "controllable" not in table:
         return lower, upper
@@ -145,7 +146,7 @@ def _set_point(net: Net, table: Table, voltage: Array, fixed: Mask) -> Array:
         loading = table.numbers("loading_percent", 100) / table.numbers("efficiency_percent", 100)
         power = table.numbers("pn_mech_mw") * loading
     elif table.name == "sgen":
-        power = np.clip(table.numbers("p_mw"), *_limits(table, fixed))
+        power = np.clip(table.numbers("p_mw"), *power_limits(table, fixed))
     else:
         power = table.numbers("p_mw")
     return power * table.numbers("scaling", 1)

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from pyomo_dana.errors import InputError, listed
-from pyomo_dana.grid.case import Branches, Case, Loads, check_unit_count
-from pyomo_dana.grid.net.branches import Part, read_branches
+from pyomo_dana.grid.case import OUT_OF_SERVICE, SIDES, Branches, Case, Loads, check_unit_count
+from pyomo_dana.grid.net.branches import Part, negative_ratings, read_branches, unused_data
 from pyomo_dana.grid.net.costs import CostRows
 from pyomo_dana.grid.net.elements import Elements, dc_lines, read_elements
 from pyomo_dana.grid.net.tables import Buses, Net, Table
@@ -63,8 +63,11 @@ def read_net(net: Net, name: str = "") -> NetCase:
         units = [unit for group in elements for unit in group.units(costs)]
         units += dc_lines(net, buses, costs)
     fixed = [group.loads() for group in elements]
-    known = {key for group in elements for key in group.table.keys}
-    known.update(Table.of(net, "dcline").keys)
+    tables = [*(group.table for group in elements), Table.of(net, "dcline")]
+    known = [key for table in tables for key in table.keys]
+    fixed_keys = {key for loads in fixed for key in loads.keys}
+    in_service = fixed_keys | {unit.key for unit in units}
+    notes = [*costs.notes(fixed_keys, set(known)), *_not_modelled(net), *unused_data(net, parts)]
     case = Case(
         name or str(net.get("name") or "net"),
         units,
@@ -72,11 +75,24 @@ def read_net(net: Net, name: str = "") -> NetCase:
         buses.table.frame.index.tolist() + [-1] * len(Table.of(net, "trafo3w")),
         Branches.join([part.branches for part in parts]),
         _slacks(elements),
-        costs.notes({key for loads in fixed for key in loads.keys}, known) + _not_modelled(net),
+        notes,
         buses.table.raw("zone").tolist(),
         locate=partial(_coordinates, *_geodata(net, buses.table)),
+        names=_names([*tables, buses.table], parts),
+        absent={key: OUT_OF_SERVICE for key in known if key not in in_service},
+        bad_ratings=negative_ratings(parts),
     )
     return NetCase(case, buses, elements, parts)
+
+
+def _names(tables: list[Table], parts: list[Part]) -> dict[str, str]:
+    """Each winding of a three-winding transformer has the transformer's name."""
+    names: dict[str, str] = {}
+    for table in {table.name: table for table in [*tables, *(p.table for p in parts)]}.values():
+        names |= (own := table.names())
+        if table.name == "trafo3w":
+            names |= {f"{key} {side}": name for key, name in own.items() for side in SIDES}
+    return names
 
 
 def _slacks(elements: list[Elements]) -> dict[int, float]:

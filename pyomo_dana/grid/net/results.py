@@ -25,6 +25,12 @@ _WRITTEN = (
     *CONSUMERS,
     *("bus", "line", "trafo", "trafo3w", "impedance", "switch", "dcline"),
 )
+# A switch's code in `et`, the table of its branch, and the column of the current at each end.
+_SWITCHED = (
+    ("l", "line", {"from": "i_ka", "to": "i_ka"}),
+    ("t", "trafo", {side: f"i_{side}_ka" for side in ("hv", "lv")}),
+    ("t3", "trafo3w", {side: f"i_{side}_ka" for side in SIDES}),
+)
 
 Columns = dict[str, Array | float]
 
@@ -90,7 +96,8 @@ def _served(solution: Dispatch) -> Array:
     study, shed = solution.study, solution.state.shed[0]
     if not shed.any():
         return study.horizon.loads[0]
-    share = np.divide(shed, study.sheddable()[0], out=np.zeros(len(shed)), where=shed > 0)
+    most = study.sheddable()[0]
+    share = np.divide(shed, most, out=np.zeros(len(shed)), where=most > 0)
     return study.horizon.loads[0] - study.sheddable_loads()[0] * share[study.case.loads.bus]
 
 
@@ -129,7 +136,25 @@ def _branch_tables(
             legs.append((part, flow, lost))
         else:
             tables[part.table.name] = _branch_columns(part, flow, lost, state)
-    return tables | ({"trafo3w": _star_columns(legs, state)} if legs else {})
+    if legs:
+        tables["trafo3w"] = _star_columns(legs, state)
+    if "switch" in tables:
+        tables["switch"] |= _switch_currents(parts, tables)
+    return tables
+
+
+def _switch_currents(parts: list[Part], tables: Mapping[str, Columns]) -> Columns:
+    """A closed switch at a line or a transformer carries its current, and an open one none."""
+    source = {part.table.name: part.table for part in parts}
+    switches, current = source["switch"], np.array(tables["switch"]["i_ka"])
+    for code, name, sides in _SWITCHED:
+        if name in source and (here := switches.texts("et") == code).any():
+            rows = source[name].rows_of(switches, "element", here)
+            for side, column in sides.items():
+                at_side = source[name].numbers(f"{side}_bus")[rows] == switches.numbers("bus")
+                current[here & at_side] = np.asarray(tables[name][column])[rows[here & at_side]]
+    current[~switches.flags("closed", True)] = 0
+    return {"i_ka": current, "loading_percent": 100 * current / switches.numbers("in_ka", math.nan)}
 
 
 def _branch_columns(part: Part, flow: Array, loss: Array, state: _State) -> Columns:

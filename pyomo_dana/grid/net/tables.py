@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pyomo_dana.errors import InputError, listed
+from pyomo_dana.grid.files.sheet import as_text
 from pyomo_dana.problem.arrays import Array, Index, Mask
 
 Net = Mapping[str, Any]
@@ -53,6 +54,12 @@ class Table:
     def keys_where(self, chosen: Mask) -> list[str]:
         """The keys of the ``chosen`` rows."""
         return [self.keys[row] for row in np.flatnonzero(chosen).tolist()]
+
+    def names(self) -> dict[str, str]:
+        """The column ``name`` by key, for the rows that have one."""
+        cells = self.raw("name")
+        given = np.flatnonzero(~pd.isna(cells)).tolist()
+        return {self.keys[row]: text for row in given if (text := as_text(cells[row]))}
 
     def raw(self, column: str) -> NDArray[Any]:
         """A column as it is; None throughout if it is missing."""

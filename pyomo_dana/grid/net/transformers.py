@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,8 @@ import numpy as np
 from pyomo_dana.grid.case import SIDES
 from pyomo_dana.grid.net.tables import Net, Table, characteristic
 from pyomo_dana.problem.arrays import Array, Mask
+
+_SPLINE_FLAG = "tap_dependent_impedance"
 
 
 @dataclass(frozen=True)
@@ -138,4 +141,31 @@ def _tabled(net: Net, table: Table, column: str) -> Array:
     if tabled.any():
         rows = characteristic(net, "trafo_characteristic_table", table, "tap_pos", tabled)
         values[tabled] = rows.numbers(column)
+    for row, spline in _splines(net, table, column).items():
+        if callable(spline) and not tabled[row]:
+            # A spline stores its interpolator at its first call, so the net's own is not called.
+            values[row] = float(copy.copy(spline)(table.numbers("tap_pos")[row]))
     return values
+
+
+def _splines(net: Net, table: Table, column: str) -> dict[int, object]:
+    """By row, the objects with which pandapower 2 made ``column`` depend on the tap."""
+    if _SPLINE_FLAG not in table:
+        return {}
+    curves = Table.of(net, "characteristic")
+    objects = dict(zip(curves.frame.index.tolist(), curves.raw("object"), strict=True))
+    index = table.numbers(f"{column}_characteristic", np.nan)
+    rows = np.flatnonzero(table.flags(_SPLINE_FLAG, False) & ~np.isnan(index)).tolist()
+    return {row: objects.get(index[row]) for row in rows}
+
+
+def unread_splines(net: Net, table: Table) -> list[str]:
+    """The transformers whose splines are missing or in a file, from which no object is built."""
+    if _SPLINE_FLAG not in table:
+        return []
+    is_read = np.zeros(len(table), bool)
+    columns = [str(name).removesuffix("_characteristic") for name in table.frame.columns]
+    for column in (name for name in columns if name.startswith("vk")):
+        is_read[[row for row, s in _splines(net, table, column).items() if callable(s)]] = True
+    is_read |= table.flags("tap_dependency_table", False)
+    return table.keys_where(table.flags(_SPLINE_FLAG, False) & ~is_read)

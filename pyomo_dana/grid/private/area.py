@@ -25,7 +25,8 @@ from pyomo_dana.grid.private.formulation import (
 )
 from pyomo_dana.grid.private.joining import Report, join
 from pyomo_dana.grid.private.sources import read_grid
-from pyomo_dana.grid.private.ties import Tie, read_ties
+from pyomo_dana.grid.private.tie_table import read_ties
+from pyomo_dana.grid.private.ties import Tie
 from pyomo_dana.grid.problem import translate
 from pyomo_dana.grid.runs import SOLVED, Run
 from pyomo_dana.grid.state import State, state_of
@@ -53,6 +54,7 @@ class AreaDispatch:
     branches: pd.DataFrame = field(repr=False)  # flow_mw and shadow_price
     ties: pd.DataFrame = field(repr=False)  # as given, with the flow_mw out of this area
     solution: Solution = field(repr=False)  # with the gap, the bound and the counts
+    names: pd.Series = field(repr=False)  # the user's own, by key
 
 
 def run_area(
@@ -99,8 +101,10 @@ def _report(
             f"run_area does not take {refused[0]}. It solves one period within line limits, with "
             "or without losses. For more, give run_dispatch the whole grid."
         )
-    checked, own = private_options("run_area", options, ["losses"]), read_ties(ties)
-    study = prepare_area(read_grid(grid), own, Scenario(line_limits=True, losses=losses, areas=1))
+    checked, (own, notes) = private_options("run_area", options, ["losses"]), read_ties(ties)
+    case = read_grid(grid)
+    case = replace(case, notes=[*case.notes, *notes])
+    study = prepare_area(case, own, Scenario(line_limits=True, losses=losses, areas=1))
     has_slack = np.isin(np.arange(study.islands), study.island[list(study.case.slacks)])
     settings = {**settings_of(checked), "losses": study.rules.losses}
     pieces = study.island[study.tie_buses].tolist()
@@ -138,4 +142,5 @@ def _result(
         pd.DataFrame(branches, list(case.branches.names)),
         ties.assign(flow_mw=-imports[np.argsort(places)]),
         solution,
+        pd.Series(case.names, name="name", dtype=object),
     )

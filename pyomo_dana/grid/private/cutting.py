@@ -12,13 +12,16 @@ from typing import Any
 import numpy as np
 
 from pyomo_dana.errors import DispatchWarning, InputError
+from pyomo_dana.grid.case import Case, Link, Unit
 from pyomo_dana.grid.cost import Cost
+from pyomo_dana.grid.matpower.read import CUT_VERSION, CUT_VERSION_FIELD, RENUMBERED
 from pyomo_dana.grid.private.sources import read_grid
 from pyomo_dana.grid.private.ties import BASE_MVA, Tie
 from pyomo_dana.grid.study import Scenario, Study, prepare
-from pyomo_dana.problem.arrays import Index
+from pyomo_dana.grid.topology import adjacency, components
+from pyomo_dana.problem.arrays import Index, Mask
 
-_PQ, _REFERENCE = 1, 3  # MATPOWER's bus types
+_PQ, _PV, _REFERENCE = 1, 2, 3  # MATPOWER's bus types
 _CURVE, _POLYNOMIAL = 1, 2  # its cost models
 _FULL_TURN = 360  # degrees, which is no limit
 _LEAST_RATING = 1e-12  # MW; to MATPOWER, 0 is no limit
@@ -82,20 +85,35 @@ def _ties(study: Study, area: Index, numbers: list[int]) -> list[list[Tie]]:
     return ties
 
 
-def _script(study: Study, inside: Any, numbers: list[int], name: str) -> str:
+def _script(study: Study, inside: Mask, labels: list[int], name: str) -> str:
     """The DC model alone: reactances include the taps, and each bus has one net load."""
-    case, held = study.case, study.held_angles
+    case, spare = study.case, count(max(*labels, 0) + 1)
+    numbers = [label if label > 0 else next(spare) for label in labels]  # as MATPOWER needs
+    rows = np.flatnonzero(inside).tolist()
     demand = np.bincount(case.loads.bus, case.loads.power, len(numbers))
+    kinds = _bus_types(study, inside)
     buses: list[Row] = []
-    for k in np.flatnonzero(inside).tolist():
-        kind, angle = _REFERENCE if k in held else _PQ, np.degrees(held.get(k, 0.0))
-        buses.append(([numbers[k], kind, demand[k], 0, 0, 0, 1, 1, angle, 0, 1, 1.1, 0.9], ""))
+    for k in rows:
+        angle = np.degrees(study.held_angles.get(k, 0.0))
+        values = [numbers[k], kinds[k], demand[k], 0, 0, 0, 1, 1, angle, 0, 1, 1.1, 0.9]
+        buses.append((values, f"bus {labels[k]}"))
     tables: dict[str, list[Row]] = {"bus": buses, "branch": list(_branches(study, inside, numbers))}
     for unit in (unit for unit in case.units if inside[unit.bus]):
-        bus, limits, link = numbers[unit.bus], (unit.lower, unit.upper), unit.link
-        row = [bus, 0, 0, 0, 0, 1, BASE_MVA, 1, *limits[::-1]]
+        bus, link = numbers[unit.bus], unit.link
+        row = [bus, 0, 0, 0, 0, 1, BASE_MVA, 1, unit.upper, unit.lower]
         if link:
-            row = [bus, numbers[link.bus], 1, link.set_point, 0, 0, 0, 1, 1, *limits]
+            row = [
+                bus,
+                numbers[link.bus],
+                1,
+                link.set_point,
+                0,
+                0,
+                0,
+                1,
+                1,
+                *_dc_limits(unit, link),
+            ]
             row += [0, 0, 0, 0, link.loss, 1 - link.gain]
         table = "dcline" if link else "gen"
         tables.setdefault(table, []).append((row, unit.key))
@@ -103,11 +121,42 @@ def _script(study: Study, inside: Any, numbers: list[int], name: str) -> str:
     if "gen" not in tables:
         tables["gen"] = [([buses[0][0][0], *[0] * 9], "out of service: a case needs one")]
         tables["gencost"] = [(_cost(Cost()), "")]
-    head = f"function mpc = {name}\nmpc.version = '2';\nmpc.baseMVA = {BASE_MVA:g};\n"
-    return head + "".join(_table(*item) for item in tables.items())
+    text = f"function mpc = {name}\nmpc.version = '2';\nmpc.baseMVA = {BASE_MVA:g};\n"
+    text += "".join(_table(*item) for item in tables.items())
+    text += "".join(_names(case, *item) for item in tables.items() if "cost" not in item[0])
+    if changed := [([numbers[k], labels[k]], "") for k in rows if numbers[k] != labels[k]]:
+        text += "% Bus numbers must be positive. Each new one, and its number in the whole grid:\n"
+        text += f"mpc.{CUT_VERSION_FIELD} = {CUT_VERSION};\n{_table(RENUMBERED, changed)}"
+    return text + ("mpc = toggle_dcline(mpc, 'on');\n" if "dcline" in tables else "")
 
 
-def _branches(study: Study, inside: Any, numbers: list[int]) -> Iterable[Row]:
+def _bus_types(study: Study, inside: Mask) -> Index:
+    """Each piece of the area gets one reference bus: the slack, or else a generator's bus."""
+    case, kinds = study.case, np.full(len(inside), _PQ)
+    kinds[[unit.bus for unit in case.units if not unit.link]] = _PV
+    kinds[list(study.held_angles)] = _REFERENCE
+    own = study.live & inside[case.branches.source] & inside[case.branches.target]
+    by_merit = np.argsort(-kinds, kind="stable")
+    first = np.unique(components(adjacency(case, own))[by_merit], return_index=True)[1]
+    kinds[by_merit[first]] = _REFERENCE
+    return kinds
+
+
+def _dc_limits(unit: Unit, link: Link) -> list[float]:
+    """To MATPOWER a negative limit is one on the power at the far end."""
+    limits = [p if p >= 0 else link.gain * p - link.loss for p in (unit.lower, unit.upper)]
+    if any(p < 0 <= limit for p, limit in zip((unit.lower, unit.upper), limits, strict=True)):
+        raise InputError(f"{unit.key} gains power in reverse, which MATPOWER cannot describe.")
+    return limits
+
+
+def _names(case: Case, table: str, rows: list[Row]) -> str:
+    names = [" ".join(case.names.get(key, "").split()).replace("'", "''") for _, key in rows]
+    lines = "".join(f"  '{name}';\n" for name in names)
+    return f"mpc.{table}_name = {{\n{lines}}};\n" if any(names) else ""
+
+
+def _branches(study: Study, inside: Mask, numbers: list[int]) -> Iterable[Row]:
     b = study.case.branches
     for k in np.flatnonzero(study.live & inside[b.source] & inside[b.target]).tolist():
         ends = numbers[b.source[k]], numbers[b.target[k]]
@@ -127,7 +176,7 @@ def _cost(cost: Cost) -> list[float]:
     return [_CURVE, 0, 0, len(points), *(value for p in points for value in (p, cost(p)))]
 
 
-def _table(name: str, rows: list[Row]) -> str:
+def _table(name: str, rows: Sequence[Row]) -> str:
     width, lines = max((len(values) for values, _ in rows), default=0), []
     for values, key in rows:
         padded = [*values, *[0] * (width - len(values))]

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import math
-import os
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from pyomo_dana.errors import InputError, listed, suggest
-from pyomo_dana.grid.deferred import pd
+from pyomo_dana.errors import InputError
 
 BASE_MVA = 100.0
 _ALIKE = 1e-9  # the relative difference that printing a number may cause
@@ -49,57 +47,6 @@ class End(NamedTuple):
 
     rank: int
     place: int
-
-
-def read_ties(given: Any) -> list[Tie]:
-    """From a CSV file, a DataFrame or a list of mappings."""
-    if isinstance(given, str | os.PathLike):
-        try:
-            with open(given, encoding="utf-8-sig") as file:
-                given = pd.read_csv(file, skipinitialspace=True, float_precision="round_trip")
-        except (OSError, ValueError) as error:
-            raise InputError(f"The ties in {os.fspath(given)} cannot be read: {error}") from None
-    if isinstance(given, pd.DataFrame):
-        given = given.to_dict("records")
-    if not isinstance(given, list | tuple) or not all(isinstance(r, Mapping) for r in given):
-        raise InputError("Give the ties as a CSV file, a DataFrame or a list of dicts.")
-    return [_tie(f"Tie {number}", row) for number, row in enumerate(given, 1)]
-
-
-def _tie(name: str, row: Mapping[str, Any]) -> Tie:
-    values: dict[str, Any] = {}
-    for column, value in row.items():
-        if column not in Tie._fields:
-            raise InputError(
-                f"Ties have no column {column!r}.{suggest(str(column), Tie._fields)} "
-                f"The columns are {', '.join(Tie._fields)}."
-            )
-        if pd.isna(value) is not True:
-            values[column] = _number(name, column, value)
-    if missing := [c for c in Tie._fields if c not in values and c not in Tie._field_defaults]:
-        raise InputError(f"{name} has no {listed(missing)}. Give it a value.")
-    tie = Tie(**values)
-    if tie.rating_mw <= 0 or tie.r_pu < 0:
-        raise InputError(
-            f"{name} needs a positive rating_mw, or none for no limit, and an r_pu of 0 or more."
-        )
-    least, most = tie.flow_limits()
-    if not least <= most:
-        raise InputError(f"No flow on {name.lower()} meets its rating and its angle limits.")
-    return tie
-
-
-def _number(name: str, column: str, value: Any) -> float:
-    try:
-        number = float(value)
-    except (TypeError, ValueError):
-        number = math.nan
-    is_whole = column in ("neighbour", "bus", "far_bus")
-    is_valid = math.isfinite(number) or number == Tie._field_defaults.get(column)
-    if not is_valid or (is_whole and not number.is_integer()):
-        kind = "whole" if is_whole else "finite"
-        raise InputError(f"{name} has {column}={value!r:.40}. Give a {kind} number.")
-    return int(number) if is_whole else number
 
 
 def match(ties: Sequence[Sequence[Tie]]) -> list[tuple[End, End]]:

@@ -12,6 +12,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.base.matrix_constraint import MatrixConstraint
 from pyomo.core.base.piecewise import PiecewiseData
+from pyomo.core.kernel.block import IBlock
 
 from pyomo_dana.errors import InputError
 from pyomo_dana.plugin import slots
@@ -34,6 +35,11 @@ class Active:
 
 
 def active_components(model: Any) -> Active:
+    if isinstance(model, IBlock):
+        raise InputError(
+            "dana does not take models built with pyomo.kernel. Build the model with "
+            "pyomo.environ, as a ConcreteModel."
+        )
     if not isinstance(model, BlockData):
         raise InputError(
             f"dana takes a Pyomo ConcreteModel or Block, not a {type(model).__name__}. "

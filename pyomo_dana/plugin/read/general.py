@@ -43,6 +43,15 @@ class _Recorder(OrderedVarRecorder):
         self.var_map[id(variable)] = variable
 
 
+class _Visitor(QuadraticRepnVisitor):
+    """Older releases of Pyomo, 6.9.1 among them, drop an outer factor from the quadratic terms."""
+
+    def finalizeResult(self, result: tuple[Any, Any]) -> Any:
+        total = self.Result()
+        total.append(result)  # as a term of a sum, all its parts get the factor
+        return super().finalizeResult((result[0], total))
+
+
 class Expansion:
     """Entries to add to an outline's. `variables` grows by those that only they hold."""
 
@@ -50,7 +59,7 @@ class Expansion:
         self.variables, self.row_name = list(variables), row_name
         self.position = dict(zip(map(id, variables), range(len(variables)), strict=True))
         self.recorder = _Recorder({}, {}, None)
-        self.visitor = QuadraticRepnVisitor({}, var_recorder=self.recorder)
+        self.visitor = _Visitor({}, var_recorder=self.recorder)
         self.constants: list[tuple[int, float]] = []
         self.linear: list[tuple[int, int, float]] = []
         self.terms: list[tuple[int, int, float, int, float]] = []  # as the fields of `Terms`

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pyomo.core.base import Constraint
 
-from pyomo_dana.errors import InputError, listed, suggest
+from pyomo_dana.errors import InputError, listed, suggest_element
 from pyomo_dana.plugin import slots
 from pyomo_dana.plugin.form import Form, marked
 from pyomo_dana.plugin.read.components import distinct
@@ -43,7 +43,7 @@ def named_rows(model: Any, coupling: Any, constraints: list[Any]) -> Mask:
         if getattr(found, "ctype", None) is not Constraint or found.model() is not model.model():
             raise InputError(
                 f"coupling= holds {item!s}, which is no constraint of this model."
-                f"{suggest(item, list(by_name)[:1000])} Give constraints, or their names."
+                f"{suggest_element(str(item), by_name)} Give constraints, or their names."
             )
         chosen.update(map(id, found.values() if found.is_indexed() else [found]))
     return np.array([id(constraint) in chosen for constraint in constraints], dtype=bool)
