@@ -9,15 +9,22 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from pyomo_dana.errors import InputError
+from pyomo_dana.problem.arrays import Array
 from pyomo_dana.report.figures import Target, literal, require_solved, saved
 from pyomo_dana.report.time_axis import label_periods
 
 if TYPE_CHECKING:
     from pyomo_dana.grid.dispatch import Dispatch
+    from pyomo_dana.grid.horizon import Horizon
 
-_MOST_BANDS = 8
+# Those of the units with the most energy, and grey for the rest. Red is kept for storage.
+_COLOURS = (*(colormaps["Set3"](k) for k in (4, 5, 6, 2, 0, 11, 9, 7)), "0.8")
+_MOST_BANDS = len(_COLOURS) - 1
+_MOST_STEPS = 750  # a month of hours
+_BLOCK_HOURS: dict[float, str] = {1: "each hour", 24: "each day", 168: "each week"}
 
 
 def plot_horizon(solution: Dispatch, path: Target = None) -> Figure:
@@ -61,36 +68,64 @@ def _bands(solution: Dispatch) -> list[tuple[str, np.ndarray]]:
     return [(name, power.reshape(len(output), -1)) for name, power in bands]
 
 
+class _Steps:
+    """The steps of a plot: the periods, or blocks of them where each is thinner than a pixel."""
+
+    def __init__(self, horizon: Horizon) -> None:
+        count = len(horizon)
+        fits = [
+            n for n in (round(h / horizon.hours) for h in _BLOCK_HOURS) if n * _MOST_STEPS >= count
+        ]
+        self.size = 1 if count <= _MOST_STEPS else min(fits, default=-(-count // _MOST_STEPS))
+        self.edges = np.append(np.arange(0, count, self.size), count)
+        hours = self.size * horizon.hours
+        self.note = (
+            "" if self.size == 1 else f", mean of {_BLOCK_HOURS.get(hours, f'{hours:g} hours')}"
+        )
+
+    def mean(self, values: ArrayLike) -> Array:
+        return np.add.reduceat(np.asarray(values), self.edges[:-1]) / np.diff(self.edges)
+
+    def span(self, values: Array) -> tuple[Array, Array]:
+        """The least and the greatest in each step, of a table with a row per period."""
+        low, high = np.nanmin(values, axis=1), np.nanmax(values, axis=1)
+        return np.minimum.reduceat(low, self.edges[:-1]), np.maximum.reduceat(high, self.edges[:-1])
+
+
 def _draw_stack(axes: Axes, solution: Dispatch) -> None:
-    demand = solution.study.total_demand()
-    edges = np.arange(len(demand) + 1)
+    steps, bands = _Steps(solution.study.horizon), _bands(solution)
+    demand, edges = steps.mean(solution.study.total_demand()), steps.edges
     above, below = np.zeros((2, len(demand)))
-    bands, palette = _bands(solution), colormaps["tab20c"]
     handles = []
     for i, (_, power) in enumerate(bands):
         is_storage = i == len(bands) - 1 and not solution.energy.empty
-        shade = "0.8" if i == _MOST_BANDS else palette((i % 4) * 4 + 1 + i // 4)
-        style: dict[str, Any] = {"fill": True, "color": "crimson" if is_storage else shade}
-        fed, drawn = power.clip(0).sum(axis=1), power.clip(None, 0).sum(axis=1)
+        style: dict[str, Any] = {"fill": True, "color": "crimson" if is_storage else _COLOURS[i]}
+        fed, drawn = (steps.mean(part.sum(axis=1)) for part in (power.clip(0), power.clip(None, 0)))
         handles.append(axes.stairs(above + fed, edges, baseline=above, linewidth=0, **style))
         axes.stairs(below + drawn, edges, baseline=below, linewidth=0, **style)
         above, below = above + fed, below + drawn
-    handles.append(axes.stairs(demand, edges, baseline=None, color="black", linewidth=1.5))
-    axes.set_ylabel("MW")
+    handles.append(axes.stairs(demand, edges, baseline=None, color="black", linewidth=1))
+    axes.set_ylabel(f"MW{steps.note}")
     _legend(axes, handles[::-1], ["demand", *(name for name, _ in reversed(bands))])
 
 
 def _draw_prices(axes: Axes, solution: Dispatch) -> None:
-    prices = solution.island_prices
-    edges = np.arange(len(prices) + 1)
-    lines = [axes.stairs(prices[i], edges, baseline=None, linewidth=1.5) for i in prices]
-    if solution.study.rules.networked:
-        low, high = solution.bus_prices.min(axis=1), solution.bus_prices.max(axis=1)
-        band = axes.stairs(high, edges, baseline=low, fill=True, color="0.8", zorder=0)
+    prices, steps = solution.island_prices, _Steps(solution.study.horizon)
+    lines = [axes.stairs(steps.mean(prices[i]), steps.edges, baseline=None, lw=1.2) for i in prices]
+    networked = solution.study.rules.networked
+    if networked:
+        named = {f"reference bus{steps.note}": lines[0]}
+    elif len(lines) > 1:
+        named = {f"island {k}{steps.note}": line for k, line in enumerate(lines[:_MOST_BANDS])}
+    else:
+        named = {steps.note.removeprefix(", "): lines[0]} if steps.note else {}
+    if networked or steps.note:
+        low, high = steps.span((solution.bus_prices if networked else prices).to_numpy())
+        band = axes.stairs(high, steps.edges, baseline=low, fill=True, color="0.8", zorder=0)
         band.sticky_edges.y.clear()
-        _legend(axes, [band, lines[0]], ["all buses", "reference bus"])
-    elif 1 < len(lines) <= _MOST_BANDS:
-        _legend(axes, lines, [f"island {island}" for island in prices])
+        named = {"all buses" if networked else "range": band} | named
+    if named:
+        _legend(axes, list(named.values()), list(named))
     label_periods(axes, prices.index, solution.study.horizon.hours)
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.set_ylabel("price per MWh")

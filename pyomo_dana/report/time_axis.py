@@ -16,6 +16,9 @@ _MOST_TICKS = 13  # the months of a year, with its end
 _CHARACTERS = 66  # that fit side by side under the narrowest plot
 _LINE = 12  # characters in a line of a label
 _LINES = 3
+# For ticks that are years, months, days, hours, minutes or seconds apart.
+_FORMATS = ["%Y", "%b", "%d\n%b", "%H:%M", "%H:%M", "%H:%M:%S"]
+_FIRST_FORMATS = ["", "%Y", "%d\n%b", "%d\n%b", "%H:%M", "%H:%M"]  # as in January, or at midnight
 
 
 def label_periods(axes: Axes, periods: pd.Index, hours: float) -> None:
@@ -33,7 +36,10 @@ def _label_dates(axes: Axes, periods: pd.DatetimeIndex, hours: float) -> None:
     """Ticks fall on whole hours, days or months, and the axis's title gives the full dates."""
     edges = periods.append(periods[-1:] + pd.Timedelta(hours=hours)).to_pydatetime()
     locator = dates.AutoDateLocator(periods.tz, minticks=3, maxticks=_MOST_TICKS)
-    formatter, days = dates.ConciseDateFormatter(locator, periods.tz), dates.date2num(edges)
+    formatter = dates.ConciseDateFormatter(
+        locator, periods.tz, _FORMATS, zero_formats=_FIRST_FORMATS
+    )
+    days = dates.date2num(edges)
     ticks = np.asarray(locator.tick_values(edges[0], edges[-1]))
     ticks = ticks[(days[0] <= ticks) & (ticks <= days[-1])]
     axes.set_xticks(

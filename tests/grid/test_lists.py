@@ -43,6 +43,7 @@ def with_transformer():
     "text",
     [
         "3\n5\n",
+        "branch\n------\n3\n5\n",
         "branch 3,branch 5\n",
         "# spring\nbranch 3\n\n5\n#branch 1\n",
         "1,branch 3\n2,branch 5\n",
@@ -75,6 +76,7 @@ def test_files(text, file):
         ("outage,probability\n1,0.1\n2,0.2\n", "name it branch"),
         ("id,branch\n1,3\n2,\n", "line 3 has no branch"),
         ("from,to\n1,3\n", "no branch is named '1-3'"),
+        ("branch\n3\n#N/A\n#REF!\n", "no branch is named '#N/A', '#REF!'"),
         ("branch\n", "It lists no branch"),
     ],
 )

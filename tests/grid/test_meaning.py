@@ -12,6 +12,7 @@ from pandapower.control import ConstControl, SplineCharacteristic
 from pandapower.control.run_control import prepare_run_ctrl, run_control
 
 import pyomo_dana as dana
+from pyomo_dana.grid.sources import read_case
 from tests.grid import small_grids
 from tests.grid.named import valley
 from tests.grid.nets import TIGHT, network
@@ -140,6 +141,14 @@ def test_the_file_of_an_area_keeps_numbers_names_and_limits(grid, tmp_path):
     pd.testing.assert_series_equal(written.bus_prices, whole.bus_prices, atol=1e-5)
     assert set(written.names) == set(whole.names) - {"Homes"}
     assert ("toggle_dcline" in case.read_text()) == ("dcline 1" in whole.dispatch)
+
+
+def test_a_switch_gets_a_reactance_for_matpower_and_has_none_for_us(tmp_path):
+    net = valley([50])
+    pp.create_switch(net, 0, 1, "b")
+    ((case, _),) = dana.cut_case(net, 1, tmp_path)
+    assert (CaseFrames(str(case)).branch.BR_X > 0).all()
+    assert read_case(case).branches.reactance[1] == 0
 
 
 def test_a_note_on_renumbering_from_a_later_release_is_refused(tmp_path):

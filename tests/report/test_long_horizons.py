@@ -110,3 +110,12 @@ def test_there_need_be_no_standard_streams(monkeypatch):
 def test_weights_need_no_demand(words, capsys):
     assert main(["weights", words[1]]) == 0
     assert "2 units, 1 link" in capsys.readouterr().out
+
+
+def test_a_year_is_drawn_as_daily_means_within_their_range():
+    load = pd.Series(np.tile([50.0, 150.0], 4380), name="demand_mw")
+    top, bottom = dana.plot_horizon(dana.run_dispatch(UNITS, profile=load)).axes
+    assert top.get_ylabel() == "MW, mean of each day"
+    assert top.patches[-1].get_data().values == pytest.approx([100] * 365)
+    price, band = (patch.get_data() for patch in bottom.patches)
+    assert (band.baseline[0], price.values[0], band.values[0]) == pytest.approx((10, 15, 20))

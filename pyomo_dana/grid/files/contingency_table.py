@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from functools import partial
 from itertools import islice, pairwise
@@ -48,6 +49,7 @@ _role = by_alias(
         "to": "to tobus tbus busto",
     }
 )
+_EXCEL_ERROR = re.compile(r"#(N/A|NV|[A-Z/0_]+[!?])")
 _LONGEST_BUS_ROW = 3  # cells: two buses and a circuit
 
 Keys = list[str | None]
@@ -114,8 +116,10 @@ def _is_named(label: Label, names: BranchNames) -> bool:
 
 
 def _is_comment(texts: list[str], names: BranchNames) -> bool:
-    """A lone # heads a column of row numbers, and a branch's name may start with one."""
-    first = next(filter(None, texts), "#")
+    """A rule of dashes, or a row after a #, unless that is a header, a name or Excel's #N/A."""
+    first = next(filter(None, texts), "")
+    if not "".join(texts).strip("-") or _EXCEL_ERROR.fullmatch(first):
+        return not first.startswith("#")
     is_header = first == "#" and any(_role(Header.of(text)) for text in texts)
     return first.startswith("#") and not (is_header or names.fitting(first, EXACT_NAME))
 

@@ -21,14 +21,11 @@ from pyomo_dana.grid.case import (
     check_unit_count,
 )
 from pyomo_dana.grid.cost import Cost, piecewise
-from pyomo_dana.grid.matpower import columns
+from pyomo_dana.grid.matpower import columns, cut_notes
 from pyomo_dana.grid.matpower.labels import read_names
 from pyomo_dana.problem.arrays import Array, Index, Mask
 
 Fields = Mapping[str, np.ndarray]
-
-# The fields in which cut_case notes each new bus number beside the former one.
-RENUMBERED, CUT_VERSION_FIELD, CUT_VERSION = "dana.renumbered", "dana.version", 1
 
 _FULL_TURN = 360  # degrees
 # The widths of mpc.branch after a power flow and after an OPF.
@@ -104,7 +101,7 @@ def read_tables(fields: Fields, name: str) -> Case:
     for number in numbers[(counts > 1) | ~(abs(numbers) < 2**53) | (numbers != numbers.round())]:
         raise InputError(f"mpc.bus needs distinct whole bus numbers, and has {number:g}.")
     in_service = bus["BUS_TYPE"] != columns.BUS_TYPES["NONE"]
-    buses = _Buses(bus["BUS_I"], in_service, _bus_labels(fields, bus["BUS_I"]))
+    buses = _Buses(bus["BUS_I"], in_service, cut_notes.bus_numbers(fields, bus["BUS_I"]))
     fields, labels = _as_version_2(fields), buses.labels
     slacks = np.flatnonzero(bus["BUS_TYPE"] == columns.BUS_TYPES["REF"]).tolist()
     units = [*_generators(fields, buses), *_dc_lines(fields, buses)]
@@ -146,24 +143,6 @@ def _as_version_2(fields: Fields) -> Fields:
         return fields
     inputs = {"gen": gen[:, : columns.GEN["PMIN"]]}
     return {**fields, **inputs, "branch": branch[:, : columns.BRANCH["BR_STATUS"]]}
-
-
-def _bus_labels(fields: Fields, numbers: Array) -> list[int]:
-    """The bus numbers. A file from ``cut_case`` notes those that it had to change."""
-    labels = numbers.astype(np.int64).tolist()
-    if RENUMBERED not in fields:
-        return labels
-    changed = fields[RENUMBERED]
-    is_known = np.ravel(fields.get(CUT_VERSION_FIELD, ())).tolist() == [CUT_VERSION]
-    if not (is_known and changed.shape[1] == 2 and np.isfinite(changed).all()):
-        raise InputError(
-            f"mpc.{RENUMBERED} is damaged, or from a later release. Cut the case again."
-        )
-    former = dict(changed.astype(np.int64).tolist())
-    labels = [former.get(number, number) for number in labels]
-    if len(set(labels)) < len(labels):
-        raise InputError(f"mpc.{RENUMBERED} gives two buses one number. Correct or remove it.")
-    return labels
 
 
 def _negative_ratings(fields: Fields, branches: Branches) -> list[str]:
@@ -256,7 +235,9 @@ def _branches(fields: Fields, buses: _Buses, labels: list[int]) -> Branches:
         source,
         target,
         near & far & (table["BR_STATUS"] != 0),
-        table["BR_X"] * np.where(table["TAP"] == 0, 1, table["TAP"]) / base[0],
+        cut_notes.reactances(fields, table["BR_X"])
+        * np.where(table["TAP"] == 0, 1, table["TAP"])
+        / base[0],
         np.maximum(table.optional("BR_R"), 0) / base[0],
         np.radians(table["SHIFT"]),
         limit,

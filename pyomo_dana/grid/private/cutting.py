@@ -14,7 +14,7 @@ import numpy as np
 from pyomo_dana.errors import DispatchWarning, InputError
 from pyomo_dana.grid.case import Case, Link, Unit
 from pyomo_dana.grid.cost import Cost
-from pyomo_dana.grid.matpower.read import CUT_VERSION, CUT_VERSION_FIELD, RENUMBERED
+from pyomo_dana.grid.matpower import cut_notes
 from pyomo_dana.grid.private.sources import read_grid
 from pyomo_dana.grid.private.ties import BASE_MVA, Tie
 from pyomo_dana.grid.study import Scenario, Study, prepare
@@ -91,13 +91,14 @@ def _script(study: Study, inside: Mask, labels: list[int], name: str) -> str:
     numbers = [label if label > 0 else next(spare) for label in labels]  # as MATPOWER needs
     rows = np.flatnonzero(inside).tolist()
     demand = np.bincount(case.loads.bus, case.loads.power, len(numbers))
-    kinds = _bus_types(study, inside)
+    wires = study.live & inside[case.branches.source] & inside[case.branches.target]
+    kinds = _bus_types(study, wires)
     buses: list[Row] = []
     for k in rows:
         angle = np.degrees(study.held_angles.get(k, 0.0))
         values = [numbers[k], kinds[k], demand[k], 0, 0, 0, 1, 1, angle, 0, 1, 1.1, 0.9]
         buses.append((values, f"bus {labels[k]}"))
-    tables: dict[str, list[Row]] = {"bus": buses, "branch": list(_branches(study, inside, numbers))}
+    tables: dict[str, list[Row]] = {"bus": buses, "branch": list(_branches(study, wires, numbers))}
     for unit in (unit for unit in case.units if inside[unit.bus]):
         bus, link = numbers[unit.bus], unit.link
         row = [bus, 0, 0, 0, 0, 1, BASE_MVA, 1, unit.upper, unit.lower]
@@ -119,25 +120,32 @@ def _script(study: Study, inside: Mask, labels: list[int], name: str) -> str:
         tables.setdefault(table, []).append((row, unit.key))
         tables.setdefault(f"{table}cost", []).append((_cost(unit.cost), unit.key))
     if "gen" not in tables:
-        tables["gen"] = [([buses[0][0][0], *[0] * 9], "out of service: a case needs one")]
+        bus = next(numbers[k] for k in rows if kinds[k] == _REFERENCE)
+        tables["gen"] = [([bus, 0, 0, 0, 0, 1, BASE_MVA, 1, 0, 0], "MATPOWER needs a generator")]
         tables["gencost"] = [(_cost(Cost()), "")]
     text = f"function mpc = {name}\nmpc.version = '2';\nmpc.baseMVA = {BASE_MVA:g};\n"
     text += "".join(_table(*item) for item in tables.items())
     text += "".join(_names(case, *item) for item in tables.items() if "cost" not in item[0])
-    if changed := [([numbers[k], labels[k]], "") for k in rows if numbers[k] != labels[k]]:
-        text += "% Bus numbers must be positive. Each new one, and its number in the whole grid:\n"
-        text += f"mpc.{CUT_VERSION_FIELD} = {CUT_VERSION};\n{_table(RENUMBERED, changed)}"
+    changes = {
+        cut_notes.RENUMBERED: [[numbers[k], labels[k]] for k in rows if numbers[k] != labels[k]],
+        cut_notes.NO_REACTANCE: (np.argwhere(case.branches.reactance[wires] == 0) + 1).tolist(),
+    }
+    if any(changes.values()):
+        text += (
+            "% MATPOWER needs positive bus numbers, and reactances that are not 0. What changed:\n"
+        )
+        text += f"mpc.{cut_notes.VERSION_FIELD} = {cut_notes.VERSION};\n"
+        text += "".join(_table(f, [(row, "") for row in c]) for f, c in changes.items() if c)
     return text + ("mpc = toggle_dcline(mpc, 'on');\n" if "dcline" in tables else "")
 
 
-def _bus_types(study: Study, inside: Mask) -> Index:
+def _bus_types(study: Study, wires: Mask) -> Index:
     """Each piece of the area gets one reference bus: the slack, or else a generator's bus."""
-    case, kinds = study.case, np.full(len(inside), _PQ)
+    case, kinds = study.case, np.full(len(study.island), _PQ)
     kinds[[unit.bus for unit in case.units if not unit.link]] = _PV
     kinds[list(study.held_angles)] = _REFERENCE
-    own = study.live & inside[case.branches.source] & inside[case.branches.target]
     by_merit = np.argsort(-kinds, kind="stable")
-    first = np.unique(components(adjacency(case, own))[by_merit], return_index=True)[1]
+    first = np.unique(components(adjacency(case, wires))[by_merit], return_index=True)[1]
     kinds[by_merit[first]] = _REFERENCE
     return kinds
 
@@ -156,11 +164,11 @@ def _names(case: Case, table: str, rows: list[Row]) -> str:
     return f"mpc.{table}_name = {{\n{lines}}};\n" if any(names) else ""
 
 
-def _branches(study: Study, inside: Mask, numbers: list[int]) -> Iterable[Row]:
+def _branches(study: Study, wires: Mask, numbers: list[int]) -> Iterable[Row]:
     b = study.case.branches
-    for k in np.flatnonzero(study.live & inside[b.source] & inside[b.target]).tolist():
+    for k in np.flatnonzero(wires).tolist():
         ends = numbers[b.source[k]], numbers[b.target[k]]
-        r, x = BASE_MVA * b.resistance[k], BASE_MVA * b.reactance[k]
+        r, x = BASE_MVA * b.resistance[k], BASE_MVA * b.reactance[k] or cut_notes.SMALL_REACTANCE
         rating = max(b.limit[k], _LEAST_RATING) if np.isfinite(b.limit[k]) else 0
         angles = np.degrees([b.least_angle[k], b.most_angle[k]]).clip(-_FULL_TURN, _FULL_TURN)
         yield [*ends, r, x, 0, rating, 0, 0, 0, np.degrees(b.shift[k]), 1, *angles], b.names[k]
