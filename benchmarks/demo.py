@@ -11,9 +11,9 @@ from benchmarks.grids import references
 from benchmarks.measure import Measurement, model_error
 from benchmarks.models import time_dana, time_ipopt
 from cases.ieee import CASES
-from pyomo_dana.grid.model import build_model
-from pyomo_dana.grid.sources import read_case
-from pyomo_dana.grid.study import Scenario, Study, prepare
+from pyomo_dana.grid.io.sources import read_case
+from pyomo_dana.grid.results.to_pyomo import build_model
+from pyomo_dana.grid.study.study import Scenario, Study, prepare
 from pyomo_dana.weights import memory
 
 

@@ -15,9 +15,9 @@ from statistics import geometric_mean
 from typing import Any
 
 from pyomo_dana import options
-from pyomo_dana.grid.dispatch import solve_study
-from pyomo_dana.grid.sources import read_case
-from pyomo_dana.grid.study import Scenario, prepare
+from pyomo_dana.grid.io.sources import read_case
+from pyomo_dana.grid.results.dispatch import solve_study
+from pyomo_dana.grid.study.study import Scenario, prepare
 
 TOLERANCE = 1e-7
 _LINE = "{:<30}{:>6}{:>17}{:>12}{:>8}{:>9}"

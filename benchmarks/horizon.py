@@ -17,11 +17,11 @@ from benchmarks.measure import Measurement, fastest, model_error, peak_megabytes
 from benchmarks.models import time_dana, time_ipopt
 from cases.day_ahead import DAY
 from pyomo_dana.engine import solve_with
-from pyomo_dana.grid.case import Case, Loads, Unit
-from pyomo_dana.grid.cost import Cost
-from pyomo_dana.grid.model import build_model
-from pyomo_dana.grid.sources import read_case
-from pyomo_dana.grid.study import Scenario, Study, prepare
+from pyomo_dana.grid.data.case import Case, Loads, Unit
+from pyomo_dana.grid.data.costs import Cost
+from pyomo_dana.grid.io.sources import read_case
+from pyomo_dana.grid.results.to_pyomo import build_model
+from pyomo_dana.grid.study.study import Scenario, Study, prepare
 from pyomo_dana.options import Options
 from pyomo_dana.plugin.read.model import read
 from pyomo_dana.plugin.recognize import recognize

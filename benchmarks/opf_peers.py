@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from pyomo_dana.grid.case import Case
+from pyomo_dana.grid.data.case import Case
 from pyomo_dana.report.ipopt import QUADRATIC, TUNING
 
 BASE = 100.0  # MW

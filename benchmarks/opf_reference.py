@@ -19,9 +19,9 @@ from statistics import median
 from typing import Any
 
 from pyomo_dana import options
-from pyomo_dana.grid.dispatch import Dispatch, solve_study
-from pyomo_dana.grid.sources import read_case
-from pyomo_dana.grid.study import Scenario, prepare
+from pyomo_dana.grid.io.sources import read_case
+from pyomo_dana.grid.results.dispatch import Dispatch, solve_study
+from pyomo_dana.grid.study.study import Scenario, prepare
 
 INFEASIBLE = math.inf
 LOCAL_MARGIN = 1e-4  # by which another local optimum may cost more than the reference's

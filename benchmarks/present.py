@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.grids import references
 from benchmarks.measure import Measurement
-from pyomo_dana.report.tables import number
+from pyomo_dana.output.text import number
 
 Cases = dict[tuple[str, str], dict[str, Measurement]]
 

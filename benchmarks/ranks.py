@@ -15,7 +15,7 @@ from pathlib import Path
 
 import pyomo_dana as dana
 from benchmarks.fleet import Fleet
-from pyomo_dana.report.tables import table
+from pyomo_dana.output.text import table
 
 
 def descendants(process: int) -> list[int]:

@@ -12,13 +12,13 @@ from collections.abc import Callable
 import numpy as np
 from mpi4py import MPI
 
-from pyomo_dana.network.base import Setup
-from pyomo_dana.network.graph import Graph
-from pyomo_dana.network.local import Topology
-from pyomo_dana.network.mpi import MpiNetwork
-from pyomo_dana.network.partition import partition
-from pyomo_dana.network.shard import shard_of
-from pyomo_dana.report.tables import table
+from pyomo_dana.comm.base import Setup
+from pyomo_dana.comm.graph import Graph
+from pyomo_dana.comm.local import Topology
+from pyomo_dana.comm.mpi import MpiNetwork
+from pyomo_dana.comm.partition import partition
+from pyomo_dana.comm.shard import shard_of
+from pyomo_dana.output.text import table
 
 WIDTH = 8  # columns in the default method's sweep
 WORLD = MPI.COMM_WORLD

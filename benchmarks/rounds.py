@@ -12,9 +12,9 @@ import numpy as np
 import pyomo_dana as dana
 from benchmarks.grids import references
 from benchmarks.measure import Measurement
-from pyomo_dana.grid.dispatch import solve_study
-from pyomo_dana.grid.sources import read_case
-from pyomo_dana.grid.study import Scenario, Study, prepare
+from pyomo_dana.grid.io.sources import read_case
+from pyomo_dana.grid.results.dispatch import solve_study
+from pyomo_dana.grid.study.study import Scenario, Study, prepare
 
 QUICK = ("case14", "case118", "pglib_opf_case179_goc")
 ADMM_ROUNDS = 8_000  # where ADMM gives up, or at twice the rounds of dana if that is more

@@ -9,8 +9,8 @@ import sys
 from pathlib import Path
 
 import pyomo_dana as dana
+from pyomo_dana.grid.results.summary import dispatch_report
 from pyomo_dana.report.ipopt import solve_with_ipopt
-from pyomo_dana.report.summary import dispatch_report
 
 DATA = Path(__file__).with_name("data")
 DAY = {"profile": DATA / "day.csv", "ramp": "8%", "storage": DATA / "batteries.csv"}

@@ -16,8 +16,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import pyomo_dana as dana
+from pyomo_dana.output.text import table
 from pyomo_dana.plugin import solve_model
-from pyomo_dana.report.tables import table
 
 CASES = ("case118", "case3120sp")  # the second has only linear units
 REFERENCE = Path(__file__).parent.parent / "benchmarks" / "reference.csv"

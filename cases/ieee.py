@@ -11,9 +11,9 @@ from collections.abc import Sequence
 import pyomo.environ as pyo
 
 import pyomo_dana as dana
+from pyomo_dana.grid.results.network_summary import LEFT_OUT
+from pyomo_dana.output.text import table
 from pyomo_dana.report.ipopt import solve_with_ipopt
-from pyomo_dana.report.network import LEFT_OUT
-from pyomo_dana.report.tables import table
 
 CASES = ("case14", "case30", "case57", "case118", "case300")
 GRAPHS = {"grid": None, "ring": "ring", "complete": "complete"}  # None: the model's own graph

@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 
 import pyomo_dana as dana
 from cases.ieee import CASES
-from pyomo_dana.report.tables import table
+from pyomo_dana.output.text import table
 
 STEP = 1.01
 

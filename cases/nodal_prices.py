@@ -11,7 +11,7 @@ from pathlib import Path
 import pandapower.networks
 
 import pyomo_dana as dana
-from pyomo_dana.report.tables import number, table
+from pyomo_dana.output.text import number, table
 
 DEMANDS = range(500, 1301, 100)  # MW; the case's own is 1,000
 

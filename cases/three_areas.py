@@ -12,8 +12,8 @@ import tempfile
 from pathlib import Path
 
 import pyomo_dana as dana
-from pyomo_dana.engine.ranks.mpiexec import environment_for, find_mpiexec
-from pyomo_dana.report.tables import number, table
+from pyomo_dana.engine.mpi.mpiexec import environment_for, find_mpiexec
+from pyomo_dana.output.text import number, table
 
 CASE = "pglib_opf_case73_ieee_rts__api"
 

@@ -32,7 +32,7 @@ _HOMES = {
     "run_dispatch": "grid",
     "rundcopp": "grid",
     "solve": "engine",
-    "solve_private": "engine.ranks.private",
+    "solve_private": "engine.mpi.private",
     "weight_lower_bound": "weights.api",
 }
 __all__ = list(_HOMES)
@@ -42,7 +42,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if "mpi4py.MPI" in sys.modules:
-        from pyomo_dana.engine.ranks.job import abort_at_uncaught_exceptions
+        from pyomo_dana.engine.mpi.job import abort_at_uncaught_exceptions
 
         abort_at_uncaught_exceptions()
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -7,9 +7,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from pyomo_dana.comm.faults import Faults, read_faults
+from pyomo_dana.comm.graph import SHAPES
 from pyomo_dana.errors import InputError, suggest
-from pyomo_dana.network.faults import Faults, read_faults
-from pyomo_dana.network.graph import SHAPES
 
 METHODS = ("dana", "dana-d", "dana-c", "dana-robust", "dgd", "admm")
 WEIGHTS = ("auto", "sdp", "spectral", "metropolis", "uniform")

@@ -9,13 +9,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import pyomo_dana as dana
+from pyomo_dana.comm.local import LocalNetwork
 from pyomo_dana.engine.layout import lay_out
+from pyomo_dana.linalg.arrays import Labels
 from pyomo_dana.methods import dana_c
 from pyomo_dana.methods.units import Units
-from pyomo_dana.network.local import LocalNetwork
 from pyomo_dana.options import Options
 from pyomo_dana.problem.agents import distribute
-from pyomo_dana.problem.arrays import Labels
 from pyomo_dana.problem.costs import curvature_range
 from pyomo_dana.problem.parts import find_parts
 from pyomo_dana.weights.design import WeightDesign

@@ -6,8 +6,8 @@ import numpy as np
 
 import pyomo_dana as dana
 from cases.paper.common import boxed_problem, flow, panels, parser, progress, random_graph, save
+from pyomo_dana.output.text import table
 from pyomo_dana.report.lyapunov import v_q
-from pyomo_dana.report.tables import table
 
 NODES, LINKS, STEP = 40, 156, 0.05
 END = 300  # by then the state is at the saddle point, from which V_Q is measured

@@ -6,7 +6,7 @@ import numpy as np
 
 import pyomo_dana as dana
 from cases.paper.common import panels, parser, progress, random_graph, save
-from pyomo_dana.report.tables import table
+from pyomo_dana.output.text import table
 
 ERROR = 1e-9  # of the cost
 STEPS = np.arange(0.8, 2.05, 0.1).round(1)  # every method gets the best of these

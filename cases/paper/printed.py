@@ -9,7 +9,7 @@ import numpy as np
 
 import pyomo_dana as dana
 from cases.paper.common import parser, progress, random_graph
-from pyomo_dana.report.tables import table
+from pyomo_dana.output.text import table
 
 
 def basis(n: int) -> np.ndarray:

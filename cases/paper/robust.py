@@ -9,7 +9,7 @@ import pyomo_dana as dana
 from cases.paper.common import boxed_problem, panels, parser, random_graph, save, units_on
 from pyomo_dana.methods.dana_robust import State, advance
 from pyomo_dana.methods.units import Units
-from pyomo_dana.report.tables import table
+from pyomo_dana.output.text import table
 
 NODES, LINKS, STEP, NOISE = 20, 40, 0.25, 0.5
 

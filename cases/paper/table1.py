@@ -8,7 +8,7 @@ import numpy as np
 
 import pyomo_dana as dana
 from cases.paper.common import parser, progress, random_graph
-from pyomo_dana.report.tables import table
+from pyomo_dana.output.text import table
 
 SPREADS = {"tight": (0.8, 1.2), "wide": (0.2, 5.0)}
 PAPER_GRAPHS = 100

@@ -7,7 +7,7 @@ import numpy as np
 
 import pyomo_dana as dana
 from cases.paper.common import flow, panels, parser, save
-from pyomo_dana.report.tables import table
+from pyomo_dana.output.text import table
 
 PROBLEM = dana.DispatchProblem.quadratic(
     c2=[0.25, 0.75, 2], c1=0.5, lower=[0.2, 2.5, 1.5], upper=[1, 6, 4], demand=6

@@ -8,11 +8,11 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pyomo_dana.report.files import check_target
-from pyomo_dana.report.tables import printable
+from pyomo_dana.output.files import check_target
+from pyomo_dana.output.text import printable
 
 if TYPE_CHECKING:
-    from pyomo_dana.grid.study import Study
+    from pyomo_dana.grid.study.study import Study
 
 CASE_HELP = (
     "a case by name (case118, pglib_opf_case300_ieee), or a file: pandapower .json or .xlsx, "
@@ -46,8 +46,8 @@ def add_network_flags(parser: argparse.ArgumentParser) -> None:
 
 def load_study(case: str, arguments: argparse.Namespace, needs_demand: bool = True) -> Study:
     """Read ``case``, with its flags applied."""
-    from pyomo_dana.grid.sources import read_case
-    from pyomo_dana.grid.study import Scenario, prepare
+    from pyomo_dana.grid.io.sources import read_case
+    from pyomo_dana.grid.study.study import Scenario, prepare
 
     given: dict[str, Any] = {
         field.name: getattr(arguments, field.name, field.default) for field in fields(Scenario)

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 from pyomo_dana import options
 from pyomo_dana.cli import common
 from pyomo_dana.errors import InputError
-from pyomo_dana.report.network import left_out
-from pyomo_dana.report.output import to_json
-from pyomo_dana.report.tables import printable
+from pyomo_dana.grid.results.exports import to_json
+from pyomo_dana.grid.results.network_summary import left_out
+from pyomo_dana.output.text import printable
 
 if TYPE_CHECKING:
-    from pyomo_dana.grid.study import Study
+    from pyomo_dana.grid.study.study import Study
 
 
 def add_parser(subparsers: Any) -> None:
@@ -89,9 +89,9 @@ def _beside_methods(
     study: Study, methods: list[str], plot: Path | None, given: dict[str, Any]
 ) -> bool:
     """Whether any method solved the case: that a baseline falls short is a finding."""
-    from pyomo_dana.grid.dispatch import solve_study
-    from pyomo_dana.grid.model import build_model
-    from pyomo_dana.grid.runs import SOLVED
+    from pyomo_dana.grid.results.dispatch import solve_study
+    from pyomo_dana.grid.results.to_pyomo import build_model
+    from pyomo_dana.grid.solve.runner import SOLVED
     from pyomo_dana.report.methods import by_each_method, compare_methods, methods_table
 
     if study.rules.networked:

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from pyomo_dana import options
 from pyomo_dana.cli import common
-from pyomo_dana.report import output
-from pyomo_dana.report.summary import dispatch_report
+from pyomo_dana.grid.results import exports
+from pyomo_dana.grid.results.summary import dispatch_report
 
 if TYPE_CHECKING:
-    from pyomo_dana.grid.dispatch import Dispatch
+    from pyomo_dana.grid.results.dispatch import Dispatch
 
 
 def add_parser(subparsers: Any) -> None:
@@ -40,23 +40,23 @@ def add_parser(subparsers: Any) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Solve, print, and write what was asked for."""
     given = options.from_flags(arguments)
-    common.check_output(arguments.output, output.SUFFIXES, arguments.case, arguments)
+    common.check_output(arguments.output, exports.SUFFIXES, arguments.case, arguments)
     common.check_output(arguments.plot, common.PLOT_SUFFIXES, arguments.case, arguments)
-    from pyomo_dana.grid.dispatch import solve_study
+    from pyomo_dana.grid.results.dispatch import solve_study
 
     study = common.load_study(arguments.case, arguments)
     if arguments.output:
-        output.check_size(study, arguments.output)
+        exports.check_size(study, arguments.output)
     with redirect_stdout(sys.stderr if arguments.json else sys.stdout):
         result = solve_study(study, tee=arguments.tee, **given)
     solved = result.solved
     try:
         if solved and arguments.output:
-            output.write_dispatch(result, arguments.output)
+            exports.write_dispatch(result, arguments.output)
         if solved and arguments.plot:
             _plot(result, arguments.plot)
     finally:  # a full disk must not lose the solve
-        print(output.as_json(result) if arguments.json else dispatch_report(result), flush=True)
+        print(exports.as_json(result) if arguments.json else dispatch_report(result), flush=True)
         for warning in result.warnings:
             common.tell("warning", warning)
     if not solved and (arguments.output or arguments.plot):

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 from pyomo_dana import options
 from pyomo_dana.cli import common
 from pyomo_dana.errors import InputError, listed
-from pyomo_dana.report.output import to_json
-from pyomo_dana.report.tables import counted, number, printable, table
+from pyomo_dana.grid.results.exports import to_json
+from pyomo_dana.output.text import counted, number, printable, table
 
 if TYPE_CHECKING:
-    from pyomo_dana.grid.study import Study
+    from pyomo_dana.grid.study.study import Study
     from pyomo_dana.weights.design import WeightDesign
 
 _FLAGS = ("method", "graph", "weights", "sdp_solver")
@@ -84,7 +84,7 @@ def _graph(study: Study, shape: str | None) -> Any:
     """The graph that a solve would use. Islands share no link, so it takes the largest."""
     import networkx as nx
 
-    from pyomo_dana.network.graph import Graph
+    from pyomo_dana.comm.graph import Graph
 
     keys = [unit.key for unit in study.case.units]
     graph = study.graph

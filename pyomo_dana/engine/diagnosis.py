@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_dana.errors import listed
-from pyomo_dana.problem.arrays import Labels
+from pyomo_dana.linalg.arrays import Labels
 from pyomo_dana.problem.costs import Costs
 from pyomo_dana.problem.dispatch import DispatchProblem, Rows
 from pyomo_dana.problem.optimality import row_scale

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyomo_dana.comm.base import Network, NetworkFailure, OutOfTime
+from pyomo_dana.linalg.arrays import Array, Labels
 from pyomo_dana.methods.base import Iterate, method_named
-from pyomo_dana.network.base import Network, NetworkFailure, OutOfTime
 from pyomo_dana.options import Options
 from pyomo_dana.problem.agents import Agents
-from pyomo_dana.problem.arrays import Array, Labels
 from pyomo_dana.problem.solution import Record, Status
 
 Watcher = Callable[[Record], None]

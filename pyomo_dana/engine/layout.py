@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from pyomo_dana.comm.base import Setup
+from pyomo_dana.comm.graph import Graph, over_positions, positions
+from pyomo_dana.comm.local import Topology
 from pyomo_dana.errors import InputError
-from pyomo_dana.network.base import Setup
-from pyomo_dana.network.graph import Graph, over_positions, positions
-from pyomo_dana.network.local import Topology
+from pyomo_dana.linalg.arrays import Array, Index
 from pyomo_dana.options import Options
-from pyomo_dana.problem.arrays import Array, Index
 from pyomo_dana.problem.dispatch import DispatchProblem
 from pyomo_dana.problem.parts import Parts, link
 from pyomo_dana.weights.design import WeightDesign

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TextIO
 
 from pyomo_dana import __version__
-from pyomo_dana.network.local import Topology
+from pyomo_dana.comm.local import Topology
 from pyomo_dana.options import Options
 from pyomo_dana.problem.dispatch import DispatchProblem
 from pyomo_dana.problem.solution import Record, Solution

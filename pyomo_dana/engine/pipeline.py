@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_dana.comm.local import Topology
 from pyomo_dana.engine.diagnosis import diagnose
 from pyomo_dana.engine.driver import Outcome
 from pyomo_dana.engine.layout import lay_out
 from pyomo_dana.engine.log import Log
 from pyomo_dana.engine.running import run
 from pyomo_dana.errors import InputError
+from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.methods.assumptions import agent_curvature
 from pyomo_dana.methods.base import method_named
-from pyomo_dana.network.local import Topology
 from pyomo_dana.options import Options
-from pyomo_dana.problem.arrays import Array
 from pyomo_dana.problem.certificate import Certificate, certify
 from pyomo_dana.problem.dispatch import DispatchProblem
 from pyomo_dana.problem.parts import Parts, find_parts

@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_dana.comm.faulty import FaultyNetwork
+from pyomo_dana.comm.local import LocalNetwork, Topology
 from pyomo_dana.engine.driver import Outcome, Watcher, drive
-from pyomo_dana.engine.ranks.job import announced_size
-from pyomo_dana.engine.ranks.joining import run_in_job
-from pyomo_dana.engine.ranks.launch import run_launched
-from pyomo_dana.engine.ranks.pieces import Whole
+from pyomo_dana.engine.mpi.job import announced_size
+from pyomo_dana.engine.mpi.joining import run_in_job
+from pyomo_dana.engine.mpi.launch import run_launched
+from pyomo_dana.engine.mpi.pieces import Whole
 from pyomo_dana.engine.start import starting_point
+from pyomo_dana.linalg.arrays import Index, Labels
 from pyomo_dana.methods.dana.vector.choice import prefers_sparse
-from pyomo_dana.network.faulty import FaultyNetwork
-from pyomo_dana.network.local import LocalNetwork, Topology
 from pyomo_dana.options import Options
 from pyomo_dana.problem.agents import distribute
-from pyomo_dana.problem.arrays import Index, Labels
 from pyomo_dana.problem.dispatch import DispatchProblem
 from pyomo_dana.problem.parts import Parts
 from pyomo_dana.problem.solution import Status

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from pyomo_dana.errors import InputError
+from pyomo_dana.linalg.arrays import Labels, numbers
 from pyomo_dana.methods.base import Iterate
 from pyomo_dana.problem.agents import Agents, equalities
-from pyomo_dana.problem.arrays import Labels, numbers
 from pyomo_dana.problem.dispatch import DispatchProblem
 from pyomo_dana.problem.parts import Parts
 from pyomo_dana.problem.solution import Solution

@@ -9,14 +9,14 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from pyomo_dana.errors import DispatchWarning, InputError, suggest
-from pyomo_dana.grid.dispatch import Dispatch, solve_study
-from pyomo_dana.grid.net import keywords
-from pyomo_dana.grid.net.branches import SWITCH_RX_RATIO
-from pyomo_dana.grid.net.read import NetCase, read_net
-from pyomo_dana.grid.net.results import clear_results, write_results
-from pyomo_dana.grid.net.tables import Net
-from pyomo_dana.grid.sources import read_case
-from pyomo_dana.grid.study import Scenario, Study, prepare
+from pyomo_dana.grid.io.pandapower import keywords
+from pyomo_dana.grid.io.pandapower.branches import SWITCH_RX_RATIO
+from pyomo_dana.grid.io.pandapower.read import NetCase, read_net
+from pyomo_dana.grid.io.pandapower.tables import Net
+from pyomo_dana.grid.io.sources import read_case
+from pyomo_dana.grid.results.dispatch import Dispatch, solve_study
+from pyomo_dana.grid.results.to_pandapower import clear_results, write_results
+from pyomo_dana.grid.study.study import Scenario, Study, prepare
 from pyomo_dana.options import Options
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ def load_case(case: Any, **scenario: Any) -> pyo.ConcreteModel:
 
 def model_of(study: Study) -> pyo.ConcreteModel:
     """With outages, DANA solves the study first, to find the pairs that decide its optimum."""
-    from pyomo_dana.grid.model import build_model
+    from pyomo_dana.grid.results.to_pyomo import build_model
 
     if not study.rules.secure:
         return build_model(study)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from pyomo_dana.errors import InputError, listed
+from pyomo_dana.linalg.arrays import Array, Labels, Mask
 from pyomo_dana.options import Options
 from pyomo_dana.problem.agents import Agents
-from pyomo_dana.problem.arrays import Array, Labels, Mask
 from pyomo_dana.problem.costs import curvature_range
 from pyomo_dana.problem.dispatch import DispatchProblem
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from importlib import import_module
 
-from pyomo_dana.network.base import Network
+from pyomo_dana.comm.base import Network
+from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.options import Options
 from pyomo_dana.problem.agents import Agents
-from pyomo_dana.problem.arrays import Array
 from pyomo_dana.problem.dispatch import DispatchProblem
 
 

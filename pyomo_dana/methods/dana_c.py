@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyomo_dana.comm.base import Network
+from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.methods import assumptions
 from pyomo_dana.methods.base import Iterate, Method
 from pyomo_dana.methods.stopping import StoppingTest
 from pyomo_dana.methods.units import Units
-from pyomo_dana.network.base import Network
 from pyomo_dana.options import Options
 from pyomo_dana.problem.agents import Agents
-from pyomo_dana.problem.arrays import Array
 from pyomo_dana.problem.dispatch import DispatchProblem
 
 # A departure: the paper's λ̇ = P(z) equates a price with a power, so its speed depends on the

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
+from pyomo_dana.comm.base import Network
 from pyomo_dana.methods import assumptions
 from pyomo_dana.methods.base import Iterate, Method
 from pyomo_dana.methods.stopping import StoppingTest
 from pyomo_dana.methods.units import Units
-from pyomo_dana.network.base import Network
 from pyomo_dana.options import Options
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.dispatch import DispatchProblem

@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from pyomo_dana.network.base import Network
+from pyomo_dana.comm.base import Network
+from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.problem.agents import Agents
-from pyomo_dana.problem.arrays import Array
 from pyomo_dana.problem.optimality import Extremes, Scales, gap_scale, row_scale, stakes
 
 _MARGIN = 0.9  # of `tol`, so that rounding cannot undo the certificate

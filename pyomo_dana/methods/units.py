@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from pyomo_dana.comm.base import Network
 from pyomo_dana.errors import InputError
+from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.methods.assumptions import is_constant
 from pyomo_dana.methods.base import Iterate
-from pyomo_dana.network.base import Network
 from pyomo_dana.options import Options
 from pyomo_dana.problem.agents import Agents
-from pyomo_dana.problem.arrays import Array
 
 
 class Units:

@@ -9,6 +9,7 @@ from pyomo.common.collections import ComponentMap
 from pyomo.core.base import Suffix, TraversalStrategy
 from pyomo.core.staleflag import StaleFlagManager
 
+from pyomo_dana.linalg.arrays import Index
 from pyomo_dana.plugin import slots
 from pyomo_dana.plugin.compat import (
     NoDualsError,
@@ -19,7 +20,6 @@ from pyomo_dana.plugin.compat import (
 )
 from pyomo_dana.plugin.form import Point
 from pyomo_dana.plugin.read.model import Reading
-from pyomo_dana.problem.arrays import Index
 from pyomo_dana.problem.solution import Solution
 
 _OUTER_FIRST = TraversalStrategy.BreadthFirstSearch

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_dana.comm.graph import Graph
 from pyomo_dana.errors import InputError, listed
-from pyomo_dana.network.graph import Graph
+from pyomo_dana.linalg.arrays import Index
 from pyomo_dana.options import Options
 from pyomo_dana.plugin.read.model import Reading, read
 from pyomo_dana.plugin.recognize import Recognized, recognize
 from pyomo_dana.plugin.refusal import Infeasible
-from pyomo_dana.problem.arrays import Index
 from pyomo_dana.problem.parts import find_parts
 
 

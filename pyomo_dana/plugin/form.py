@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from pyomo_dana.linalg.arrays import Array, Index, Labels, Mask, widths
+from pyomo_dana.linalg.csr import by_column
 from pyomo_dana.plugin.curves.shapes import Curves
-from pyomo_dana.problem.arrays import Array, Index, Labels, Mask, widths
-from pyomo_dana.problem.matrices import by_column
 from pyomo_dana.problem.tolerances import ROUNDING
 
 Entries = tuple[Index, Index, Array]  # rows, columns and coefficients

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.plugin.curves.convexity import find_flaws
 from pyomo_dana.plugin.curves.smooth import smooth_terms
 from pyomo_dana.plugin.form import HINGE, SQUARE, Form, Point, add_up, net
 from pyomo_dana.plugin.presolve.groups import firsts, lasts, sum_before
 from pyomo_dana.plugin.refusal import Obstacle
-from pyomo_dana.problem.arrays import Array
 from pyomo_dana.problem.costs import Costs
 from pyomo_dana.problem.tolerances import ROUNDING
 

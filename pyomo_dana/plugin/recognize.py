@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from pyomo_dana.linalg.arrays import Index
 from pyomo_dana.options import Options
 from pyomo_dana.plugin.form import Form, Point
 from pyomo_dana.plugin.pieces import Pieces
@@ -17,7 +18,6 @@ from pyomo_dana.plugin.refusal import Infeasible, Obstacle, Refusal
 from pyomo_dana.plugin.row_terms import RowTerms
 from pyomo_dana.plugin.split.agents import Split, named_rows, split
 from pyomo_dana.plugin.split.nodes import Nodes
-from pyomo_dana.problem.arrays import Index
 from pyomo_dana.problem.dispatch import DispatchProblem, Rows
 from pyomo_dana.problem.solution import Solution
 

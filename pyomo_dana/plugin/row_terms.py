@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from pyomo_dana.linalg.arrays import Index, Mask
 from pyomo_dana.plugin.curves.convexity import find_flaws
 from pyomo_dana.plugin.curves.smooth import smooth_terms
 from pyomo_dana.plugin.form import HINGE, SQUARE, Form, Terms, add_up, marked, net
 from pyomo_dana.plugin.refusal import Obstacle
 from pyomo_dana.problem import terms as engine
-from pyomo_dana.problem.arrays import Index, Mask
 from pyomo_dana.problem.costs import Costs
 
 WRONG_SIDE = (

@@ -10,11 +10,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from pyomo_dana.problem.arrays import Array, Index, Labels, repeated
+from pyomo_dana.linalg.arrays import Array, Index, Labels, repeated
+from pyomo_dana.linalg.csr import by_column
 from pyomo_dana.problem.costs import Costs
 from pyomo_dana.problem.dispatch import DispatchProblem, Rows
 from pyomo_dana.problem.held import HeldRows, hold
-from pyomo_dana.problem.matrices import by_column
 from pyomo_dana.problem.optimality import Extremes, Position, extremes, positive
 from pyomo_dana.problem.parts import Parts
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_dana.problem.arrays import Array, Mask
+from pyomo_dana.linalg.arrays import Array, Mask
 from pyomo_dana.problem.concavity import gain_at_limits
 from pyomo_dana.problem.dispatch import DispatchProblem
 from pyomo_dana.problem.optimality import (

@@ -5,7 +5,7 @@ That happens to losses under a negative price. A stationary point is then not pr
 
 import numpy as np
 
-from pyomo_dana.problem.arrays import Array
+from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.problem.costs import Costs
 from pyomo_dana.problem.optimality import Position
 from pyomo_dana.problem.terms import Terms

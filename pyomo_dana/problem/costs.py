@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from pyomo_dana.problem.arrays import Array, Index, Mask
+from pyomo_dana.linalg.arrays import Array, Index, Mask
 
 Function = Callable[[Array], Array]
 

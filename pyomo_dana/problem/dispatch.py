@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pyomo_dana.errors import InputError
-from pyomo_dana.problem.arrays import Array, Index, Labels, Mask, numbers, same_length, widths
+from pyomo_dana.linalg.arrays import Array, Index, Labels, Mask, numbers, same_length, widths
+from pyomo_dana.linalg.csr import with_entries
 from pyomo_dana.problem.costs import Costs, Function, Smooth, sample_points, sampled_curvature
-from pyomo_dana.problem.matrices import with_entries
 from pyomo_dana.problem.terms import Terms
 
 # Names are asked for one at a time, when a message needs one: making them all is slow.

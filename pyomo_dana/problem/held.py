@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from pyomo_dana.problem.arrays import Array, Index, Mask
+from pyomo_dana.linalg.arrays import Array, Index, Mask
 from pyomo_dana.problem.dispatch import Rows
 from pyomo_dana.problem.terms import Terms
 

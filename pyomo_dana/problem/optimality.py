@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_dana.problem.arrays import Array, Labels, Mask
+from pyomo_dana.linalg.arrays import Array, Labels, Mask
+from pyomo_dana.linalg.csr import by_column
 from pyomo_dana.problem.costs import Costs
 from pyomo_dana.problem.dispatch import Rows
-from pyomo_dana.problem.matrices import by_column
 from pyomo_dana.problem.tolerances import (
     DRIFT_RATIO,
     FLOOR_SHARE,

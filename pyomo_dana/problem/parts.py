@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from pyomo_dana.problem.arrays import Index, Labels
+from pyomo_dana.linalg.arrays import Index, Labels
 from pyomo_dana.problem.dispatch import DispatchProblem
 
 

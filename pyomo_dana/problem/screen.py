@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_dana.problem.arrays import Array, Labels
+from pyomo_dana.linalg.arrays import Array, Labels
 from pyomo_dana.problem.dispatch import DispatchProblem
 from pyomo_dana.problem.optimality import row_scale
 from pyomo_dana.problem.parts import Parts

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from pyomo_dana.problem.arrays import Array
+from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.problem.dispatch import DispatchProblem
 
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from pyomo_dana.problem.arrays import Array, Index, Mask
+from pyomo_dana.linalg.arrays import Array, Index, Mask
 from pyomo_dana.problem.costs import Costs, Function, Smooth, sample_points, sampled_curvature
 
 

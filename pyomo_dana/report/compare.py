@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from pyomo_dana.grid.case import Unit
-from pyomo_dana.grid.dispatch import solve_study
-from pyomo_dana.grid.model import build_model, by_period
-from pyomo_dana.grid.rules import Rules
-from pyomo_dana.grid.runs import SOLVED
-from pyomo_dana.grid.study import Study
+from pyomo_dana.grid.data.case import Unit
+from pyomo_dana.grid.results.dispatch import solve_study
+from pyomo_dana.grid.results.network_summary import left_out
+from pyomo_dana.grid.results.to_pyomo import build_model, by_period
+from pyomo_dana.grid.solve.runner import SOLVED
+from pyomo_dana.grid.study.scenario import Rules
+from pyomo_dana.grid.study.study import Study
+from pyomo_dana.linalg.arrays import Array, Mask
+from pyomo_dana.output.text import number, table
 from pyomo_dana.plugin import solve_model
-from pyomo_dana.problem.arrays import Array, Mask
 from pyomo_dana.problem.solution import Solution
 from pyomo_dana.report.ipopt import IpoptResult, solve_with_ipopt
-from pyomo_dana.report.network import left_out
-from pyomo_dana.report.tables import number, table
 from pyomo_dana.weights import memory
 
 _TIE = 1e-5  # a slope this near the price, relatively, may be tied with it

@@ -11,12 +11,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pyomo_dana.errors import InputError
+from pyomo_dana.output.files import check_target, replace_file
+from pyomo_dana.output.text import printable
 from pyomo_dana.problem.solution import Solution
-from pyomo_dana.report.files import check_target, replace_file
-from pyomo_dana.report.tables import printable
 
 if TYPE_CHECKING:
-    from pyomo_dana.grid.dispatch import Dispatch
+    from pyomo_dana.grid.results.dispatch import Dispatch
 
 SUFFIXES = (".png", ".svg", ".pdf")
 _LONGEST_TEXT = 60  # characters

@@ -13,12 +13,12 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from pyomo_dana.errors import InputError
-from pyomo_dana.grid.dispatch import Dispatch
-from pyomo_dana.grid.flow import AT_LIMIT
-from pyomo_dana.problem.arrays import Array, Mask
+from pyomo_dana.grid.results.dispatch import Dispatch
+from pyomo_dana.grid.results.network_summary import has_areas
+from pyomo_dana.grid.study.flows import AT_LIMIT
+from pyomo_dana.linalg.arrays import Array, Mask
 from pyomo_dana.report.figures import Target, literal, period_row, require_solved, saved
 from pyomo_dana.report.layout import places
-from pyomo_dana.report.network import has_areas
 
 _MOST_NAMED = 40  # buses, and areas
 _MOST_ARROWS = 15  # buses

@@ -12,13 +12,13 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from pyomo_dana.errors import InputError
-from pyomo_dana.problem.arrays import Array
+from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.report.figures import Target, literal, require_solved, saved
 from pyomo_dana.report.time_axis import label_periods
 
 if TYPE_CHECKING:
-    from pyomo_dana.grid.dispatch import Dispatch
-    from pyomo_dana.grid.horizon import Horizon
+    from pyomo_dana.grid.results.dispatch import Dispatch
+    from pyomo_dana.grid.study.horizon import Horizon
 
 # Those of the units with the most energy, and grey for the rest. Red is kept for storage.
 _COLOURS = (*(colormaps["Set3"](k) for k in (4, 5, 6, 2, 0, 11, 9, 7)), "0.8")

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
-from pyomo_dana.problem.arrays import Array, Index, Mask
+from pyomo_dana.linalg.arrays import Array, Index, Mask
 
 _PIVOTS = 100  # each bus keeps its distance to this many others, and to its neighbours
 _SWEEPS = 60

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyomo_dana.errors import InputError
+from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.methods.dana_c import State
-from pyomo_dana.problem.arrays import Array
 from pyomo_dana.problem.solution import Solution
 
 

@@ -7,9 +7,9 @@ from typing import Any
 from pyomo_dana.engine import solve
 from pyomo_dana.errors import InputError
 from pyomo_dana.options import METHODS, Options
+from pyomo_dana.output.text import number, printable, table
 from pyomo_dana.problem.dispatch import DispatchProblem
 from pyomo_dana.problem.solution import Solution
-from pyomo_dana.report.tables import number, printable, table
 
 
 def compare_methods(

@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pyomo_dana.errors import InputError
-from pyomo_dana.grid.dispatch import Dispatch
-from pyomo_dana.problem.arrays import Array
+from pyomo_dana.grid.results.dispatch import Dispatch
+from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.problem.solution import Solution
 from pyomo_dana.report.figures import Target, literal, period_row, require_solved, saved
 

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from pyomo_dana.comm.graph import Graph, nodes_and_links
 from pyomo_dana.errors import InputError
-from pyomo_dana.network.graph import Graph, nodes_and_links
+from pyomo_dana.linalg.arrays import Array, numbers
 from pyomo_dana.options import Options
-from pyomo_dana.problem.arrays import Array, numbers
 from pyomo_dana.weights import backends
 from pyomo_dana.weights.design import WeightDesign, design_for
 from pyomo_dana.weights.sdp import p5

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import sparse
 
+from pyomo_dana.comm.graph import Graph
+from pyomo_dana.comm.spectrum import spectrum
 from pyomo_dana.errors import InputError
-from pyomo_dana.network.graph import Graph
-from pyomo_dana.network.spectrum import spectrum
+from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.options import Options
-from pyomo_dana.problem.arrays import Array
 from pyomo_dana.weights import rules
 from pyomo_dana.weights.backends import NoTimeLeft
 from pyomo_dana.weights.flow import flow_weights

@@ -9,9 +9,9 @@ import math
 import numpy as np
 from scipy import sparse
 
-from pyomo_dana.network.graph import Graph
-from pyomo_dana.network.spectrum import spectrum
-from pyomo_dana.problem.arrays import Array
+from pyomo_dana.comm.graph import Graph
+from pyomo_dana.comm.spectrum import spectrum
+from pyomo_dana.linalg.arrays import Array
 
 PROBES = 16
 _FLOOR = 0.1  # of the mean flow, so that the faster modes keep every link

@@ -4,9 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from pyomo_dana.network.graph import Graph
+from pyomo_dana.comm.graph import Graph
+from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.options import Options
-from pyomo_dana.problem.arrays import Array
 from pyomo_dana.weights.design import WeightDesign, design_for
 
 # With so many graphs of so many links, all that is kept stays within some tens of megabytes.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pyomo_dana.network.graph import Graph
-from pyomo_dana.problem.arrays import Array
+from pyomo_dana.comm.graph import Graph
+from pyomo_dana.linalg.arrays import Array
 
 
 def metropolis(graph: Graph) -> Array:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pyomo_dana.network.graph import Graph
-from pyomo_dana.problem.arrays import Array
+from pyomo_dana.comm.graph import Graph
+from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.weights import backends
 from pyomo_dana.weights.target import Target
 

@@ -8,9 +8,9 @@ import time
 
 import numpy as np
 
-from pyomo_dana.network.graph import Graph
-from pyomo_dana.network.spectrum import spectrum
-from pyomo_dana.problem.arrays import Array
+from pyomo_dana.comm.graph import Graph
+from pyomo_dana.comm.spectrum import spectrum
+from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.weights.flow import PROBES, damp, stretch
 from pyomo_dana.weights.target import Target
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import eigvalsh
 
-from pyomo_dana.network.graph import Graph
-from pyomo_dana.problem.arrays import Array
+from pyomo_dana.comm.graph import Graph
+from pyomo_dana.linalg.arrays import Array
 
 DENSE_SIZE = 2000  # up to here the eigenvalues are exact; beyond, they are safe bounds
 

@@ -11,7 +11,7 @@ import pytest
 from mpi4py import MPI
 
 import pyomo_dana as dana
-from pyomo_dana.engine.ranks import private
+from pyomo_dana.engine.mpi import private
 from tests import oracle
 
 WORLD = MPI.COMM_WORLD

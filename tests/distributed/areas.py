@@ -14,8 +14,8 @@ from mpi4py import MPI
 from scipy import sparse
 
 import pyomo_dana as dana
-from pyomo_dana.engine.ranks import coupled
-from pyomo_dana.network.mpi import MpiNetwork
+from pyomo_dana.comm.mpi import MpiNetwork
+from pyomo_dana.engine.mpi import coupled
 from pyomo_dana.problem.costs import Costs
 from pyomo_dana.problem.dispatch import Rows
 from tests.grid.small_grids import optimum, random_grid, tables

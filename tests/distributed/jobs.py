@@ -7,7 +7,7 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
-from pyomo_dana.engine.ranks.mpiexec import environment_for, find_mpiexec
+from pyomo_dana.engine.mpi.mpiexec import environment_for, find_mpiexec
 
 PROMPT = 10  # seconds within which a failure must end a job
 

@@ -8,10 +8,10 @@ import pytest
 from mpi4py import MPI
 
 import pyomo_dana as dana
+from pyomo_dana.comm.local import LocalNetwork
+from pyomo_dana.comm.mpi import MpiNetwork
+from pyomo_dana.comm.shard import shard_of
 from pyomo_dana.engine.layout import lay_out
-from pyomo_dana.network.local import LocalNetwork
-from pyomo_dana.network.mpi import MpiNetwork
-from pyomo_dana.network.shard import shard_of
 from pyomo_dana.options import METHODS, Options
 from pyomo_dana.problem.parts import find_parts
 from tests import horizons, oracle

@@ -14,7 +14,7 @@ import pytest
 
 import pyomo_dana as dana
 from pyomo_dana.cli import main
-from pyomo_dana.engine.ranks.folder import Folder
+from pyomo_dana.engine.mpi.folder import Folder
 from pyomo_dana.options import METHODS
 from tests.distributed.jobs import PROMPT, all_gone, shared_memory, started, troubled_ranks, until
 from tests.distributed.problems import convex, smooth, troubled

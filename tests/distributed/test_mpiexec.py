@@ -2,7 +2,7 @@
 
 import pytest
 
-from pyomo_dana.engine.ranks.mpiexec import cause_of_end, environment_for
+from pyomo_dana.engine.mpi.mpiexec import cause_of_end, environment_for
 
 RULE = "-" * 74 + "\n"
 

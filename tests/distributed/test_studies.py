@@ -11,7 +11,7 @@ import pytest
 import pyomo_dana as dana
 from benchmarks import ranks
 from cases import faults
-from pyomo_dana.engine.ranks.mpiexec import find_mpiexec
+from pyomo_dana.engine.mpi.mpiexec import find_mpiexec
 from tests.distributed.problems import convex
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import pyomo_dana as dana
-from pyomo_dana.network.local import LocalNetwork
+from pyomo_dana.comm.local import LocalNetwork
 
 PROBLEM = dana.DispatchProblem.quadratic(
     c2=[1, 2, 0, 1], c1=[1, 2, 7, 3], lower=0, upper=9, demand=12, names=list("abcd")

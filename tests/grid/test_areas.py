@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import pyomo_dana as dana
-from pyomo_dana.grid import areas
+from pyomo_dana.grid.study import areas
 from tests.grid.matpower_cases import FOLDER
 from tests.grid.nets import network
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import pyomo_dana as dana
-from pyomo_dana.grid.sources import read_case
-from pyomo_dana.grid.study import Scenario, prepare
+from pyomo_dana.grid.io.sources import read_case
+from pyomo_dana.grid.study.study import Scenario, prepare
 from tests.grid.matpower_cases import FOLDER
 from tests.grid.nets import network
 

@@ -14,9 +14,9 @@ from pandapower.auxiliary import OPFNotConverged
 from pandapower.converter.pypower import to_ppc
 
 import pyomo_dana as dana
-from pyomo_dana.grid import progress, runs, solving
-from pyomo_dana.grid.net.read import read_net
-from pyomo_dana.network import fill
+from pyomo_dana.grid.io.pandapower.read import read_net
+from pyomo_dana.grid.solve import progress, runner, windows
+from pyomo_dana.linalg import fill
 from tests import test_docs
 from tests.grid import random_networks, small_grids
 from tests.grid.nets import assert_same_results, network
@@ -219,10 +219,10 @@ def test_the_explanation_names_the_limit_and_the_period(run, angles, keywords, p
 
 @pytest.mark.parametrize(("most", "status"), [(15, "infeasible"), (40, "inaccurate")])
 def test_only_a_bound_makes_runs_that_stop_short_infeasible(run, monkeypatch, most, status):
-    def stopping_short(*arguments, solve=runs.solve_with):
+    def stopping_short(*arguments, solve=runner.solve_with):
         return replace(solve(*arguments), status=dana.Status.INACCURATE)
 
-    monkeypatch.setattr(runs, "solve_with", stopping_short)
+    monkeypatch.setattr(runner, "solve_with", stopping_short)
     mpc = two_buses(rating=60)
     mpc["gen"][1, 8] = most
     result = run(mpc)
@@ -231,7 +231,7 @@ def test_only_a_bound_makes_runs_that_stop_short_infeasible(run, monkeypatch, mo
 
 @pytest.mark.parametrize("terminal", [True, False])
 def test_progress_shows_only_on_a_terminal(run, monkeypatch, capsys, terminal):
-    monkeypatch.setattr(solving, "WINDOW", 11)
+    monkeypatch.setattr(windows, "WINDOW", 11)
     monkeypatch.setattr(progress, "DELAY", 0)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     assert run(five_buses(), profile=[0.5, 0.6], contingencies="all").solved
@@ -251,7 +251,7 @@ def test_load_is_shed_without_a_network():
 def test_independent_periods_are_solved_in_windows(run, monkeypatch):
     factors = pd.Series([0.5, 1, 0.8, 1.1, 0.7], pd.date_range("2026-01-01", periods=5, freq="2h"))
     whole = run(five_buses(), profile=factors)
-    monkeypatch.setattr(solving, "WINDOW", 25)
+    monkeypatch.setattr(windows, "WINDOW", 25)
     split = run(five_buses(), profile=factors)
     assert split.rounds > 2 * whole.rounds and split.cost == pytest.approx(whole.cost)
     pd.testing.assert_frame_equal(split.branches, whole.branches, atol=1e-3)

@@ -5,8 +5,8 @@ import pytest
 from scipy.io import savemat
 
 import pyomo_dana as dana
-from pyomo_dana.grid.matpower.script import read_script
-from pyomo_dana.grid.sources import read_case
+from pyomo_dana.grid.io.matpower.script import read_script
+from pyomo_dana.grid.io.sources import read_case
 from tests.grid.matpower_cases import FOLDER, check
 
 # Gen 1 runs at its 60 MW for 600, and gen 2 makes the other 45 MW for 0.1*45**2 + 20*45.

@@ -12,7 +12,7 @@ from pandapower.control import ConstControl, SplineCharacteristic
 from pandapower.control.run_control import prepare_run_ctrl, run_control
 
 import pyomo_dana as dana
-from pyomo_dana.grid.sources import read_case
+from pyomo_dana.grid.io.sources import read_case
 from tests.grid import small_grids
 from tests.grid.named import valley
 from tests.grid.nets import TIGHT, network

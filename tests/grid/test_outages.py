@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_dana as dana
-from pyomo_dana.grid import screening, solving
+from pyomo_dana.grid.solve import screening, windows
 from tests.grid import random_networks, small_grids
 from tests.grid.nets import network
 from tests.grid.oracles import needs_pandapower_3_3
@@ -120,7 +120,7 @@ def test_a_file_lists_outages_and_an_unknown_one_gets_a_hint(run, tmp_path):
 
 @pytest.mark.parametrize("window", [11, 1000])
 def test_each_period_of_a_horizon_is_secure(run, window, monkeypatch):
-    monkeypatch.setattr(solving, "WINDOW", window)
+    monkeypatch.setattr(windows, "WINDOW", window)
     mpc, lighter = five_buses(), copy.deepcopy(five_buses())
     lighter["bus"][:, 2] *= 0.8
     result = run(mpc, profile=[0.8, 1])

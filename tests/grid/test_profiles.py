@@ -9,9 +9,9 @@ import pytest
 
 import pyomo_dana as dana
 from benchmarks import profiles
-from pyomo_dana.grid.files.profile import read_profile
-from pyomo_dana.grid.net.read import read_net
-from pyomo_dana.grid.sources import read_case
+from pyomo_dana.grid.io.pandapower.read import read_net
+from pyomo_dana.grid.io.profiles.read import read_profile
+from pyomo_dana.grid.io.sources import read_case
 from tests.grid.nets import network
 
 UNITS = read_case(

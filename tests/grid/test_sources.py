@@ -12,9 +12,9 @@ from pandapower.io_utils import to_dict_of_dfs
 
 import pyomo_dana as dana
 from benchmarks import grids
-from pyomo_dana.grid.matpower.script import read_script
-from pyomo_dana.grid.net.read import read_net
-from pyomo_dana.grid.sources import read_case
+from pyomo_dana.grid.io.matpower.script import read_script
+from pyomo_dana.grid.io.pandapower.read import read_net
+from pyomo_dana.grid.io.sources import read_case
 from tests.grid.matpower_cases import FOLDER
 from tests.grid.nets import network
 from tests.grid.random_nets import random_net

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 import pyomo_dana as dana
-from pyomo_dana.grid import case as case_module
-from pyomo_dana.grid.files import text
-from pyomo_dana.grid.sources import read_case
+from pyomo_dana.grid.data import case as case_module
+from pyomo_dana.grid.io.sources import read_case
+from pyomo_dana.grid.io.spreadsheet import text
 
 HEADER = "name,pmin,pmax,c2,c1,c0\n"
 BODY = "Süd 1,150,1600.5,0.001562,7.92,561\noil,100,400,0.00194,7.85,310\n"

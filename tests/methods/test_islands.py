@@ -8,10 +8,10 @@ import pytest
 from scipy import sparse
 
 import pyomo_dana as dana
-from pyomo_dana.network.among import Among
-from pyomo_dana.network.base import Setup
-from pyomo_dana.network.local import LocalNetwork, Topology
-from pyomo_dana.network.sweep import Sweep
+from pyomo_dana.comm.among import Among
+from pyomo_dana.comm.base import Setup
+from pyomo_dana.comm.local import LocalNetwork, Topology
+from pyomo_dana.comm.sweep import Sweep
 from pyomo_dana.problem.costs import Costs, Smooth
 from pyomo_dana.problem.dispatch import Rows
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pyomo_dana as dana
-from pyomo_dana.network.local import LocalNetwork
+from pyomo_dana.comm.local import LocalNetwork
 
 SIZE = 12
 

@@ -7,8 +7,8 @@ from scipy import sparse
 
 import pyomo_dana as dana
 from cases.paper.hundred_nodes import sine_problem
+from pyomo_dana.comm.local import LocalNetwork
 from pyomo_dana.methods.assumptions import agent_curvature
-from pyomo_dana.network.local import LocalNetwork
 from pyomo_dana.problem.costs import Costs
 from pyomo_dana.problem.dispatch import Rows
 from pyomo_dana.problem.terms import Terms

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from pyomo_dana.methods.dana.vector.banded import BandedNormal
-from pyomo_dana.methods.dana.vector.product import Product
+from pyomo_dana.linalg.banded import BandedNormal
+from pyomo_dana.linalg.product import Product
 
 
 @pytest.mark.parametrize("density", [0, 0.03, 0.1, 0.9])

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import norm
 
 import pyomo_dana as dana
-from pyomo_dana.methods.dana import one_balance
+from pyomo_dana.methods.dana.scalar import loop
 from tests.oracle import fault, random_case
 
 
@@ -29,7 +29,7 @@ def took_barrier(solution):
 @pytest.mark.parametrize("q", ["sweep", "exact"])
 def test_the_secant_saves_rounds_on_a_staircase(monkeypatch, q):
     direct = [solved(staircase(seed), "random", q=q) for seed in range(5)]
-    monkeypatch.setattr(one_balance, "COLD_PATIENCE", 0)
+    monkeypatch.setattr(loop, "COLD_PATIENCE", 0)
     by_barrier = [solved(staircase(seed), "random", q=q) for seed in range(5)]
     assert not any(map(took_barrier, direct))
     assert all(map(took_barrier, by_barrier))
@@ -37,7 +37,7 @@ def test_the_secant_saves_rounds_on_a_staircase(monkeypatch, q):
 
 
 def test_the_barrier_solves_what_the_finish_gives_up(monkeypatch):
-    monkeypatch.setattr(one_balance, "COLD_PATIENCE", 0)
+    monkeypatch.setattr(loop, "COLD_PATIENCE", 0)
     assert sum(took_barrier(solved(*random_case(seed))) for seed in range(80)) > 30
 
 
@@ -66,10 +66,10 @@ def test_linear_units_alone_send_less_than_with_one_curved_unit():
 
 
 def test_a_barrier_that_is_spent_just_as_it_outgrows_its_scale_starts_again(monkeypatch):
-    monkeypatch.setattr(one_balance, "COLD_PATIENCE", 0)
+    monkeypatch.setattr(loop, "COLD_PATIENCE", 0)
     runs = []
 
-    class SpentAtFirst(one_balance.Descent):
+    class SpentAtFirst(loop.Descent):
         def _step(self, groups):
             runs.append(self)
             if len(runs) > 1:
@@ -78,6 +78,6 @@ def test_a_barrier_that_is_spent_just_as_it_outgrows_its_scale_starts_again(monk
             self._try_finish = lambda groups: ()
             return groups
 
-    monkeypatch.setattr(one_balance, "Descent", SpentAtFirst)
+    monkeypatch.setattr(loop, "Descent", SpentAtFirst)
     solved(staircase(0), "random")
     assert runs[-1] is not runs[0]

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import pyomo_dana as dana
+from pyomo_dana.linalg import fill
 from pyomo_dana.methods.dana.vector import choice
-from pyomo_dana.network import fill
 from tests.horizons import (
     FEATURES,
     Builder,

@@ -5,12 +5,12 @@ import pytest
 from scipy import sparse
 
 import pyomo_dana as dana
+from pyomo_dana.comm.fronts import Fronts
+from pyomo_dana.comm.local import LocalNetwork
+from pyomo_dana.comm.tree import Routes, Tree
+from pyomo_dana.linalg import fill
+from pyomo_dana.linalg.normal_equations import NormalEquations
 from pyomo_dana.methods.dana.vector import choice
-from pyomo_dana.network import fill
-from pyomo_dana.network.fronts import Fronts
-from pyomo_dana.network.local import LocalNetwork
-from pyomo_dana.network.normal import NormalEquations
-from pyomo_dana.network.tree import Routes, Tree
 from tests.horizons import fault, random_horizon
 
 

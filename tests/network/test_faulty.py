@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import pyomo_dana as dana
+from pyomo_dana.comm import synchroniser
+from pyomo_dana.comm.faults import Cut, Faults, read_faults
+from pyomo_dana.comm.faulty import FaultyNetwork
+from pyomo_dana.comm.synchroniser import Synchroniser
 from pyomo_dana.engine.layout import lay_out
-from pyomo_dana.network import synchroniser
-from pyomo_dana.network.faults import Cut, Faults, read_faults
-from pyomo_dana.network.faulty import FaultyNetwork
-from pyomo_dana.network.synchroniser import Synchroniser
 from pyomo_dana.options import METHODS, Options
 from pyomo_dana.problem.parts import find_parts
 from tests import horizons, oracle

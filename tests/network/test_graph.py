@@ -2,12 +2,12 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from pyomo_dana.comm import local
+from pyomo_dana.comm.base import Network, Setup
+from pyomo_dana.comm.graph import Graph
+from pyomo_dana.comm.local import LocalNetwork, Topology
+from pyomo_dana.comm.spectrum import spectrum
 from pyomo_dana.methods.dana.mixing import Mixer
-from pyomo_dana.network import local
-from pyomo_dana.network.base import Network, Setup
-from pyomo_dana.network.graph import Graph
-from pyomo_dana.network.local import LocalNetwork, Topology
-from pyomo_dana.network.spectrum import spectrum
 
 GRAPHS = {
     "path": nx.path_graph(400),

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from pyomo_dana.network import groupwise
+from pyomo_dana.comm import groupwise
 
 VALUES = np.array([-np.inf, -2.0, 0.0, 3.0, np.inf, np.nan])
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import pyomo_dana as dana
+from pyomo_dana.comm.partition import partition
+from pyomo_dana.comm.shard import shard_of
 from pyomo_dana.engine.layout import lay_out
-from pyomo_dana.network.partition import partition
-from pyomo_dana.network.shard import shard_of
 from pyomo_dana.options import Options
 from pyomo_dana.problem.parts import find_parts
 from tests.distributed.problems import convex, periods

@@ -11,7 +11,7 @@ from pyomo import gdp
 from pyomo.core.expr import DivisionExpression
 
 import pyomo_dana as dana
-from pyomo_dana.network import fill
+from pyomo_dana.linalg import fill
 from pyomo_dana.plugin import pipeline, solve_model
 from tests.plugin import long_models
 from tests.plugin.models import state, three_units

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from pyomo_dana.problem.arrays import first_seen, repeated
-from pyomo_dana.problem.matrices import by_column, with_entries
+from pyomo_dana.linalg.arrays import first_seen, repeated
+from pyomo_dana.linalg.csr import by_column, with_entries
 
 
 @pytest.mark.parametrize("size", [0, 1, 50])

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import pyomo_dana as dana
+from pyomo_dana.linalg.arrays import Labels
 from pyomo_dana.methods import dana as method
 from pyomo_dana.methods.base import Iterate, Method
-from pyomo_dana.problem.arrays import Labels
 from pyomo_dana.problem.certificate import certify
 from pyomo_dana.problem.parts import find_parts
 from pyomo_dana.problem.terms import Terms

@@ -9,8 +9,8 @@ import pytest
 
 import pyomo_dana as dana
 from pyomo_dana.cli import main
-from pyomo_dana.grid import progress, solving
-from pyomo_dana.report import output
+from pyomo_dana.grid.results import exports
+from pyomo_dana.grid.solve import progress, windows
 from tests.grid.named import valley
 
 UNITS = pd.DataFrame({"pmax": [100, 100], "c1": [10, 20]})
@@ -75,8 +75,8 @@ def test_the_plot_of_a_network_shows_the_units_of_one_period(period, outputs):
 def test_a_problem_with_the_output_is_found_before_the_solve(
     name, message, words, tmp_path, monkeypatch, capsys
 ):
-    monkeypatch.setattr(output, "_SHEET_ROWS", 6)
-    monkeypatch.setattr(solving, "solve", lambda *_: pytest.fail("it solved first"))
+    monkeypatch.setattr(exports, "_SHEET_ROWS", 6)
+    monkeypatch.setattr(windows, "solve", lambda *_: pytest.fail("it solved first"))
     assert main([*words, "--output", str(tmp_path / name)]) == 2
     assert message in capsys.readouterr().err
     assert sorted(path.name for path in tmp_path.iterdir()) == ["day.csv", "units.csv"]
@@ -93,7 +93,7 @@ def test_a_write_that_fails_late_still_prints_the_result(words, tmp_path, monkey
 
 
 def test_running_out_of_memory_is_a_message(words, monkeypatch, capsys):
-    monkeypatch.setattr(solving, "solve", lambda *_: np.empty(2**55))
+    monkeypatch.setattr(windows, "solve", lambda *_: np.empty(2**55))
     assert main(words) == 2
     assert "not enough memory for this problem. Split the profile" in capsys.readouterr().err
     with pytest.raises(MemoryError, match="not enough memory"):

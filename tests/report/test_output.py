@@ -4,7 +4,7 @@ import os
 import pytest
 
 import pyomo_dana as dana
-from pyomo_dana.report.output import replace_file
+from pyomo_dana.grid.results.exports import replace_file
 
 
 def test_a_full_disk_leaves_the_old_file(tmp_path, monkeypatch):

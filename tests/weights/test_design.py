@@ -12,7 +12,7 @@ from scipy.optimize import approx_fprime, linprog
 import pyomo_dana as dana
 from cases.paper.common import random_graph
 from cases.paper.printed import basis, printed_epsilon
-from pyomo_dana.network.graph import Graph
+from pyomo_dana.comm.graph import Graph
 from pyomo_dana.weights import spectral, target
 
 RULES = ("auto", "sdp", "spectral", "metropolis", "uniform")

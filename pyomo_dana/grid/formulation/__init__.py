@@ -12,12 +12,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyomo_dana.grid.data.topology import adjacency, nearest
 from pyomo_dana.grid.formulation import network, units
 from pyomo_dana.grid.formulation.program import Program
-from pyomo_dana.grid.screening import Pairs
-from pyomo_dana.grid.study import Study
-from pyomo_dana.grid.topology import adjacency, nearest
-from pyomo_dana.problem.arrays import Array, Index
+from pyomo_dana.grid.solve.screening import Pairs
+from pyomo_dana.grid.study.study import Study
+from pyomo_dana.linalg.arrays import Array, Index
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from itertools import compress
 import numpy as np
 
 from pyomo_dana.grid.formulation.program import Program
-from pyomo_dana.grid.screening import Pairs
-from pyomo_dana.grid.study import Study
-from pyomo_dana.problem.arrays import Array, Index, Mask
+from pyomo_dana.grid.solve.screening import Pairs
+from pyomo_dana.grid.study.study import Study
+from pyomo_dana.linalg.arrays import Array, Index, Mask
 
 
 def add_island_balances(program: Program, study: Study) -> Index:

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from pyomo_dana.grid.cost import Cost
-from pyomo_dana.problem.arrays import Array, Index
+from pyomo_dana.grid.data.costs import Cost
+from pyomo_dana.linalg.arrays import Array, Index
 
 
 @dataclass(frozen=True)

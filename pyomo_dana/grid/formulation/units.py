@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from pyomo_dana.grid.formulation.program import Program
-from pyomo_dana.grid.study import Study
-from pyomo_dana.problem.arrays import Array, Index
+from pyomo_dana.grid.study.study import Study
+from pyomo_dana.linalg.arrays import Array, Index
 
 
 def output_limits(study: Study) -> tuple[Array, Array]:

@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_dana.engine.ranks.briefing import brief, private_options, settings_of
-from pyomo_dana.engine.ranks.coupled import solve_coupled
-from pyomo_dana.engine.ranks.job import together, world
+from pyomo_dana.deferred import pd
+from pyomo_dana.engine.mpi.briefing import brief, private_options, settings_of
+from pyomo_dana.engine.mpi.coupled import solve_coupled
+from pyomo_dana.engine.mpi.job import together, world
 from pyomo_dana.errors import DispatchWarning, InputError
-from pyomo_dana.grid.deferred import pd
 from pyomo_dana.grid.formulation import Formulation
+from pyomo_dana.grid.formulation.to_engine import translate
 from pyomo_dana.grid.private.formulation import (
     SHARED_ROWS,
     AreaStudy,
@@ -27,10 +28,9 @@ from pyomo_dana.grid.private.joining import Report, join
 from pyomo_dana.grid.private.sources import read_grid
 from pyomo_dana.grid.private.tie_table import read_ties
 from pyomo_dana.grid.private.ties import Tie
-from pyomo_dana.grid.problem import translate
-from pyomo_dana.grid.runs import SOLVED, Run
-from pyomo_dana.grid.state import State, state_of
-from pyomo_dana.grid.study import Scenario
+from pyomo_dana.grid.solve.operating_point import State, state_of
+from pyomo_dana.grid.solve.runner import SOLVED, Run
+from pyomo_dana.grid.study.study import Scenario
 from pyomo_dana.options import Options
 from pyomo_dana.problem.solution import Solution, Status
 

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from pyomo_dana.errors import DispatchWarning, InputError
-from pyomo_dana.grid.case import Case, Link, Unit
-from pyomo_dana.grid.cost import Cost
-from pyomo_dana.grid.matpower import cut_notes
+from pyomo_dana.grid.data.case import Case, Link, Unit
+from pyomo_dana.grid.data.costs import Cost
+from pyomo_dana.grid.data.topology import adjacency, components
+from pyomo_dana.grid.io.matpower import cut_notes
 from pyomo_dana.grid.private.sources import read_grid
 from pyomo_dana.grid.private.ties import BASE_MVA, Tie
-from pyomo_dana.grid.study import Scenario, Study, prepare
-from pyomo_dana.grid.topology import adjacency, components
-from pyomo_dana.problem.arrays import Index, Mask
+from pyomo_dana.grid.study.study import Scenario, Study, prepare
+from pyomo_dana.linalg.arrays import Index, Mask
 
 _PQ, _PV, _REFERENCE = 1, 2, 3  # MATPOWER's bus types
 _CURVE, _POLYNOMIAL = 1, 2  # its cost models

@@ -14,11 +14,11 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_dana.errors import InputError
-from pyomo_dana.grid.case import Case, Unit
-from pyomo_dana.grid.cost import Cost
+from pyomo_dana.grid.data.case import Case, Unit
+from pyomo_dana.grid.data.costs import Cost
 from pyomo_dana.grid.formulation import Formulation, formulate
 from pyomo_dana.grid.private.ties import BASE_MVA, Tie
-from pyomo_dana.grid.study import Scenario, Study, prepare
+from pyomo_dana.grid.study.study import Scenario, Study, prepare
 
 SHARED_ROWS = ("tie_flow", "tie_ohm")
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pyomo_dana.engine.ranks.briefing import require_alike
-from pyomo_dana.engine.ranks.coupled import Seat, seats
+from pyomo_dana.engine.mpi.briefing import require_alike
+from pyomo_dana.engine.mpi.coupled import Seat, seats
 from pyomo_dana.errors import InputError
+from pyomo_dana.grid.data.topology import components
 from pyomo_dana.grid.private.ties import End, Tie, match
-from pyomo_dana.grid.topology import components
 
 
 @dataclass(frozen=True)

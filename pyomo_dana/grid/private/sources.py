@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from pyomo_dana.grid.api import _is_net
-from pyomo_dana.grid.case import Case
-from pyomo_dana.grid.net.read import read_net
-from pyomo_dana.grid.sources import read_case
+from pyomo_dana.grid.data.case import Case
+from pyomo_dana.grid.io.pandapower.read import read_net
+from pyomo_dana.grid.io.sources import read_case
 
 
 def read_grid(grid: Any) -> Case:

@@ -10,11 +10,11 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from pyomo_dana.deferred import pd
 from pyomo_dana.errors import InputError, listed
-from pyomo_dana.grid.deferred import pd
-from pyomo_dana.grid.files.headers import Header
-from pyomo_dana.grid.files.sheet import NoRowsError, Sheet, by_alias, is_frame, read_sheet
-from pyomo_dana.grid.files.text import naming
+from pyomo_dana.grid.io.spreadsheet.headers import Header
+from pyomo_dana.grid.io.spreadsheet.sheet import NoRowsError, Sheet, by_alias, is_frame, read_sheet
+from pyomo_dana.grid.io.spreadsheet.text import naming
 from pyomo_dana.grid.private.ties import Tie
 
 _WANTED = "the columns neighbour, bus, far_bus and x_pu"

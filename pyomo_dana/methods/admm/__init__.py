@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
+from pyomo_dana.comm.base import Network
 from pyomo_dana.errors import InputError
+from pyomo_dana.linalg import fill
 from pyomo_dana.methods import assumptions
 from pyomo_dana.methods.admm.scalar import run_scalar
 from pyomo_dana.methods.base import Iterate, Method
-from pyomo_dana.network import fill
-from pyomo_dana.network.base import Network
 from pyomo_dana.options import Options
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.dispatch import DispatchProblem

@@ -11,6 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
+from pyomo_dana.comm.base import Network
+from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.methods.admm.subproblem import Subproblem
 from pyomo_dana.methods.admm.ties import Ties
 from pyomo_dana.methods.base import Iterate
@@ -20,10 +22,8 @@ from pyomo_dana.methods.dana.vector.kkt import KktSystem, Point
 from pyomo_dana.methods.dana.vector.scaling import Scaling, equilibrate
 from pyomo_dana.methods.dana.vector.sparse import SparseSystem
 from pyomo_dana.methods.dana.vector.stopping import audit
-from pyomo_dana.network.base import Network
 from pyomo_dana.options import Options
 from pyomo_dana.problem.agents import Agents
-from pyomo_dana.problem.arrays import Array
 from pyomo_dana.problem.costs import sample_points
 
 MOST_ITERATIONS = 10_000  # unless max_iter is given

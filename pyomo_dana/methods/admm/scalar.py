@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pyomo_dana.comm.base import Network
+from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.methods.base import Iterate
 from pyomo_dana.methods.stopping import StoppingTest
-from pyomo_dana.network.base import Network
 from pyomo_dana.options import Options
 from pyomo_dana.problem.agents import Agents
-from pyomo_dana.problem.arrays import Array
 from pyomo_dana.problem.costs import sample_points
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from pyomo_dana.problem.arrays import Array, Index
+from pyomo_dana.linalg.arrays import Array, Index
 
 # The factor's diagonal is raised by this, for ties in cost and dependent rows. Refinement from the
 # last solution takes it back.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pyomo_dana.network.base import Network
-from pyomo_dana.problem.arrays import Array, Mask
+from pyomo_dana.comm.base import Network
+from pyomo_dana.linalg.arrays import Array, Mask
 from pyomo_dana.problem.held import HeldRows
 from pyomo_dana.problem.tolerances import ROUNDING
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyomo_dana.linalg.arrays import Array, Mask
 from pyomo_dana.problem.agents import Agents
-from pyomo_dana.problem.arrays import Array, Mask
 
 # With no limit near, a linear variable has no curvature, so it gets this share of μ/span².
 # It fades with μ, and lets the variable move a thousand spans in a step.

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyomo_dana.network.among import Among
-from pyomo_dana.network.base import Network
-from pyomo_dana.network.groupwise import Each, each, some, where
-from pyomo_dana.network.sweep import MOST_REDUCTION, Sweep
-from pyomo_dana.problem.arrays import Array, Mask
+from pyomo_dana.comm.among import Among
+from pyomo_dana.comm.base import Network
+from pyomo_dana.comm.groupwise import Each, each, some, where
+from pyomo_dana.comm.sweep import MOST_REDUCTION, Sweep
+from pyomo_dana.linalg.arrays import Array, Mask
 
 # A reduction of this many times the n nodes keeps every weight of a mean within 3% of 1/n.
 CONSULT_REDUCTION = 30

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pyomo_dana.linalg.arrays import Array, Mask
 from pyomo_dana.methods.dana.barrier import Barrier, Direction
 from pyomo_dana.methods.dana.mixing import Mixer
 from pyomo_dana.problem.agents import Agents
-from pyomo_dana.problem.arrays import Array, Mask
 
 # μ falls by at most this factor in a step: a lower target would leave the central path.
 LEAST_CENTRING = 1e-4

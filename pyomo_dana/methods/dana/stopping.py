@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyomo_dana.linalg.arrays import Array, Mask
 from pyomo_dana.methods.base import Iterate
 from pyomo_dana.methods.dana.mixing import Mixer, Sums
 from pyomo_dana.problem.agents import Agents
-from pyomo_dana.problem.arrays import Array, Mask
 from pyomo_dana.problem.optimality import Extremes, Scales, gap_scale, row_scale, stakes
 
 # The agents ask for this share of `tol`, so that rounding cannot undo the certificate.

@@ -6,10 +6,10 @@ would miss a narrow dent; here they gather wherever the proof fails.
 
 import numpy as np
 
+from pyomo_dana.linalg.arrays import Array, Index
 from pyomo_dana.plugin.curves.interval import Interval
 from pyomo_dana.plugin.curves.shapes import nudged
 from pyomo_dana.plugin.form import Terms, add_up
-from pyomo_dana.problem.arrays import Array, Index
 
 FAR = 1e12  # stands in for a missing limit
 _DEPTH = 64

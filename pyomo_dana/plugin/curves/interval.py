@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_dana.problem.arrays import Array, Mask
+from pyomo_dana.linalg.arrays import Array, Mask
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_dana.problem.arrays import Array
+from pyomo_dana.linalg.arrays import Array
 
 # ("x",), ("number", position), or an operation's name and the shapes of its arguments.
 Shape = tuple[Any, ...]

@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from pyomo_dana.linalg.arrays import Array, Index
 from pyomo_dana.plugin.curves.convexity import pair_up
 from pyomo_dana.plugin.curves.shapes import Curves, nudged
 from pyomo_dana.plugin.form import Terms, add_up
-from pyomo_dana.problem.arrays import Array, Index
 from pyomo_dana.problem.costs import Smooth
 
 

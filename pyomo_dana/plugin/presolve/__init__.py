@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from pyomo_dana.linalg.arrays import Mask
 from pyomo_dana.plugin.form import Form, Point, marked
 from pyomo_dana.plugin.presolve.combinations import convex_combinations
 from pyomo_dana.plugin.presolve.definitions import (
@@ -33,7 +34,6 @@ from pyomo_dana.plugin.presolve.nonlinear import (
 )
 from pyomo_dana.plugin.presolve.rounding import near_misses
 from pyomo_dana.plugin.presolve.segments import segment_sums
-from pyomo_dana.problem.arrays import Mask
 
 Step = Callable[[Form], Reduction]
 

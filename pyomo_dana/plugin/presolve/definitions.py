@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_dana.linalg.arrays import Array, Index, Mask
 from pyomo_dana.plugin.form import OBJECTIVE, Form, Point, add_up, marked, net
 from pyomo_dana.plugin.presolve.limits import SLACK, Reduction
 from pyomo_dana.plugin.refusal import LimitBinds, Obstacle
-from pyomo_dana.problem.arrays import Array, Index, Mask
 
 
 def unit_definitions(form: Form) -> Reduction:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyomo_dana.problem.arrays import Array, Index, Mask
+from pyomo_dana.linalg.arrays import Array, Index, Mask
 
 
 def firsts(group: Index) -> Mask:

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_dana.linalg.arrays import Array, Index, Labels, Mask
 from pyomo_dana.plugin.form import Form, Point, marked, net
 from pyomo_dana.plugin.refusal import Infeasible, Obstacle, Refusal
-from pyomo_dana.problem.arrays import Array, Index, Labels, Mask
 
 Undo = Callable[[Point], None]
 Reduction = tuple[Form, Undo] | None  # None: the step found nothing to do

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_dana.linalg.arrays import Mask
 from pyomo_dana.plugin.form import HINGE, OBJECTIVE, SQUARE, Form, Point, add_up, marked
 from pyomo_dana.plugin.presolve.limits import Reduction, tighten
 from pyomo_dana.plugin.refusal import LimitBinds, Obstacle
 from pyomo_dana.plugin.row_terms import WRONG_SIDE, RowTerms
-from pyomo_dana.problem.arrays import Mask
 
 
 def lifted_limits(form: Form, count: int) -> Reduction:

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.plugin.form import Form
 from pyomo_dana.plugin.presolve.limits import SLACK, Reduction, no_undo
-from pyomo_dana.problem.arrays import Array
 from pyomo_dana.problem.tolerances import FLOOR_SHARE
 
 # Zero has no scale, so near it a variable may be off by this share of `tol`, in its own units.

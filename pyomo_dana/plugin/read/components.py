@@ -15,10 +15,10 @@ from pyomo.core.base.piecewise import PiecewiseData
 from pyomo.core.kernel.block import IBlock
 
 from pyomo_dana.errors import InputError
+from pyomo_dana.linalg.arrays import Array, Index, Mask, first_seen
 from pyomo_dana.plugin import slots
 from pyomo_dana.plugin.read.numbers import Numbers, open_ends
 from pyomo_dana.plugin.refusal import Obstacle
-from pyomo_dana.problem.arrays import Array, Index, Mask, first_seen
 
 _CROSSING = 1e-11  # limits that cross by this share, or near zero by this much, are taken to meet
 _PIECEWISE = (

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyomo_dana.linalg.arrays import Index
 from pyomo_dana.plugin.form import OBJECTIVE, SQUARE, Entries, Form, Terms, add_up
 from pyomo_dana.plugin.read.quadratic import Products, Squares, as_squares
-from pyomo_dana.problem.arrays import Index
 
 _DIGITS = 13  # expressions that agree this far are one
 _SHOWN = 3  # the most variables in a lifted one's name

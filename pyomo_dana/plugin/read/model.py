@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.plugin.form import OBJECTIVE, SQUARE, Form, Terms, add_up, matrix_of, net
 from pyomo_dana.plugin.read.components import Limits, active_components, read_limits
 from pyomo_dana.plugin.read.general import Expansion
@@ -12,7 +13,6 @@ from pyomo_dana.plugin.read.joint import joined
 from pyomo_dana.plugin.read.numbers import number, open_ends
 from pyomo_dana.plugin.read.outline import Outline
 from pyomo_dana.plugin.refusal import Obstacle, Refusal
-from pyomo_dana.problem.arrays import Array
 from pyomo_dana.problem.dispatch import Namer
 from pyomo_dana.problem.tolerances import ROUNDING
 

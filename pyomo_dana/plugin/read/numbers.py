@@ -10,8 +10,8 @@ from pyomo.common.numeric_types import native_numeric_types, value
 from pyomo.core.base.param import ParamData, ScalarParam
 from pyomo.core.expr import numeric_expr as nodes
 
+from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.plugin import slots
-from pyomo_dana.problem.arrays import Array
 
 _PARAMS = {ParamData, ScalarParam}
 _OPERATIONS: dict[type, Callable[..., Any]] = {

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from pyomo.core.expr.relational_expr import EqualityExpression, RangedExpression
 
+from pyomo_dana.linalg.arrays import Index, first_seen, widths
 from pyomo_dana.plugin.read.components import Active
 from pyomo_dana.plugin.read.numbers import Numbers
 from pyomo_dana.plugin.read.walk import Walk, is_data
-from pyomo_dana.problem.arrays import Index, first_seen, widths
 
 _expression = attrgetter("expr")
 

@@ -8,6 +8,7 @@ import numpy as np
 from pyomo.core.base import Constraint
 
 from pyomo_dana.errors import InputError, listed, suggest_element
+from pyomo_dana.linalg.arrays import Index, Mask, first_seen
 from pyomo_dana.plugin import slots
 from pyomo_dana.plugin.form import Form, marked
 from pyomo_dana.plugin.read.components import distinct
@@ -18,7 +19,6 @@ from pyomo_dana.plugin.split.merge import Seats, host_guests, merge_along, merge
 from pyomo_dana.plugin.split.nodes import REMEDY, Nodes
 from pyomo_dana.plugin.split.rows import find_balances, orientation, stock_rows
 from pyomo_dana.plugin.split.units import find_units
-from pyomo_dana.problem.arrays import Index, Mask, first_seen
 
 
 @dataclass(frozen=True, eq=False)

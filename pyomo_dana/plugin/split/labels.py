@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_dana.linalg.arrays import Index
 from pyomo_dana.plugin import slots
 from pyomo_dana.plugin.read.outline import numbered
-from pyomo_dana.problem.arrays import Index
 
 Key = tuple[Any, ...]
 

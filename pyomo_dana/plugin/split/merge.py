@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
+from pyomo_dana.linalg.arrays import Index, Labels, Mask
 from pyomo_dana.plugin.form import Form, marked
-from pyomo_dana.problem.arrays import Index, Labels, Mask
 from pyomo_dana.problem.parts import link
 
 # Places, such as one side of a balance; in each a column; and the name of that column's unit.

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from pyomo.core.base import Var
 
+from pyomo_dana.comm.graph import Graph, nodes_and_links
 from pyomo_dana.errors import InputError, listed
-from pyomo_dana.network.graph import Graph, nodes_and_links
+from pyomo_dana.linalg.arrays import Index
 from pyomo_dana.options import Options
 from pyomo_dana.plugin.split.labels import Names, as_key
-from pyomo_dana.problem.arrays import Index
 from pyomo_dana.weights.design import WeightDesign
 
 REMEDY = "Its nodes must be the units' indices, or the names of their variables."

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pyomo_dana.linalg.arrays import Array, Index, Labels, Mask
 from pyomo_dana.plugin.form import Form, add_up, marked, members_by_label
-from pyomo_dana.problem.arrays import Array, Index, Labels, Mask
 
 
 def orientation(form: Form) -> Array:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from pyomo_dana.linalg.arrays import Index, Mask
 from pyomo_dana.plugin.form import Form, members_by_label
 from pyomo_dana.plugin.split.labels import Names
-from pyomo_dana.problem.arrays import Index, Mask
 from pyomo_dana.problem.parts import link
 
 

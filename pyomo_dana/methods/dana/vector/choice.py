@@ -3,8 +3,8 @@
 import numpy as np
 
 from pyomo_dana.errors import InputError
-from pyomo_dana.methods.dana.vector.banded import BandedNormal
-from pyomo_dana.network import fill
+from pyomo_dana.linalg import fill
+from pyomo_dana.linalg.banded import BandedNormal
 from pyomo_dana.problem.held import HeldRows
 
 # A sparse iteration takes about as long, for each entry of the rows, as this many entries of the

@@ -10,12 +10,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from pyomo_dana.linalg.arrays import Array, Index
+from pyomo_dana.linalg.banded import BandedNormal
+from pyomo_dana.linalg.product import Product
 from pyomo_dana.methods.dana.mixing import Mixer, Sums
-from pyomo_dana.methods.dana.vector.banded import BandedNormal
 from pyomo_dana.methods.dana.vector.kkt import KktSystem, Point
-from pyomo_dana.methods.dana.vector.product import Product
 from pyomo_dana.problem.agents import Agents
-from pyomo_dana.problem.arrays import Array, Index
 
 # A sweep for the stopping test leaves this share of `tol` as its error.
 SWEEP_ERROR = 0.01

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.methods.dana.mixing import Mixer
 from pyomo_dana.problem.agents import Agents
-from pyomo_dana.problem.arrays import Array
 
 
 class Point(NamedTuple):

@@ -4,6 +4,7 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
+from pyomo_dana.linalg.arrays import Array, Mask
 from pyomo_dana.methods.base import Iterate
 from pyomo_dana.methods.dana.mixing import Mixer
 from pyomo_dana.methods.dana.vector.dense import DenseSystem
@@ -13,7 +14,6 @@ from pyomo_dana.methods.dana.vector.scaling import equilibrate
 from pyomo_dana.methods.dana.vector.sparse import SparseSystem
 from pyomo_dana.methods.dana.vector.stopping import audit
 from pyomo_dana.problem.agents import Agents
-from pyomo_dana.problem.arrays import Array, Mask
 
 PATIENCE = 12  # iterations in which the infeasibility and μ must halve
 # Or in which unmet rows must come this much closer: under tight ramps, steps of a few percent can

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyomo_dana.linalg.arrays import Array
+from pyomo_dana.linalg.csr import by_column
 from pyomo_dana.methods.base import Iterate
 from pyomo_dana.methods.dana.barrier import Direction
 from pyomo_dana.methods.dana.newton import Newton
 from pyomo_dana.methods.dana.vector.kkt import KktSystem, Point
 from pyomo_dana.methods.dana.vector.scaling import Scaling
 from pyomo_dana.methods.dana.vector.start import least_squares_start
-from pyomo_dana.problem.arrays import Array
-from pyomo_dana.problem.matrices import by_column
 from pyomo_dana.problem.optimality import stakes
 from pyomo_dana.problem.tolerances import ROUNDING
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyomo_dana.linalg.arrays import Array, Labels
 from pyomo_dana.methods.dana.vector.kkt import KktSystem
-from pyomo_dana.problem.arrays import Array, Labels
 
 # Scaling ends when no variable's gain changes by more than this factor, or after so many passes.
 # Newton's step does not depend on it; only the start and the regularisation do.

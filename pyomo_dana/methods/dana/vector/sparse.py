@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.methods.dana.mixing import Mixer
 from pyomo_dana.methods.dana.vector.kkt import KktSystem, Point
 from pyomo_dana.problem.agents import Agents
-from pyomo_dana.problem.arrays import Array
 
 
 class SparseSystem(KktSystem):

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.methods.dana.barrier import Barrier
 from pyomo_dana.methods.dana.vector.kkt import KktSystem
 from pyomo_dana.methods.dana.vector.scaling import Scaling
-from pyomo_dana.problem.arrays import Array
 
 # Damps the least-squares move, so that dependent rows do no harm.
 LEAST_SQUARES_DAMPING = 1e-10

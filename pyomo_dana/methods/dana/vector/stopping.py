@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from pyomo_dana.linalg.arrays import Array, Labels
 from pyomo_dana.methods.dana.mixing import Sums
 from pyomo_dana.methods.dana.stopping import MARGIN, REFINEMENT
 from pyomo_dana.methods.dana.vector.kkt import KktSystem, Point
-from pyomo_dana.problem.arrays import Array, Labels
 from pyomo_dana.problem.dispatch import Rows
 from pyomo_dana.problem.optimality import (
     Extremes,

@@ -1,0 +1,110 @@
+"""Starts ranks on this machine, hands each its piece, and sees that none outlives the run.
+
+The caller stays outside the MPI job, so that it survives a rank's death and can say what
+happened. Pieces and outcomes pass through a private folder.
+"""
+
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from pyomo_dana.comm.partition import partition, seated_agents
+from pyomo_dana.engine.driver import Outcome, Watcher
+from pyomo_dana.engine.mpi.folder import Folder
+from pyomo_dana.engine.mpi.job import require
+from pyomo_dana.engine.mpi.mpiexec import cause_of_end, environment_for, find_mpiexec
+from pyomo_dana.engine.mpi.pieces import Cutting, Whole
+from pyomo_dana.errors import InputError
+from pyomo_dana.problem.solution import Status
+
+_GRACE = 4.0  # seconds that ranks get to stop by themselves
+
+
+def run_launched(whole: Whole, ranks: int, watch: Watcher | None) -> Outcome:
+    require("mpi4py", "cloudpickle")
+    ranks, most = min(ranks, seated_agents(whole.topology)), max(32, 4 * (os.cpu_count() or 1))
+    if ranks > most:
+        raise InputError(
+            f"ranks={whole.options.ranks} would swamp this machine, on which dana starts at most "
+            f"{most}. Give fewer, or run the script under your own mpiexec."
+        )
+    if whole.seconds_left <= 0:
+        return _out_of_time(whole)
+    folder = Folder(Path(tempfile.mkdtemp(prefix="dana-")))
+    try:
+        with _started(folder, ranks) as job:  # first, so that the ranks load while this one cuts
+            cutting = Cutting(whole, partition(whole.topology, ranks))
+            for rank in range(ranks):
+                folder.give(rank, cutting.piece(rank), whole.seconds_left, watch is not None)
+            in_time = _await(job, folder, whole, watch)
+        outcomes = [folder.outcome(rank) for rank in range(ranks)]
+        if all(outcomes):
+            sys.stderr.write(folder.output())  # what the user's functions printed, or warned of
+            return cutting.join(outcomes)
+        for rank in range(ranks):
+            if error := folder.error(rank):
+                raise error
+        if not in_time:
+            return _out_of_time(whole)
+        cause = cause_of_end(job.returncode, folder.output(), folder.processes())
+        return Outcome(None, Status.NETWORK_FAILURE, cause, (), 0, 0, 0)
+    finally:
+        folder.remove()
+
+
+def _await(job: subprocess.Popen, folder: Folder, whole: Whole, watch: Watcher | None) -> bool:
+    """Wait for the job's end. False if it overran, as it may inside a user's function."""
+    while whole.seconds_left > -_GRACE:
+        with suppress(subprocess.TimeoutExpired):
+            job.wait(0.05)
+        if watch:
+            for record in folder.news():
+                watch(record)
+        if job.returncode is not None:
+            return True
+    return False
+
+
+@contextmanager
+def _started(folder: Folder, ranks: int) -> Iterator[subprocess.Popen]:
+    mpiexec = find_mpiexec()
+    worker = [sys.executable, "-P", "-m", "pyomo_dana.engine.mpi.worker", str(folder.path)]
+    with folder.log.open("wb") as log:
+        # A session of its own leaves Ctrl-C to this process. Rank 0 quits when its input closes,
+        # which covers a caller that is killed.
+        job = subprocess.Popen(
+            [mpiexec, "-n", str(ranks), *worker],
+            stdin=subprocess.PIPE,
+            stdout=log,
+            stderr=log,
+            env=environment_for(mpiexec),
+            start_new_session=True,
+        )
+    try:
+        yield job
+    finally:
+        _stop(job, folder)
+
+
+def _stop(job: subprocess.Popen, folder: Folder) -> None:
+    job.terminate()
+    try:
+        job.wait(_GRACE / 2)
+    except subprocess.TimeoutExpired:  # a rank ignores signals, or is suspended
+        for process in folder.processes():
+            with suppress(OSError):
+                os.kill(process, getattr(signal, "SIGKILL", signal.SIGTERM))
+        job.kill()
+        job.wait()
+    assert job.stdin is not None
+    job.stdin.close()
+
+
+def _out_of_time(whole: Whole) -> Outcome:
+    reason = f"reached time_limit={whole.options.time_limit:g} s"
+    return Outcome(None, Status.TIME_LIMIT, reason, (), 0, 0, 0)

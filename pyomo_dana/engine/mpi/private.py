@@ -1,0 +1,124 @@
+"""Solves a dispatch of which no rank holds more than its own units."""
+
+import time
+from collections.abc import Iterable
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from pyomo_dana.comm.shard import Shard, shard_of
+from pyomo_dana.engine.driver import drive
+from pyomo_dana.engine.log import Log
+from pyomo_dana.engine.mpi.briefing import (
+    brief,
+    private_options,
+    require_alike,
+    settings_of,
+    weighed,
+)
+from pyomo_dana.engine.mpi.job import together, world
+from pyomo_dana.engine.mpi.verdicts import certify_together, screen_together
+from pyomo_dana.engine.pipeline import blank_solution, certified, recorded
+from pyomo_dana.errors import InputError
+from pyomo_dana.linalg.arrays import Labels
+from pyomo_dana.methods.base import method_named
+from pyomo_dana.options import Options
+from pyomo_dana.problem.agents import Agents
+from pyomo_dana.problem.dispatch import DispatchProblem
+from pyomo_dana.problem.solution import Solution
+
+
+def solve_private(
+    problem: DispatchProblem, neighbours: Iterable[int], comm: Any = None, **options: Any
+) -> Solution:
+    """Call it on every rank of `comm`, by default the whole MPI job.
+
+    `problem` has this rank's units and its share of the demand, and `neighbours` are the ranks
+    that it talks to. In the result, `x` is this rank's dispatch. The status, price, cost, gap and
+    counts are those of the whole system.
+    """
+    began = time.perf_counter()
+    job = world()
+    with together(job if comm is None else comm) as comm:
+        from pyomo_dana.comm.mpi import MpiNetwork
+
+        checked, shard, weights = _set_up(comm, problem, neighbours, options)
+        network = MpiNetwork(shard, comm)
+        if checked.time_limit is not None:
+            network.deadline = began + checked.time_limit
+        log = Log() if checked.tee and comm.rank == 0 else None
+        solution = _solve(problem, network, checked, log)
+        network.close()
+    solution = replace(solution, weights=weights, seconds=time.perf_counter() - began)
+    if log:
+        log.end(solution)
+    return solution
+
+
+def _solve(problem: DispatchProblem, network: Any, options: Options, log: Log | None) -> Solution:
+    solution = blank_solution(problem, options, "")
+    if verdict := screen_together(problem, network, options.tol):
+        return replace(solution, status=verdict.status, message=verdict.message)
+    one = Labels.single(problem.size)
+    agents = Agents(problem.costs, problem.lower, problem.upper, one, one, problem.balances.lower)
+    outcome = drive(agents, network, options, watch=log.record if log else None)
+    solution = recorded(solution, outcome)
+    if outcome.last is None:
+        return solution
+    x, prices = np.clip(outcome.last.x, problem.lower, problem.upper), outcome.last.prices
+    with np.errstate(all="ignore"):
+        certificate = certify_together(problem, network, x, float(prices[0]), options.tol)
+    return certified(replace(solution, x=x, prices=prices), certificate, x, options)
+
+
+def _set_up(
+    comm: Any, problem: DispatchProblem, neighbours: Any, options: dict[str, Any]
+) -> tuple[Options, Shard, str]:
+    """Rank 0 learns the graph and weighs it. A fault in any rank's input is raised on all."""
+
+    def report() -> tuple[Options, Any]:
+        checked = _checked(problem, options)
+        return checked, (_ranks(neighbours, comm), settings_of(checked))
+
+    checked, (shard, weights) = brief(comm, report, lambda heard: _design(heard, options))
+    return checked, shard, weights
+
+
+def _checked(problem: DispatchProblem, options: dict[str, Any]) -> Options:
+    checked = private_options("solve_private", options)
+    rows = problem.rows if isinstance(problem, DispatchProblem) else None
+    plain = rows is not None and len(rows) == 1 and rows.lower[0] == rows.upper[0]
+    if not plain or (problem.rows.matrix.toarray() != 1).any():
+        raise InputError(
+            "solve_private takes this rank's units and share of the demand, from "
+            "DispatchProblem.quadratic or DispatchProblem.smooth."
+        )
+    method_named(checked.method).check(problem, checked)
+    return checked
+
+
+def _ranks(neighbours: Any, comm: Any) -> set[int]:
+    given: list[Any] = list(neighbours) if isinstance(neighbours, Iterable) else [None]
+    if not all(isinstance(rank, Integral) and 0 <= int(rank) < comm.size for rank in given):
+        raise InputError(
+            f"neighbours={neighbours!r} is not valid. Give a list of ranks, from 0 to "
+            f"{comm.size - 1} in this job. Start one rank an agent, with mpiexec -n."
+        )
+    return {int(rank) for rank in given} - {comm.rank}
+
+
+def _design(heard: list[Any], options: dict[str, Any]) -> list[tuple[Shard, str]]:
+    require_alike([settings for _, settings in heard])
+    size, pairs = len(heard), []
+    for rank, (neighbours, _) in enumerate(heard):
+        for other in neighbours:
+            if rank not in heard[other][0]:
+                raise InputError(
+                    f"Rank {rank} names rank {other} as a neighbour, but rank {other} does not "
+                    f"name rank {rank}. Links are two-way: list each at both ends."
+                )
+            pairs.append((rank, other))
+    topology = weighed(size, pairs, options)
+    return [(shard_of(topology, np.arange(size), rank), topology.weights) for rank in range(size)]

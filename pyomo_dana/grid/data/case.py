@@ -1,0 +1,213 @@
+"""What every reader produces: units, fixed loads and branches, in MW, on numbered buses."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from itertools import compress
+
+import numpy as np
+
+from pyomo_dana.errors import InputError, listed
+from pyomo_dana.grid.data.costs import Cost, check_convex
+from pyomo_dana.linalg.arrays import Array, Index, Mask
+
+MAX_UNITS = 200_000
+OUT_OF_SERVICE = "out of service"
+SIDES = ("hv", "mv", "lv")  # the windings of a three-winding transformer, in the order of its rows
+
+
+@dataclass(frozen=True)
+class Link:
+    """The far end of a DC line, which gets ``gain * p - loss`` when the near end takes ``p``."""
+
+    bus: int
+    gain: float
+    loss: float
+    set_point: float = 0.0
+
+
+@dataclass(frozen=True)
+class Storage:
+    """Energy limits in MWh. ``start`` is NaN where the dispatch may choose it."""
+
+    lowest: float
+    highest: float
+    start: float = math.nan
+    efficiency: float = 1.0  # of a round trip
+
+
+@dataclass(frozen=True)
+class Unit:
+    """One decision: the MW fed into ``bus``, or for a DC line the MW taken from it."""
+
+    key: str
+    bus: int
+    lower: float
+    upper: float
+    cost: Cost = field(default_factory=Cost)
+    ramp: float = math.inf  # MW an hour
+    storage: Storage | None = None
+    link: Link | None = None
+
+    def __post_init__(self) -> None:
+        check_limits(self.key, self.lower, self.upper)
+        cost = self.cost
+        if not math.isfinite(cost.c2 + cost.c1 + cost.c0 + sum(cost.higher)):
+            raise InputError(f"{self.key} has a cost coefficient that is not a finite number.")
+        if cost.c2 < 0 and not cost.higher and self.lower < self.upper:
+            raise InputError(
+                f"{self.key} has a concave cost: its quadratic coefficient is {cost.c2:g}. "
+                "Make it zero or positive."
+            )
+
+        if cost.higher and self.lower < self.upper:
+            check_convex(self.key, cost, self.lower, self.upper)
+
+    @property
+    def taps(self) -> tuple[tuple[int, float], ...]:
+        """Each bus that the unit feeds, with the MW it gets for one MW of the unit."""
+        if self.link is None:
+            return ((self.bus, 1.0),)
+        return (self.bus, -1.0), (self.link.bus, self.link.gain)
+
+
+@dataclass(frozen=True)
+class Loads:
+    """Fixed consumption in MW. Fixed generation is a negative load."""
+
+    keys: Sequence[str]
+    bus: Index
+    power: Array
+    varies: Mask  # a load profile scales these, and not shunts or fixed generation
+
+    @classmethod
+    def of(cls, keys: Sequence[str], bus: Index, power: Array, varies: bool = False) -> Loads:
+        """Loads of one kind, checked."""
+        if not np.isfinite(power).all():
+            bad = listed(compress(keys, ~np.isfinite(power)))
+            raise InputError(f"The power of {bad} is not a finite number. Give it a value.")
+        return cls(keys, bus, power, np.full(len(keys), varies))
+
+    @classmethod
+    def join(cls, parts: Sequence[Loads]) -> Loads:
+        """All of ``parts``, in order."""
+        return cls(
+            [key for part in parts for key in part.keys],
+            np.concatenate([np.empty(0, np.intp), *(part.bus for part in parts)]),
+            np.concatenate([np.empty(0), *(part.power for part in parts)]),
+            np.concatenate([np.empty(0, bool), *(part.varies for part in parts)]),
+        )
+
+
+@dataclass(frozen=True)
+class Branches:
+    """Lines, windings and switches: ``reactance * flow = angle difference - shift``.
+
+    A limit is infinite where there is none.
+    """
+
+    keys: Sequence[str]  # the three windings of a transformer share one
+    source: Index
+    target: Index
+    closed: Mask
+    reactance: Array  # radians a MW; 0 gives both buses one angle
+    resistance: Array  # MW lost for each MW² of flow
+    shift: Array  # radians
+    limit: Array  # MW that an optimal power flow keeps to
+    emergency: Array  # the same, after an outage
+    checked: Array  # MW above which a flow that nothing limits is reported
+    least_angle: Array  # radians, source less target
+    most_angle: Array
+    circuits: Index  # equal circuits in parallel, of which an outage takes one
+
+    @classmethod
+    def join(cls, parts: Sequence[Branches]) -> Branches:
+        """All of ``parts``, in order."""
+        kinds = {"source": np.intp, "target": np.intp, "circuits": np.intp, "closed": bool}
+        columns = (
+            [np.empty(0, kinds.get(item.name, float)), *(getattr(p, item.name) for p in parts)]
+            for item in fields(cls)[1:]
+        )
+        return cls([key for part in parts for key in part.keys], *map(np.concatenate, columns))
+
+    @cached_property
+    def names(self) -> Sequence[str]:
+        """The keys made distinct: ``trafo3w 0 hv`` for a winding."""
+        if len(set(self.keys)) == len(self.keys):
+            return self.keys
+        sides = {key: iter(SIDES) for key in self.keys if key.startswith("trafo3w")}
+        return [f"{key} {next(sides[key])}" if key in sides else key for key in self.keys]
+
+
+@dataclass(frozen=True)
+class Case:
+    """A grid as read. A table of units is a case with one bus and no branches."""
+
+    name: str
+    units: Sequence[Unit]
+    loads: Loads
+    buses: Sequence[int] = (0,)  # the user's number of each bus; -1 for a star point
+    branches: Branches = field(default_factory=lambda: Branches.join([]))
+    slacks: Mapping[int, float] = field(default_factory=dict)  # bus: angle in radians
+    notes: Sequence[str] = ()  # what was left out, for the user
+    zones: Sequence[Hashable] = ()  # the file's own area of each bus; None or NaN for a blank
+    # MATPOWER holds the angle of every slack, and pandapower only that of an island's first.
+    holds_every_slack: bool = False
+    # Only a map needs coordinates, so they are parsed when asked for.
+    locate: Callable[[], Array] | None = None
+    names: Mapping[str, str] = field(default_factory=dict)  # the user's own, by key
+    absent: Mapping[str, str] = field(default_factory=dict)  # why a unit or a load is left out
+    bad_ratings: Sequence[str] = ()  # such as "line 3 has max_i_ka -1"
+
+    @property
+    def has_network(self) -> bool:
+        """Whether the case has wires to follow."""
+        return len(self.buses) > 1
+
+    def label(self, key: str) -> str:
+        """The key with the user's name beside it, unless that is a bare number, which confuses."""
+        name = self.names.get(key, key)
+        return key if name.isdecimal() or name.lower() == key.lower() else f"{key} ({name})"
+
+    def bus_label(self, bus: int) -> str:
+        """``label`` for the bus at this position."""
+        return self.label(f"bus {self.buses[bus]}")
+
+    def branch_label(self, branch: int) -> str:
+        """``label`` for the branch or winding at this position."""
+        return self.label(self.branches.names[branch])
+
+    def coordinates(self) -> Array:
+        """The x and y of each bus; NaN where they are not known."""
+        known = self.locate() if self.locate else np.empty((0, 2))
+        return np.vstack([known, np.full((len(self.buses) - len(known), 2), np.nan)])
+
+    @cached_property
+    def bus_labels(self) -> Sequence[int | str]:
+        """The user's number of each bus. A star point goes by its transformer."""
+        labels: list[int | str] = list(self.buses)
+        for key, target in zip(self.branches.keys, self.branches.target.tolist(), strict=True):
+            if labels[target] == -1 and key.startswith("trafo3w"):
+                labels[target] = f"star of {key}"
+        return labels
+
+
+def check_limits(key: str, lower: float, upper: float) -> None:
+    """Refuse limits that no power satisfies."""
+    if not (lower <= upper and lower < math.inf and upper > -math.inf):
+        raise InputError(
+            f"{key} has a minimum of {lower:g} MW and a maximum of {upper:g} MW. "
+            "Give it limits with the minimum at or below the maximum."
+        )
+
+
+def check_unit_count(count: int) -> None:
+    """Refuse a case that is too large, before any work is spent on it."""
+    if count > MAX_UNITS:
+        raise InputError(
+            f"The case has {count:,} units, and the limit is {MAX_UNITS:,}. "
+            "Pass larger problems to pyomo_dana.solve as arrays."
+        )

@@ -1,0 +1,107 @@
+"""The grid as a linear circuit: the flows that injections and phase shifts drive."""
+
+from __future__ import annotations
+
+from itertools import compress
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
+
+from pyomo_dana.errors import listed
+from pyomo_dana.grid.data.case import Case
+from pyomo_dana.grid.data.topology import adjacency, bridges, components
+from pyomo_dana.linalg.arrays import Array, Index, Mask
+
+# Any flow may circle in a loop of branches with no reactance. They get this share of a typical
+# reactance, which settles it, and is too little to move another flow.
+_LOOP_REACTANCE = 1e-7
+
+
+class FlowError(Exception):
+    """Why the DC power flow has no solution."""
+
+
+class Circuit:
+    """One factorisation of the ``live`` branches, with the ``references`` at angle zero.
+
+    The unknowns are the other buses' angles, and the flows of the branches with no reactance:
+
+        [ Aᵀ·B·A   A₀ᵀ ] [ angle ]   [ injection + Aᵀ·B·shift ]
+        [ A₀       -X₀ ] [ flow₀ ] = [ shift₀                 ]
+    """
+
+    def __init__(self, case: Case, live: Mask, supplied: Mask, references: Index) -> None:
+        branches = case.branches
+        if (unknown := live & ~np.isfinite(branches.reactance + branches.shift)).any():
+            keys = listed(compress(branches.keys, unknown))
+            raise FlowError(f"the reactance of {keys} is not known")
+        self.free = supplied.copy()
+        self.free[references] = False
+        fused, wired = live & (branches.reactance == 0), live & (branches.reactance != 0)
+        self.looped = _in_loops(case, fused)
+        typical = np.median(abs(branches.reactance[wired])) if wired.any() else 1.0
+        self.reactance = np.where(self.looped, _LOOP_REACTANCE * typical, branches.reactance)
+        self.susceptance = np.divide(1, self.reactance, out=np.zeros(len(live)), where=wired)
+        self.angles = int(self.free.sum())
+        self.to_flow = self._flows_of_unknowns(case, wired, fused)
+        self._factors = self._factorise(case, wired, fused)
+
+    def solve(self, injection: Array, shift: Array) -> tuple[Array, Array]:
+        """Angles by bus and flows by branch. Each array but ``shift`` has a row a period."""
+        right = np.tile(shift @ self.to_flow, (len(injection), 1))
+        right[:, : self.angles] += injection[:, self.free]
+        unknowns = self._solve(right.T)
+        angle = np.zeros_like(injection)
+        angle[:, self.free] = unknowns[: self.angles].T
+        return angle, (self.to_flow @ unknowns).T - self.susceptance * shift
+
+    def shift_response(self, shifted: Index) -> Array:
+        """∂flow/∂shift: a row for every branch, and a column for each one that is ``shifted``."""
+        response = self.to_flow @ self._solve(self.to_flow[shifted].toarray().T)
+        response[shifted, np.arange(len(shifted))] -= self.susceptance[shifted]
+        return response
+
+    def _solve(self, right: Array) -> Array:
+        return right if self._factors is None else self._factors.solve(right)
+
+    def _flows_of_unknowns(self, case: Case, wired: Mask, fused: Mask) -> sparse.csr_array:
+        branch, column, sign = self._incidence(case, wired)
+        own = np.flatnonzero(fused)
+        values = np.append(sign * self.susceptance[branch], np.ones(len(own)))
+        places = np.append(branch, own), np.append(column, self.angles + np.arange(len(own)))
+        return sparse.csr_array((values, places), shape=(len(wired), self.angles + len(own)))
+
+    def _incidence(self, case: Case, used: Mask) -> tuple[Index, Index, Array]:
+        """The entries of A: a branch, the place of a free bus at its end, and ±1."""
+        branch = np.tile(np.flatnonzero(used), 2)
+        bus = np.append(case.branches.source[used], case.branches.target[used])
+        sign, kept = np.repeat([1.0, -1.0], len(bus) // 2), self.free[bus]
+        return branch[kept], (np.cumsum(self.free) - 1)[bus[kept]], sign[kept]
+
+    def _factorise(self, case: Case, wired: Mask, fused: Mask) -> SuperLU | None:
+        size = self.to_flow.shape[1]
+        if not size:
+            return None
+        branch, column, sign = self._incidence(case, wired | fused)
+        outflow = sparse.csr_array((sign, (column, branch)), shape=(size, len(wired)))
+        matrix = outflow @ self.to_flow
+        if fused.any():
+            coupling = sparse.triu(matrix, format="csc")[:, self.angles :]
+            own = np.append(np.zeros(self.angles), self.reactance[fused])
+            below = sparse.vstack([sparse.csr_array((self.angles, size)), coupling.T])
+            matrix = matrix + below - sparse.diags_array(own)
+        try:
+            return splu(sparse.csc_matrix(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
+        except RuntimeError:
+            raise FlowError("its reactances cancel each other") from None
+
+
+def _in_loops(case: Case, fused: Mask) -> Mask:
+    """Which of the ``fused`` branches lie in a loop of such branches."""
+    looped = np.zeros(len(fused), bool)
+    if fused.any():
+        in_a_forest = len(case.buses) - components(adjacency(case, fused)).max() - 1
+        if fused.sum() > in_a_forest:
+            looped[fused] = ~bridges(case.branches.source[fused], case.branches.target[fused])
+    return looped

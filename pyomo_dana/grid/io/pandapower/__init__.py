@@ -1,0 +1,1 @@
+"""Reads a pandapower net, in memory or from its JSON and Excel files."""

@@ -1,0 +1,1 @@
+"""Reads a time series of loads and availabilities, with its timestamps."""

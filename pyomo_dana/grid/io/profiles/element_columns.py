@@ -1,0 +1,69 @@
+"""The element that a profile's column is named after, with the unit of measure in its header."""
+
+from __future__ import annotations
+
+import re
+from difflib import get_close_matches
+from functools import cached_property
+
+from pyomo_dana.grid.data.names import EXACT_KEY, EXACT_NAME, MATCHES, Names, loose
+from pyomo_dana.grid.io.spreadsheet.headers import Header
+
+_UNIT = re.compile(
+    r"(.+?)(?:\s+in\s+|[\s_,/]+|\s*[(\[]\s*)([kmg]?w|p\.?u\.?|%|percent|share)\s*[)\]]?", re.I
+)
+_NEAR_MISS = 0.8  # difflib's ratio
+_MOST_COMPARED = 5000
+
+
+def without_unit(header: Header) -> tuple[str, str]:
+    """A header's text before its unit of measure, and that unit, which may be empty."""
+    measured = _UNIT.fullmatch(header.text)
+    return (measured[1], measured[2].lower().replace(".", "")) if measured else (header.text, "")
+
+
+class ColumnNames(Names):
+    """A case's loads and units, as the headers of columns."""
+
+    def is_exact(self, header: Header) -> bool:
+        """Whether the header is an element's key or name, letter for letter."""
+        return any(self.fitting(header.text, match) for match in (EXACT_KEY, EXACT_NAME))
+
+    def matches(self, header: Header) -> tuple[list[str], str]:
+        """The elements that fit a header best, and the unit of measure that follows the name."""
+        tries = [(header.text, ""), without_unit(header)]
+        for match in MATCHES:
+            # Loosening would drop a percent sign, so there the unit is split off first.
+            for text, unit in tries if match in (EXACT_KEY, EXACT_NAME) else tries[::-1]:
+                found = self.fitting(text, match)
+                if match is EXACT_KEY and text.isdecimal():  # as in pandapower's time series
+                    found = found or self.fitting(f"load {text}", match)
+                if found:
+                    return found, unit
+        return [], tries[-1][1]
+
+    def of_header(self, header: Header) -> tuple[str, str] | None:
+        """The one element in service that a header names, and its unit of measure."""
+        found, unit = self.matches(header)
+        key = self.choose(without_unit(header)[0] if unit else header.text, found)
+        return None if key is None else (key, unit)
+
+    def is_near(self, header: Header) -> bool:
+        """Whether a header looks like a misspelt name, or like that of a missing element."""
+        if self.matches(header)[0]:
+            return True
+        word = loose(header.word)
+        if word.isdecimal():
+            return any(key.endswith(f" {word}") for key in self.keys)
+        stem = word.rstrip("0123456789")
+        if stem != word and any(
+            stem == known.rstrip("0123456789") != known for known in self._loose
+        ):
+            return True
+        return bool(get_close_matches(word, [*self._loose, "factor"], 1, _NEAR_MISS))
+
+    @cached_property
+    def _loose(self) -> list[str]:
+        spellings = self.spellings()
+        # The keys come first and the names last, and a large case keeps some of each.
+        return list({loose(s) for s in spellings[:_MOST_COMPARED] + spellings[-_MOST_COMPARED:]})

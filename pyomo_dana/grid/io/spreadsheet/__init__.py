@@ -1,0 +1,1 @@
+"""Reads any table from CSV, xlsx or a DataFrame: encodings, headers, units and numbers."""

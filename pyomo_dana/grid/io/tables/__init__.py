@@ -1,0 +1,1 @@
+"""Reads the tables of units, storage, links, areas and contingencies."""

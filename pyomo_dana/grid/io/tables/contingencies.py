@@ -1,0 +1,92 @@
+"""The keyword ``contingencies`` as branch keys, from a list, a dict, a DataFrame or a file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pyomo_dana.errors import InputError
+from pyomo_dana.grid.data.branch_names import TABLES, BranchNames, Label
+from pyomo_dana.grid.data.case import Case
+from pyomo_dana.grid.io.spreadsheet.sheet import as_number_or_name, is_frame
+from pyomo_dana.grid.io.spreadsheet.text import is_path, naming
+from pyomo_dana.grid.io.tables import contingency_table
+from pyomo_dana.grid.io.tables.contingency_table import table_of
+
+_FORMS = "'all', or a list, a DataFrame or a file of branches"
+_IF_REMARKS = " If a cell is a heading or a remark, put the header branch above the branches."
+# A column that only this table of a net has.
+_OWN_COLUMNS = {
+    "x_ohm_per_km": "line",
+    "vk_percent": "trafo",
+    "vk_hv_percent": "trafo3w",
+    "xft_pu": "impedance",
+}
+
+
+def read_contingencies(given: Any, case: Case) -> tuple[list[str], list[str]]:
+    """The keys of the listed branches, each once, and the warnings."""
+    names = BranchNames(case)
+    if isinstance(given, str) and not os.path.isfile(given):
+        parts = [given] if names.candidates(given) else given.split(",")
+        if all(map(names.candidates, parts)) or not is_path(given):
+            given = parts
+    is_file = isinstance(given, str | os.PathLike)
+    with naming(os.fspath(given) if is_file else "contingencies"):
+        keys = contingency_table.read_file(Path(given), names) if is_file else _keys(given, names)
+        names.refuse(names.unknown, "branch", remedy=_IF_REMARKS if is_file else "")
+    return list(dict.fromkeys(filter(None, keys))), names.notes + names.buses.notes
+
+
+def _keys(given: Any, names: BranchNames) -> list[str | None]:
+    if is_frame(given):
+        for column in _OWN_COLUMNS.keys() & set(given.columns):
+            return names.resolve(_labels(given.index), _OWN_COLUMNS[column])
+        return contingency_table.read_frame(given, names)
+    if isinstance(given, Mapping):
+        return [key for item in given.items() for key in _of_entry(*item, names)]
+    if not isinstance(given, Iterable):
+        raise InputError(f"{given!r:.40} is not valid. Give {_FORMS}.")
+    return _of_items(list(given), names, table_of(getattr(given, "name", None)))
+
+
+def _of_entry(word: Any, value: Any, names: BranchNames) -> list[str | None]:
+    """One entry of pandapower's ``{"line": {"index": [0, 1]}}``, or of ``{"line": [0, 1]}``."""
+    if isinstance(value, Mapping) and "index" in value:
+        value = value["index"]
+    if not (table := table_of(word)):
+        return _of_items([word], names)
+    if isinstance(value, Mapping):
+        raise InputError(f"The entry {word!r} needs a list under the key 'index'.")
+    return _of_items(list(value) if _is_several(value) else [value], names, table)
+
+
+def _of_items(items: list[Any], names: BranchNames, table: str = "") -> list[str | None]:
+    """An item is a label, a table with an index as in ``("line", 3)``, or a pair of buses."""
+    keys: list[str | None] = [None] * len(items)
+    singles, pairs = {}, {}
+    for k, item in enumerate(items):
+        parts = _labels(item if _is_several(item) else [item])
+        if len(parts) == 1:
+            singles[k] = parts[0]
+        elif len(parts) == 2 and (own := table_of(parts[0])) in TABLES:
+            keys[k] = names.resolve(parts[1:], own)[0]
+        elif len(parts) == 2 and (names.joining(*parts) or all(isinstance(p, int) for p in parts)):
+            pairs[k] = parts[0], parts[1]
+        else:
+            singles[k] = " ".join(map(str, parts))
+    found = [*names.resolve(list(singles.values()), table), *names.between(list(pairs.values()))]
+    for k, key in zip([*singles, *pairs], found, strict=True):
+        keys[k] = key
+    return keys
+
+
+def _is_several(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str)
+
+
+def _labels(values: Iterable[Any]) -> list[Label]:
+
+    return list(map(as_number_or_name, values))

@@ -1,0 +1,311 @@
+"""A table or a plain list of outages. A cell whose meaning is unclear is an error that asks."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from functools import partial
+from itertools import islice, pairwise
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pyomo_dana.errors import InputError, listed
+from pyomo_dana.grid.data.branch_names import NAME, TABLES, BranchNames, Label
+from pyomo_dana.grid.data.names import EXACT_NAME
+from pyomo_dana.grid.io.spreadsheet.headers import Header
+from pyomo_dana.grid.io.spreadsheet.sheet import (
+    HEAD,
+    TOTALS,
+    Heading,
+    Sheet,
+    as_number_or_name,
+    as_text,
+    by_alias,
+    from_frame,
+    from_text,
+    from_workbook,
+)
+from pyomo_dana.grid.io.spreadsheet.text import read_bytes
+from pyomo_dana.grid.io.spreadsheet.workbook import Rows, is_workbook, read_workbook
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_WANTED = "a column named branch, with the key or the name of a branch in each row"
+_ADD_HEADER = "Add a header row: branch above the branches, or from_bus and to_bus above buses."
+_role = by_alias(
+    {
+        "branch": "branch branches branchid branchno branchnumber element elements elementindex",
+        "line": "line lines lineid lineindex",
+        "trafo": "trafo trafos transformer transformers",
+        "trafo3w": "trafo3w",
+        "impedance": "impedance",
+        "switch": "switch switches",
+        NAME: "name names branchname linename elementname",
+        "title": "outage outages contingency contingencies",
+        "table": "et elementtype type table",
+        "index": "index",
+        "from": "from frombus fbus busfrom",
+        "to": "to tobus tbus busto",
+    }
+)
+_EXCEL_ERROR = re.compile(r"#(N/A|NV|[A-Z/0_]+[!?])")
+_LONGEST_BUS_ROW = 3  # cells: two buses and a circuit
+
+Keys = list[str | None]
+
+
+def table_of(word: object) -> str:
+    """The table of branches that a header or a word stands for, ``name``, or else nothing."""
+    role = _role(Header.of(word))
+    return role if role and role in (*TABLES, NAME) else ""
+
+
+def read_file(path: Path, names: BranchNames) -> Keys:
+    """The branches in a text file, or in all sheets of a workbook."""
+    data, locate = read_bytes(path), partial(_find_heading, names=names)
+    if is_workbook(data):
+        book = {title: rows for title, rows in read_workbook(data).items() if any(map(any, rows))}
+        lists = [title for title, rows in book.items() if locate(rows).score > 1] or list(book)
+        sheets = [from_workbook({title: book[title]}, None, _WANTED, locate) for title in lists]
+        if others := [repr(title) for title in book if title not in lists]:
+            names.notes.append(f"Sheets that list no branch are not used: {listed(others)}.")
+    else:
+        sheets = [from_text(data, None, _WANTED, locate)]
+    if not (keys := [key for sheet in sheets for key in _keys(sheet, names)]):
+        raise InputError(f"It lists no branch. It needs {_WANTED}.")
+    return keys
+
+
+def read_frame(frame: pd.DataFrame, names: BranchNames) -> Keys:
+    """The branches in a DataFrame. An index that has a name or holds text counts as a column."""
+    if not len(frame):
+        return []
+    if any(frame.index.names) or frame.index.dtype.kind not in "iu":
+        frame = frame.reset_index(names=[n or "" for n in frame.index.names], allow_duplicates=True)
+    sheet = from_frame(frame)
+    if not any(map(_role, sheet.headers)):
+        sheet = replace(sheet, headers=[Header.of(None)] * len(sheet.headers))
+    return _keys(sheet, names)
+
+
+def _find_heading(rows: Rows, names: BranchNames) -> Heading:
+    """The header is above the first branch. The score counts the cells that make sense."""
+    filled = (
+        (i, texts)
+        for i, row in enumerate(rows)
+        if any(texts := [as_text(cell) for cell in row]) and not _is_comment(texts, names)
+    )
+    best, first, is_past, score = (0, 0), None, False, 1
+    for i, texts in islice(filled, HEAD):
+        labels = [as_number_or_name(text) for text in texts if text]
+        found = sum(_is_named(label, names) for label in labels)
+        numbers = sum(isinstance(label, int) for label in labels)
+        roles = len({_role(Header.of(text)) for text in texts} - {None})
+        if roles and not (is_past or found or numbers):
+            best = max(best, (roles, i))
+        first, is_past = i if first is None else first, is_past or bool(found)
+        score += found + numbers
+    if best[0]:
+        return Heading(score + best[0], best[1], ragged=True)
+    return Heading(score if rows else 0, first or 0, named=False, ragged=True)
+
+
+def _is_named(label: Label, names: BranchNames) -> bool:
+    return isinstance(label, str) and bool(names.candidates(label))
+
+
+def _is_comment(texts: list[str], names: BranchNames) -> bool:
+    """A rule of dashes, or a row after a #, unless that is a header, a name or Excel's #N/A."""
+    first = next(filter(None, texts), "")
+    if not "".join(texts).strip("-") or _EXCEL_ERROR.fullmatch(first):
+        return not first.startswith("#")
+    is_header = first == "#" and any(_role(Header.of(text)) for text in texts)
+    return first.startswith("#") and not (is_header or names.fitting(first, EXACT_NAME))
+
+
+def _keys(sheet: Sheet, names: BranchNames) -> Keys:
+    rows = [[as_text(cell) for cell in row] for row in sheet.rows]
+    kept = [k for k, row in enumerate(rows) if not _is_comment(row, names)]
+    if kept and _is_total(rows[kept[-1]], names):
+        last = kept.pop()
+        sheet = replace(sheet, below={sheet.lines[last]: ""})
+    sheet = replace(sheet, rows=rows).taking(kept)
+    names.notes += sheet.line_notes()
+    headed = [i for i, header in enumerate(sheet.headers) if header.text]
+    if not headed:
+        return _of_plain_list(sheet.rows, sheet.lines, names)
+    beyond = [row[headed[-1] + 1 :] for row in sheet.rows]
+    if len(headed) == 1 and any(map(any, beyond)):  # the header is only the list's title
+        return _of_plain_list(sheet.rows, sheet.lines, names)
+    return _of_table(sheet, names)
+
+
+def _is_total(row: list[str], names: BranchNames) -> bool:
+    is_listed = any(_is_named(as_number_or_name(text), names) for text in row)
+    return next(filter(None, row)).lower().rstrip(":") in TOTALS and not is_listed
+
+
+def _of_table(sheet: Sheet, names: BranchNames) -> Keys:
+    """The columns that identify a branch most closely decide, and no other may contradict them."""
+    columns: dict[str, int] = {}
+    for i, role in enumerate(map(_role, sheet.headers)):
+        if role and columns.setdefault(role, i) != i:
+            raise sheet.same_meaning(columns[role], i)
+    sheet = replace(sheet, columns=columns)
+    used, found = _identified(sheet, names)
+    by_row = [
+        [key for column in found if (key := column.get(k, "")) != ""]
+        for k in range(len(sheet.rows))
+    ]
+    for line, row, keys in zip(sheet.lines, sheet.rows, by_row, strict=True):
+        if not keys and any(row):
+            raise InputError(f"line {line} has no {sheet.header(used[0]).text}. Fill it in.")
+        for i, text in enumerate(row):
+            fits = names.candidates(text) if _is_named(as_number_or_name(text), names) else []
+            if (
+                fits
+                and all(keys)
+                and not set(fits) & set(keys)
+                and _role(sheet.headers[i]) not in ("from", "to")
+            ):
+                raise InputError(
+                    f"line {line} has both {keys[0]} and {text!r:.60}. Keep one column of "
+                    "branches, with one outage in each row."
+                )
+    _check_titles(sheet, used, by_row)
+    unused = [h.text for h in sheet.headers if h.text and not _role(h)]
+    if unused := [
+        repr(text) for text in unused if Header.of(text).word not in ("", "id", "no", "nr")
+    ]:
+        names.notes.append(f"Columns of the contingencies that are not used: {listed(unused)}.")
+    return [key for keys in by_row for key in keys]
+
+
+def _identified(sheet: Sheet, names: BranchNames) -> tuple[list[str], list[dict[int, str | None]]]:
+    """The roles of the columns that give the branches, and for each column the keys by row."""
+    columns = sheet.columns
+    has_ends = {"from", "to"} <= columns.keys()
+    number = next((role for role in ("branch", "index") if role in columns), None)
+    if "table" in columns and number and any(map(table_of, sheet.texts("table"))):
+        return [number], [_typed(sheet, number, names)]
+    if tables := [role for role in TABLES if role in columns]:
+        if "branch" in tables and len(tables) > 1:
+            raise sheet.same_meaning(columns[tables[0]], columns[tables[1]])
+        found = [_column(sheet, role, role, names) for role in tables]
+        for role, keys in zip(tables, found, strict=True) if has_ends else ():
+            _check_ends(sheet, role, keys, names)
+        return tables, found
+    labelled = [role for role in (NAME, "title", "index") if role in columns]
+    counts = {
+        r: sum(_is_named(as_number_or_name(t), names) for t in sheet.texts(r)) for r in labelled
+    }
+    if has_ends and max(counts.values(), default=0) < len(sheet.rows):
+        ends = (sheet.labels(role, names.buses.is_name) for role in ("from", "to"))
+        return ["from"], [dict(enumerate(names.between(list(zip(*ends, strict=True)))))]
+    if not labelled:
+        raise InputError(f"A table of contingencies needs {_WANTED}.")
+    role = max(labelled, key=counts.__getitem__)
+    if not counts[role] and sum(bool(header.text) for header in sheet.headers) > 1:
+        raise InputError(
+            f"The column {sheet.header(role).text!r} has no key or name of a branch. If it holds "
+            "their numbers, name it branch."
+        )
+    return [role], [_column(sheet, role, NAME if role == NAME else "", names)]
+
+
+def _labels(sheet: Sheet, role: str, names: BranchNames) -> dict[int, Label]:
+    """The filled cells of a column, by row."""
+    rows = [k for k, text in enumerate(sheet.texts(role)) if text]
+    labels = sheet.taking(rows).labels(role, lambda text: bool(names.fitting(text, EXACT_NAME)))
+    return dict(zip(rows, labels, strict=True))
+
+
+def _column(sheet: Sheet, role: str, table: str, names: BranchNames) -> dict[int, str | None]:
+    labels = _labels(sheet, role, names)
+    return dict(zip(labels, names.resolve(list(labels.values()), table), strict=True))
+
+
+def _typed(sheet: Sheet, role: str, names: BranchNames) -> dict[int, str | None]:
+    """Each row says which table its index is in, as in pandapower's own tables."""
+    words, found = sheet.texts("table"), {}
+    for k, label in _labels(sheet, role, names).items():
+        table = table_of(words[k])
+        typed = f"{words[k]} {label}".strip() if isinstance(label, int) and not table else label
+        found[k] = names.resolve([typed], table)[0]
+    return found
+
+
+def _check_ends(sheet: Sheet, role: str, keys: dict[int, str | None], names: BranchNames) -> None:
+    """Another program's branch numbers need not be ours, which the buses beside them reveal."""
+    rows = list(
+        zip(*(map(as_number_or_name, sheet.texts(r)) for r in (role, "from", "to")), strict=True)
+    )
+    for k, key in keys.items():
+        label, a, b = rows[k]
+        if key and isinstance(label, int) and "" not in (a, b) and key not in names.joining(a, b):
+            raise InputError(
+                f"line {sheet.lines[k]}: {key} does not join the buses {a} and {b}. Keep either "
+                f"the column {sheet.header(role).text!r} or the two of buses."
+            )
+
+
+def _check_titles(sheet: Sheet, used: list[str], by_row: list[Keys]) -> None:
+    """Rows under one title mean branches that fail together, which differs from one by one."""
+    if "title" not in sheet.columns or "title" in used:
+        return
+    seen: dict[str, Keys] = {}
+    for line, title, keys in zip(sheet.lines, sheet.texts("title"), by_row, strict=True):
+        if title and (len(keys) > 1 or seen.setdefault(title, keys) != keys):
+            raise InputError(
+                f"line {line}: the contingency {title!r:.60} has several branches, and an outage "
+                "takes only one. To study each by itself, remove that column."
+            )
+
+
+def _of_plain_list(rows: Rows, lines: list[int], names: BranchNames) -> Keys:
+    """With no header each cell is a branch, but for a first column that counts the rows."""
+    filled = [
+        (n, [as_number_or_name(t) for t in row if t]) for n, row in zip(lines, rows, strict=True)
+    ]
+    cells = {line: labels for line, labels in filled if labels}
+    if rows and rows[0][:2] == ["", "0"] and len(cells[lines[0]]) == 1:
+        del cells[lines[0]]  # pandas' header for a Series with no name
+    cells = _without_row_numbers(cells, names)
+    for line, labels in cells.items():
+        if len(labels) == 2 and isinstance(labels[1], int) and table_of(labels[0]) in TABLES:
+            labels[:] = [f"{table_of(labels[0])} {labels[1]}"]
+        elif len(labels) > 1 and _is_unclear(labels, len(cells), names):
+            shown = ", ".join(map(str, labels[: _LONGEST_BUS_ROW + 1]))
+            raise InputError(
+                f"line {line}: in {shown!r:.80}, a number could be a branch, a bus or the number "
+                f"of the row. {_ADD_HEADER}"
+            )
+    labels = [label for row in cells.values() for label in row]
+    if len(labels) > 1 and labels[0] == 0 and all(isinstance(label, str) for label in labels[1:]):
+        raise InputError(f"line {lines[0]}: 0 could be a branch or a header. {_ADD_HEADER}")
+    if len(labels) > len(cells) > 1:
+        names.notes.append("Branches that share a row are studied as separate outages.")
+    return names.resolve(labels)
+
+
+def _without_row_numbers(
+    cells: dict[int, list[Label]], names: BranchNames
+) -> dict[int, list[Label]]:
+    counts = [row[0] for row in cells.values() if isinstance(row[0], int)]
+    has_names = all(len(row) > 1 and isinstance(row[1], str) for row in cells.values())
+    if not (cells and has_names and len(counts) == len(cells)):
+        return cells
+    rises = all(b - a == 1 for a, b in pairwise(counts)) and (len(counts) > 1 or counts[0] <= 1)
+    return {line: row[1:] for line, row in cells.items()} if rises else cells
+
+
+def _is_unclear(labels: list[Label], rows: int, names: BranchNames) -> bool:
+    """Only a single row of numbers that fits no other meaning is a list of branches."""
+    numbers = [label for label in labels if isinstance(label, int)]
+    if not numbers:
+        return False
+    if rows > 1 or len(numbers) < len(labels):
+        return True
+    is_counted = len(numbers) == 2 and numbers[0] <= 1
+    return is_counted or (len(numbers) <= _LONGEST_BUS_ROW and bool(names.joining(*numbers[:2])))

@@ -1,1 +1,0 @@
-"""MATPOWER cases, from ``.m`` and ``.mat`` files."""

@@ -1,1 +1,0 @@
-"""pandapower nets: their tables in, their result tables out. pandapower itself is not needed."""

@@ -1,0 +1,37 @@
+"""What the losses add to each bus's price."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from pyomo_dana.grid.study.flows import circuit_of
+from pyomo_dana.grid.study.study import Study
+from pyomo_dana.linalg.arrays import Array
+
+
+def delivery_factors(study: Study, flow: Array) -> Array:
+    """The MW that the reference bus sends for one more MW of load at each bus, a row a period.
+
+    They are the prices y of a grid with no limits in which the reference's price is 1. With ν the
+    duals of Ohm's law, such prices leave every flow and free angle stationary:
+
+        (1 - r·flow)·y[target] - (1 + r·flow)·y[source] - x·ν = 0        Aᵀ·ν = 0
+    """
+    circuit, branches, live = circuit_of(study), study.case.branches, study.live
+    count, free = int(live.sum()), circuit.free
+    source, target = (
+        sparse.csr_array((np.ones(count), (np.arange(count), end[live])), shape=(count, len(free)))
+        for end in (branches.source, branches.target)
+    )
+    reactance, outflow = sparse.diags_array(circuit.reactance[live]), (source - target)[:, free].T
+    factors = np.ones((len(flow), len(free)))
+    for own, slope in zip(factors, flow[:, live] * branches.resistance[live], strict=True):
+        if not (free.any() and np.isfinite(slope).all()):
+            continue
+        worth = sparse.diags_array(1 - slope) @ target - sparse.diags_array(1 + slope) @ source
+        system = sparse.block_array([[worth[:, free], -reactance], [None, outflow]], format="csc")
+        right = np.append(-(worth @ (~free).astype(float)), np.zeros(circuit.angles))
+        own[free] = spsolve(system, right)[: circuit.angles]
+    return factors

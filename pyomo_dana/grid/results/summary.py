@@ -1,0 +1,121 @@
+"""A dispatch as text for a terminal."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pyomo_dana.grid.results.network_summary import amount
+from pyomo_dana.grid.results.network_summary import left_out
+from pyomo_dana.grid.results.network_summary import network_summary
+from pyomo_dana.grid.results.network_summary import network_tables
+from pyomo_dana.output.text import counted
+from pyomo_dana.output.text import number
+from pyomo_dana.output.text import printable
+from pyomo_dana.output.text import table
+
+if TYPE_CHECKING:
+    from pyomo_dana.grid.results.dispatch import Dispatch
+
+
+def dispatch_report(result: Dispatch) -> str:
+    """The units or the periods, then the totals."""
+    parts = []
+    if result.solved:
+        parts.append(_units(result) if result.study.horizon.periods is None else _periods(result))
+    if result.solved and result.study.rules.networked:
+        parts += network_tables(result)
+    lines = [f"{name:<10}{printable(value)}" for name, value in _summary(result)]
+    return "\n\n".join([*parts, "\n".join(lines), left_out(result.study.rules)])
+
+
+def _decimals(values: Iterable[float]) -> int:
+    """Three decimals, and more where the values are all small, as in a low-voltage grid."""
+    largest = max((abs(value) for value in values if math.isfinite(value)), default=0.0)
+    return min(3 - math.floor(math.log10(largest)), 9) if 1e-9 < largest < 1 else 3
+
+
+def _units(result: Dispatch) -> str:
+    study, digits = result.study, _decimals(result.x)
+    units = study.case.units
+    columns: dict[str, Sequence[object]] = {"unit": [unit.key for unit in units]}
+    if any(names := [study.case.names.get(unit.key, "") for unit in units]):
+        columns["name"] = names
+    text_columns = len(columns)
+    if study.case.has_network:
+        columns["bus"] = [study.case.buses[unit.bus] for unit in units]
+    if study.islands > 1:
+        columns["island"] = [study.island[unit.bus] for unit in units]
+    columns["min MW"] = [number(unit.lower, digits) for unit in units]
+    columns["output MW"] = [number(power, digits) for power in result.x]
+    columns["max MW"] = [number(unit.upper, digits) for unit in units]
+    columns["cost"] = [number(unit.cost(p), 2) for unit, p in zip(units, result.x, strict=True)]
+    if study.rules.networked:
+        columns["price"] = [number(result.state.price[0, unit.bus], 4) for unit in units]
+    return table(list(columns), zip(*columns.values(), strict=True), text_columns)
+
+
+def _periods(result: Dispatch) -> str:
+    prices, energy = result.island_prices, result.energy
+    demand = result.study.total_demand()
+    columns: dict[str, Sequence[object]] = {"period": list(prices.index)}
+    digits = _decimals(demand)
+    columns["demand MW"] = [number(value, digits) for value in demand]
+    if not energy.empty:
+        columns["storage MW"] = [number(v) for v in result.dispatch[energy.columns].sum(axis=1)]
+        columns["stored MWh"] = [number(value) for value in energy.sum(axis=1)]
+    if result.study.rules.networked:
+        by_bus = result.bus_prices
+        columns["lowest price"] = [number(value, 4) for value in by_bus.min(axis=1)]
+        columns["highest price"] = [number(value, 4) for value in by_bus.max(axis=1)]
+        columns["rent"] = [number(value, 2) for value in np.asarray(result.congestion_rent)]
+    else:
+        for island in prices:
+            name = "price" if prices.shape[1] == 1 else f"price {island}"
+            columns[name] = [number(value, 4) for value in prices[island]]
+    return table(list(columns), zip(*columns.values(), strict=True))
+
+
+def _understood(result: Dispatch) -> list[tuple[str, str]]:
+    """How the profile was read, so that a misreading shows."""
+    horizon = result.study.horizon
+    if horizon.periods is None:
+        return []
+    count, unit = (horizon.hours, "hour") if horizon.hours >= 1 else (60 * horizon.hours, "minute")
+    length = f"{count:g} {unit}{'' if count == 1 else 's'}"
+    span = f"from {horizon.periods[0]} to {horizon.periods[-1]}"
+    lines = [("periods", f"{len(horizon):,} of {length}, {span}")]
+    lines.append(("demand", amount(result, result.study.total_demand())))
+    return [*lines, ("profile", "; ".join(horizon.remarks))] if horizon.remarks else lines
+
+
+def _summary(result: Dispatch) -> list[tuple[str, str]]:
+    study, solved = result.study, result.solved
+    lines = [("case", f"{study.case.name}, {len(study.case.units):,} units")]
+    lines += _understood(result)
+    lines.append(("status", str(result.status) + ("" if solved else f": {result.message}")))
+    if solved:
+        lines.append(("cost", f"{result.cost:z.{_decimals([result.cost]) - 1}f}"))
+    if solved and study.rules.shed_price:
+        lines.append(("shed", amount(result, result.state.shed)))
+    if solved and study.rules.networked:
+        lines += network_summary(result)
+    elif solved and study.horizon.periods is None:
+        for island, demand in enumerate(study.island_demand()[0]):
+            where = f" in island {island}" if study.islands > 1 else ""
+            price = f"{result.prices[island]:z.4f} a MWh, at a demand of {demand:z.9g} MW{where}"
+            lines.append(("price", price))
+    steps = counted(result.iterations, "iteration")
+    work = f"in {steps} of {result.method}, {result.seconds:.3f} s"
+    if study.areas:
+        count = len(study.areas.labels)
+        work += f", among {counted(count, 'area')}"
+    lines.append(("rounds", f"{result.rounds:,} {work}"))
+    if result.flow and study.case.has_network:
+        count = len(result.overloads)
+        found = f"{count or 'no'} branch{'es' if count > 1 else ''} overloaded"
+        lines.append(("DC flow", found))
+    return lines

@@ -1,0 +1,166 @@
+"""A study's formulation as a plain Pyomo model, for any solver."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression
+from scipy import sparse
+
+from pyomo_dana.grid.formulation import formulate
+from pyomo_dana.grid.formulation.network import overloadable
+from pyomo_dana.grid.formulation.program import Family, Program
+from pyomo_dana.grid.solve.screening import Pairs
+from pyomo_dana.grid.solve.operating_point import State
+from pyomo_dana.grid.study.study import Study
+from pyomo_dana.linalg.arrays import Array
+
+# The sets that index several families, or that users loop over.
+_SETS = {
+    "p": "units",
+    "balance": "islands",
+    "angle": "buses",
+    "bus_balance": "buses",
+    "flow": "branches",
+    "ohm": "branches",
+}
+
+
+def build_model(study: Study, pairs: Pairs | None = None) -> pyo.ConcreteModel:
+    """A component for each family, and ``cost``. Over a horizon each index gains a period."""
+    program, model = formulate(study, pairs).program, pyo.ConcreteModel(name=study.case.name)
+    if program.periods is not None:
+        model.periods = pyo.Set(initialize=program.periods)
+    x = _add_variables(model, program)
+    _add_rows(model, program, x)
+    _add_cost(model, program, x)
+    if study.graph is not None:
+        model.unit_graph = study.graph
+    return model
+
+
+def solved_model(study: Study, pairs: Pairs, state: State) -> pyo.ConcreteModel:
+    """The model with the values of ``state``, and the prices as the duals of its balances."""
+    model, supplied = build_model(study, pairs), study.island >= 0
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    if np.isnan(state.output).any():
+        return model
+    found = {"p": state.output, "energy": state.energy, "charge": state.charge}
+    found |= {"discharge": state.discharge, "angle": state.angle[:, supplied]}
+    found |= {
+        "flow": state.flow[:, study.live],
+        "shed": state.shed[:, study.sheddable().any(axis=0)],
+    }
+    rated = overloadable(study, (-study.case.branches.limit, study.case.branches.limit))
+    for name, values in (found | {"overload": state.overload[:, rated]}).items():
+        if (component := model.component(name)) is not None:
+            for variable, value in zip(component.values(), values.T.ravel().tolist(), strict=True):
+                variable.set_value(value, skip_validation=True)
+    costs = {unit.key: unit.cost for unit in study.case.units}
+    for index, variable in getattr(model, "curve_cost", {}).items():
+        variable.value = costs[index[0] if isinstance(index, tuple) else index](
+            model.p[index].value
+        )
+    rows = model.bus_balance if study.rules.networked else model.balance
+    price = state.price[:, supplied if study.rules.networked else study.references[0]]
+    model.dual.update(
+        zip(rows.values(), (study.horizon.hours * price.T).ravel().tolist(), strict=True)
+    )
+    return model
+
+
+def by_period(study: Study, values: Sequence[float | None]) -> Array:
+    """The values of one of the model's components, as a row a period. None becomes NaN."""
+    return np.array(values, dtype=float).reshape(-1, len(study.horizon)).T
+
+
+def _index(model: pyo.ConcreteModel, program: Program, family: Family) -> list[Any]:
+    """The sets that index ``family``."""
+    labels: Any = list(family.labels)
+    if name := _SETS.get(family.name):
+        if model.component(name) is None:
+            model.add_component(name, pyo.Set(initialize=labels, dimen=1))
+        labels = model.component(name)
+    if family.periods is None:
+        return [labels]
+    return [labels, model.periods if family.periods == program.periods else list(family.periods)]
+
+
+def _add_variables(model: pyo.ConcreteModel, program: Program) -> list[Any]:
+    for family in program.variables.values():
+        model.add_component(family.name, pyo.Var(*_index(model, program, family), doc=family.doc))
+    x = [variable for name in program.variables for variable in model.component(name).values()]
+    limits = (program.variables.column(side).tolist() for side in ("lower", "upper"))
+    for variable, lower, upper in zip(x, *limits, strict=True):
+        variable.bounds = _finite(lower), _finite(upper)
+    return x
+
+
+def _add_rows(model: pyo.ConcreteModel, program: Program, x: list[Any]) -> None:
+    bodies = [
+        LinearExpression([v if a == 1 else a * v for a, v in row])
+        for row in _terms(program.matrix, x)
+    ]
+    if program.squares is not None:
+        for i, row in enumerate(_terms(program.squares, x)):
+            if row:
+                bodies[i] += pyo.quicksum(a * v**2 for a, v in row)
+    lower, upper = (program.rows.column(side).tolist() for side in ("lower", "upper"))
+    for family in filter(len, program.rows.values()):
+        rows = {
+            family.key(i): (
+                bodies[i] == lower[i]
+                if lower[i] == upper[i]
+                else (_finite(lower[i]), bodies[i], _finite(upper[i]))
+            )
+            for i in range(family.start, family.start + len(family))
+        }
+        model.add_component(family.name, pyo.Constraint(*_index(model, program, family), rule=rows))
+
+
+def _terms(matrix: sparse.csr_array, x: list[Any]) -> Iterator[list[tuple[float, Any]]]:
+    """Each row's coefficients with their variables."""
+    terms = list(zip(matrix.data.tolist(), (x[j] for j in matrix.indices.tolist()), strict=True))
+    ends = matrix.indptr.tolist()
+    return (terms[ends[i] : ends[i + 1]] for i in range(len(ends) - 1))
+
+
+def _add_cost(model: pyo.ConcreteModel, program: Program, x: list[Any]) -> None:
+    hours, p = program.hours, program.variables["p"]
+    constant = program.constant + len(p.index) * sum(cost.c0 for cost in program.costs)
+    terms: list[Any] = [hours * constant]
+    curves = {}
+    for columns, cost in zip(p.index.T.tolist(), program.costs, strict=True):
+        for j in columns:
+            terms.append(hours * cost.c1 * x[j])
+            powers = enumerate((cost.c2, *cost.higher), 2)
+            terms += [hours * c * x[j] ** degree for degree, c in powers if c]
+            if cost.lines:
+                curves[p.key(j)] = cost.lines
+    price = program.variables.column("price")
+    terms += [hours * float(price[j]) * x[j] for j in np.flatnonzero(price).tolist()]
+    if curves:
+        terms += [hours * variable for variable in _add_curves(model, curves).values()]
+    model.cost = pyo.Objective(expr=pyo.quicksum(terms))
+
+
+def _add_curves(model: pyo.ConcreteModel, curves: dict[Any, Any]) -> pyo.Var:
+    """Piecewise costs as an epigraph."""
+    model.curve_cost = pyo.Var(list(curves), doc="the piecewise cost of an hour")
+    rows = {
+        (*(index if isinstance(index, tuple) else [index]), segment): (
+            model.curve_cost[index] >= slope * model.p[index] + intercept
+        )
+        for index, lines in curves.items()
+        for segment, (slope, intercept) in enumerate(lines)
+    }
+    model.curve = pyo.Constraint(list(rows), rule=rows)
+    return model.curve_cost
+
+
+def _finite(limit: float) -> float | None:
+    return None if math.isinf(limit) else limit

@@ -1,0 +1,1 @@
+"""What is to be solved: a case with its scenario, horizon, areas and contingencies."""

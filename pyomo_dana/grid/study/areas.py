@@ -1,0 +1,180 @@
+"""The agents of a network problem: areas of the grid, which talk over their ties."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from pyomo_dana.comm import partition
+from pyomo_dana.deferred import pd
+from pyomo_dana.errors import InputError, listed
+from pyomo_dana.grid.data.case import Case
+from pyomo_dana.grid.data.names import BusNames, loose
+from pyomo_dana.grid.data.topology import live_branches
+from pyomo_dana.grid.io.spreadsheet.sheet import as_number_or_name
+from pyomo_dana.grid.io.spreadsheet.text import naming
+from pyomo_dana.linalg.arrays import Index
+
+# More areas have less work each, but share more rows and need more rounds. By default there are
+# √buses / 3 of them: 4 for 118 buses, and 12 for 1,354.
+_BUSES_A_ROOT = 3
+_MOST_BY_DEFAULT = 32
+_LEAST_SHARE = 0.85  # of the mean size, for the smallest area of an even split
+_MOST_MEASURED = 500  # areas; the radius needs the hops between all pairs of them
+_FORMS = "a number of areas, 'case', or a mapping or file from bus to area"
+
+
+@dataclass(frozen=True)
+class Areas:
+    """Areas count from 0, in the order of ``labels``."""
+
+    labels: Sequence[Hashable]
+    of_bus: Index  # -1 where there is no supply
+    of_branch: Index  # who holds the flow; for a tie, one of its two areas
+    links: Index  # a pair of areas for each tie and DC line
+    chosen: bool  # by the user
+
+    def notes(self) -> list[str]:
+        """A warning for each set of labels that may be spellings of one area."""
+        alike = defaultdict(list)
+        for label in self.labels:
+            alike[re.sub(r"(?<!\d)0+(?=\d)", "", loose(str(label))) or label].append(repr(label))
+        return [
+            f"{' and '.join(labels)} are separate areas. If they are one, spell them alike."
+            for labels in alike.values()
+            if len(labels) > 1
+        ]
+
+
+def find_areas(case: Case, island: Index, wanted: Any) -> Areas:
+    """The areas that the keyword ``areas`` asks for; None leaves the choice to us."""
+    supplied, live = island >= 0, live_branches(case, island)
+    wires = np.column_stack([case.branches.source[live], case.branches.target[live]])
+    dc_lines = np.array([(u.bus, u.link.bus) for u in case.units if u.link], np.intp)
+    ends = np.vstack([wires, dc_lines.reshape(-1, 2)])
+    if isinstance(wanted, str) and wanted.strip().lower() == "case":
+        labels, area = _as_given(case, island, _own_areas(case))
+    elif isinstance(wanted, Mapping | pd.Series):
+        labels, area = _as_given(case, island, wanted)
+    else:
+        size = int(supplied.sum())
+        parts = _split((np.cumsum(supplied) - 1)[ends], size, _count(wanted, size))
+        labels, area = list(range(parts.max() + 1)), np.full(len(island), -1)
+        area[supplied] = parts
+    links = area[ends]
+    links = links[links[:, 0] != links[:, 1]]
+    return Areas(labels, area, _holders(case, area, wires), links, wanted is not None)
+
+
+def _count(wanted: Any, buses: int) -> int:
+    if wanted is None:
+        return min(max(round(math.sqrt(buses) / _BUSES_A_ROOT), 2), _MOST_BY_DEFAULT, buses)
+    try:
+        count = math.nan if isinstance(wanted, bool) else float(wanted)
+    except (TypeError, ValueError):
+        count = math.nan
+    if not count.is_integer():
+        raise InputError(f"areas={wanted!r:.40} is not valid. Give {_FORMS}.")
+    if not 1 <= count <= buses:
+        raise InputError(f"areas must be from 1 to the {buses:,} supplied buses, and is {count:g}.")
+    return int(count)
+
+
+def _split(ends: Index, size: int, count: int) -> Index:
+    """``count`` parts of about equal size, with few branches between them."""
+    ends = ends[ends[:, 0] != ends[:, 1]]
+    both_ways = np.append(ends[:, 0], ends[:, 1]), np.append(ends[:, 1], ends[:, 0])
+    links = sparse.csr_array((np.ones(2 * len(ends)), both_ways), shape=(size, size))
+    if links.nnz and find_spec("pymetis"):
+        found = (_by_metis(links, count, recursive) for recursive in (True, False))
+        # In a very small graph, METIS leaves parts empty or uneven.
+        if even := [parts for parts in found if _is_even(np.bincount(parts, minlength=count))]:
+            return min(even, key=lambda parts: _effort(parts[ends], count))
+    links.data[:] = 1
+    return partition.split_graph(links, count).astype(np.intp)
+
+
+def _is_even(sizes: Index) -> bool:
+    return bool(sizes.min() >= max(_LEAST_SHARE * sizes.mean() - 1, 1))
+
+
+def _effort(ends: Index, count: int) -> tuple[float, float, int]:
+    """Rounds grow with the radius and diameter of the areas' graph, and messages with the ties."""
+    ties = ends[ends[:, 0] != ends[:, 1]]
+    if count > _MOST_MEASURED:
+        return 0.0, 0.0, len(ties)
+    graph = sparse.csr_array((np.ones(len(ties)), tuple(ties.T)), shape=(count, count))
+    hops = csgraph.shortest_path(graph, directed=False, unweighted=True)
+    return hops.max(axis=1).min(), hops.max(), len(ties)
+
+
+def _by_metis(links: sparse.csr_array, count: int, recursive: bool) -> Index:
+    import pymetis
+
+    graph = pymetis.CSRAdjacency(links.indptr, links.indices)
+    weights, options = links.data.astype(np.int64), pymetis.Options(seed=0)
+    found = pymetis.part_graph(count, graph, eweights=weights, recursive=recursive, options=options)
+    return np.asarray(found.vertex_part, np.intp)
+
+
+def _own_areas(case: Case) -> dict[int, Hashable]:
+    zones = zip(case.buses, case.zones, strict=False)  # star points have none
+    areas = {bus: zone for bus, zone in zones if not _is_blank(zone)}
+    if not areas:
+        raise InputError(f"{case.name} has no areas or zones of its own. Give areas a number.")
+    return areas
+
+
+def _is_blank(area: Any) -> bool:
+    return pd.isna(area) is True or area == ""
+
+
+def _as_given(case: Case, island: Index, given: Any) -> tuple[list[Hashable], Index]:
+    """The labels in order, and each bus's place among them."""
+    with naming("areas"):
+        positions = BusNames(case).positions([as_number_or_name(bus) for bus, _ in given.items()])
+    of_number: dict[int, Hashable] = {}
+    for position, (bus, label) in zip(positions, given.items(), strict=True):
+        if not isinstance(label, Hashable):
+            raise InputError(f"areas gives bus {bus} the area {label!r:.40}. Give {_FORMS}.")
+        if not _is_blank(label):
+            label = label.item() if isinstance(label, np.generic) else label
+            label = int(label) if isinstance(label, float) and label.is_integer() else label
+            if of_number.setdefault(case.buses[position], label) != label:
+                raise InputError(f"areas gives {case.bus_label(position)} two areas. Keep one.")
+    rows = [row for row in np.flatnonzero(island >= 0).tolist() if case.buses[row] != -1]
+    if missing := [case.bus_label(row) for row in rows if case.buses[row] not in of_number]:
+        raise InputError(f"No area is given for {listed(missing)}. Give every bus one.")
+    own = [of_number[case.buses[row]] for row in rows]
+    is_numbered = all(isinstance(label, int | float) for label in own)
+    labels = sorted(set(own), key=float if is_numbered else str)  # type: ignore[arg-type]
+    place = {label: k for k, label in enumerate(labels)}
+    area = np.full(len(island), -1)
+    area[rows] = [place[label] for label in own]
+    # A star point joins the area of a closed winding.
+    live, branches = live_branches(case, island), case.branches
+    for star, bus in ((branches.target, branches.source), (branches.source, branches.target)):
+        joins = live & (area[star] < 0)
+        area[star[joins]] = area[bus[joins]]
+    return labels, area
+
+
+def _holders(case: Case, area: Index, wires: Index) -> Index:
+    """The area that holds each branch's flow.
+
+    The balance at a tie's other end becomes a shared row. So that end is the bus with more ties,
+    where one row serves them all.
+    """
+    ties = wires[area[wires[:, 0]] != area[wires[:, 1]]]
+    count = np.bincount(ties.ravel(), minlength=len(area))
+    source, target = case.branches.source, case.branches.target
+    return area[np.where(count[source] > count[target], target, source)]

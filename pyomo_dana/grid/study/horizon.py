@@ -1,0 +1,178 @@
+"""A case over its periods: each load's power, each unit's availability and ramp limit."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from pyomo_dana.deferred import pd
+from pyomo_dana.errors import InputError
+from pyomo_dana.grid.data.case import Case, Unit
+from pyomo_dana.grid.data.names import Names
+from pyomo_dana.grid.io.spreadsheet.sheet import as_text
+from pyomo_dana.grid.io.spreadsheet.text import naming
+from pyomo_dana.linalg.arrays import Array
+
+if TYPE_CHECKING:
+    from pyomo_dana.grid.io.profiles.read import Profile
+
+MAX_UNIT_PERIODS = 2_000_000
+MAX_BUS_PERIODS = 50_000_000
+
+Rate = float | str  # MW an hour, or "20%" of the unit's maximum an hour
+Ramp: TypeAlias = "Rate | Mapping[str, Rate] | pd.Series"
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """The periods of a dispatch. A single dispatch is one hour with no labels."""
+
+    loads: Array  # MW, a row a period and a column a load
+    periods: pd.Index | None = None
+    hours: float = 1.0
+    limits: Mapping[str, tuple[Array, Array]] = field(default_factory=dict)  # by period
+    remarks: tuple[str, ...] = ()  # how the profile was read
+
+    def __len__(self) -> int:
+        return len(self.loads)
+
+    def bounds(self, unit: Unit, period: int) -> tuple[float, float]:
+        """The limits of ``unit`` in a period."""
+        if unit.key not in self.limits:
+            return unit.lower, unit.upper
+        lower, upper = self.limits[unit.key]
+        return float(lower[period]), float(upper[period])
+
+
+def period_length(given: object) -> float | None:
+    """The keyword ``period_hours``, checked."""
+    hours = None if given is None else finite("period_hours", given)
+    if hours is not None and hours <= 0:
+        raise InputError(f"period_hours must be positive, and is {hours:g}.")
+    return hours
+
+
+def horizon_of(case: Case, profile: Profile) -> Horizon:
+    """Apply ``profile`` to the loads and units of ``case``."""
+    count = len(profile.periods)
+    size = max(len(case.buses), len(case.loads.keys), len(case.branches.keys))
+    if count * len(case.units) > MAX_UNIT_PERIODS or count * size > MAX_BUS_PERIODS:
+        raise InputError(
+            f"{count:,} periods are too many for this case: the limits are {MAX_UNIT_PERIODS:,} "
+            f"units and {MAX_BUS_PERIODS:,} buses or branches, times periods. Split the profile."
+        )
+    limits = {
+        unit.key: _available(unit, profile.elements[unit.key])
+        for unit in case.units
+        if unit.key in profile.elements
+    }
+    for unit in case.units:
+        _check_over_time(unit)
+    return Horizon(_loads(case, profile), profile.periods, profile.hours, limits, profile.remarks)
+
+
+def with_ramps(case: Case, ramp: Ramp) -> Case:
+    """``case`` with one ramp limit on every generator, or with limits by unit."""
+    names = Names.of_units(case)
+    if isinstance(ramp, Mapping | pd.Series):
+        given = dict(ramp.items())
+        with naming("ramp"):
+            keys = names.require(list(map(as_text, given)), "unit")
+        rates = dict(zip(keys, given.values(), strict=True))
+        for key in (key for key, count in Counter(keys).items() if count > 1):
+            raise InputError(f"ramp names {case.label(key)} twice. Keep one limit.")
+    else:
+        generators = (u for u in case.units if u.upper > 0 and not (u.storage or u.link))
+        rates = {unit.key: ramp for unit in generators}
+    units = [
+        replace(unit, ramp=_rate(unit, rates[unit.key])) if unit.key in rates else unit
+        for unit in case.units
+    ]
+    return replace(case, units=units, notes=[*case.notes, *names.notes])
+
+
+def finite(name: str, value: object) -> float:
+    """``value`` as a finite float."""
+    try:
+        number = float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{name} must be a finite number, and is {value!r:.40}.")
+    return number
+
+
+def _rate(unit: Unit, rate: Rate) -> float:
+    try:
+        if isinstance(rate, str) and rate.strip().endswith("%"):
+            share = float(rate.strip()[:-1]) / 100
+            return share * max(unit.upper, 0.0) if share > 0 else share
+        return float(rate)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"A ramp limit is MW an hour, or a share of the maximum like '20%', not {rate!r:.40}."
+        ) from None
+
+
+def _loads(case: Case, profile: Profile) -> Array:
+    """Elements with a column of their own follow it; the other loads move together."""
+    loads = case.loads
+    power = np.tile(loads.power, (len(profile.periods), 1))
+    together = loads.varies.copy()
+    for i, key in enumerate(loads.keys):
+        if key in profile.elements:
+            power[:, i] = profile.elements[key] * (-1 if key.startswith("sgen") else 1)
+            together[i] = False
+    if profile.factor is not None:
+        power[:, together] *= profile.factor[:, None]
+    if profile.demand is not None:
+        rest = profile.demand - power[:, loads.varies & ~together].sum(axis=1)
+        power[:, together] = rest[:, None] * shares(loads.power[together])
+    return power
+
+
+def shares(power: Array) -> Array:
+    """Each load's part of the total."""
+    if not power.sum() > 0:
+        raise InputError("The case has no load to spread the demand over.")
+    return power / power.sum()
+
+
+def _available(unit: Unit, power: Array) -> tuple[Array, Array]:
+    """A profile gives a unit's maximum: of output, or of consumption for a pure load."""
+    if unit.link is not None:
+        raise InputError(f"A profile cannot set {unit.key}. Remove that column.")
+    if unit.lower == unit.upper:
+        return (-power, -power) if unit.lower < 0 else (power, power)
+    if unit.upper <= 0:
+        return -power, np.maximum(unit.upper, -power)
+    return np.minimum(unit.lower, power), power
+
+
+def _check_over_time(unit: Unit) -> None:
+    if not unit.ramp >= 0:
+        raise InputError(f"The ramp limit of {unit.key} must be zero or positive.")
+    store = unit.storage
+    if store is None:
+        return
+    if not (math.isfinite(store.lowest) and store.lowest <= store.highest < math.inf):
+        raise InputError(
+            f"{unit.key} needs finite energy limits (min_e_mwh, max_e_mwh) with the minimum at or "
+            f"below the maximum, and has {store.lowest:g} and {store.highest:g} MWh."
+        )
+    slack = 1e-12 * abs(store.highest)
+    if store.start < store.lowest - slack or store.start > store.highest + slack:
+        raise InputError(
+            f"{unit.key} starts with {store.start:g} MWh, outside its limits of {store.lowest:g} "
+            f"and {store.highest:g}. Give its state of charge in percent, as soc_percent."
+        )
+    if not 0 < store.efficiency <= 1:
+        raise InputError(
+            f"{unit.key} has an efficiency of {store.efficiency:.0%}. "
+            "Give it above 0 and up to 100, as efficiency_percent."
+        )

@@ -1,0 +1,1 @@
+"""Array types, and the sparse and banded factorisations behind the Newton systems."""

@@ -1,0 +1,158 @@
+"""Solves the normal equations (A·D·Aᵀ + δ)·y = r as one sparse quasi-definite system.
+
+Columns of A with few entries are multiplied out. The others, such as a capacity that bounds every
+hour, would fill the matrix, so they border it:
+
+    [ A₁·D₁·A₁ᵀ + δ   A₂·√D₂ ]
+    [ √D₂·A₂ᵀ           -I   ]
+
+QDLDL factorises that in any order, without pivoting (Vanderbei, 1995).
+"""
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import qdldl
+from scipy import sparse
+
+from pyomo_dana.linalg.arrays import Array, Index
+from pyomo_dana.linalg.fill import check_size
+
+# Columns are multiplied out, shortest first, while that makes at most this many entries for each
+# of A, or this many in all.
+GROWTH, FEW_ENTRIES = 6, 20_000
+# A row that is eliminated before its border has a tiny pivot, and loses digits. So the factor's
+# diagonal is raised by this share of the border's terms, and refinement takes that back.
+BORDER_DAMPING = 1e-12
+# Refinement ends at this backward error, after so many passes, or when it gains too little.
+ACCURATE, MOST_REFINEMENTS, LEAST_GAIN = 1e-15, 4, 5
+# QDLDL stops at a zero pivot without a word, which a backward error this large gives away.
+BROKEN = 1e-2
+# The diagonal is then raised by these shares in turn.
+RAISES = 1e-13, 1e-11, 1e-9, 1e-6
+# A matrix with more entries may take seconds, so the clock and Ctrl-C are watched meanwhile.
+LONG, POLL_SECONDS = 100_000, 0.05
+
+
+def column_pairs(by_column: sparse.csc_array, chosen: Index) -> tuple[Index, Index, Index]:
+    """The pairs of entries in the `chosen` columns: the places of the two, and their column."""
+    counts = np.diff(by_column.indptr)[chosen]
+    found = [np.zeros((3, 0), dtype=np.int64)]
+    for count in np.unique(counts).tolist():
+        columns = chosen[counts == count]
+        first, second = (by_column.indptr[columns, None] + k for k in np.triu_indices(count))
+        found.append(np.array([first.ravel(), second.ravel(), columns.repeat(first.shape[1])]))
+    first, second, column = np.hstack(found)
+    return first, second, column
+
+
+class NormalEquations:
+    def __init__(self, pattern: sparse.csr_array, check_clock: Callable[[], None]) -> None:
+        self._rows, self._check_clock = pattern.shape[0], check_clock
+        places = np.arange(pattern.nnz), pattern.indices, pattern.indptr
+        by_column = sparse.csr_array(places, shape=pattern.shape).tocsc()
+        place, row = by_column.data, by_column.indices.astype(np.int64)
+        counts = np.diff(by_column.indptr)
+        made = np.cumsum(np.bincount(counts, counts * (counts + 1) // 2))
+        long = counts >= np.searchsorted(made, FEW_ENTRIES + GROWTH * pattern.nnz, "right")
+        first, second, self._column = column_pairs(by_column, np.flatnonzero(~long))
+        self._first, self._second = place[first], place[second]
+        in_long = long.repeat(counts)
+        self._border, self._border_column = place[in_long], pattern.indices[place[in_long]]
+
+        size = self._rows + int(long.sum())
+        beside = (self._rows - 1 + np.cumsum(long))[self._border_column]
+        diagonal = np.arange(size)
+        cells = [row[second] * size + row[first], beside * size + row[in_long]]
+        keys, cell = np.unique(np.concatenate([*cells, diagonal * (size + 1)]), return_inverse=True)
+        self._cell, self._border_cell, self._diagonal = np.split(
+            cell, np.cumsum([len(first), len(beside)])
+        )
+        ends = np.searchsorted(keys, size * np.arange(size + 1))
+        self._upper = sparse.csc_matrix(
+            (np.zeros(len(keys)), keys % max(size, 1), ends), (size, size)
+        )
+        self._lower = self._upper.T  # shares the values
+        check_size(self._upper)
+        self._solver: Any = None
+        self._entries: Array | None = None
+
+    def factorise(self, entries: Array, inverse_hessian: Array, damping: Array) -> None:
+        """`entries` are those of A, in the order of its pattern."""
+        if not self._rows:
+            return
+        if entries is not self._entries:
+            self._entries, self._products = entries, entries[self._first] * entries[self._second]
+        values = self._upper.data
+        terms = self._products * inverse_hessian[self._column]
+        values[:] = np.bincount(self._cell, terms, len(values))
+        root = np.sqrt(inverse_hessian[self._border_column])
+        values[self._border_cell] = entries[self._border] * root
+        values[self._diagonal[: self._rows]] += damping
+        values[self._diagonal[self._rows :]] = -1
+        squares = values[self._border_cell] ** 2
+        bordered = np.bincount(self._upper.indices[self._border_cell], squares, len(self._diagonal))
+        self._root = np.sqrt(abs(values[self._diagonal]) + bordered)  # of the whole diagonal
+        self._raised = BORDER_DAMPING * bordered
+        values[self._diagonal] += self._raised
+        self._unchecked = True
+        self._decompose()
+
+    def solve(self, rhs: Array) -> Array:
+        if not self._rows:
+            return rhs
+        whole = np.append(rhs, np.zeros(len(self._diagonal) - self._rows))
+        solution = self._substitute(whole)
+        for share in RAISES if self._unchecked and rhs.any() else ():
+            self._unchecked = False
+            if not self._residual(whole, solution)[1] > BROKEN:
+                break
+            self._upper.data[self._diagonal[: self._rows]] *= 1 + share
+            self._decompose()
+            solution = self._substitute(whole)
+        last = np.inf
+        for _ in range(MOST_REFINEMENTS if len(whole) > self._rows else 0):
+            residual, error = self._residual(whole, solution)
+            if not ACCURATE < error < last / LEAST_GAIN:
+                break
+            solution, last = solution + self._substitute(residual), error
+        return solution[: self._rows]
+
+    def _substitute(self, rhs: Array) -> Array:
+        return np.zeros(len(rhs)) if self._solver is None else self._solver.solve(rhs)
+
+    def _residual(self, rhs: Array, solution: Array) -> tuple[Array, float]:
+        """What `solution` leaves of `rhs`, and the backward error with the diagonal scaled to 1."""
+        twice = self._upper.data[self._diagonal] + self._raised
+        residual = rhs - self._upper @ solution - self._lower @ solution + twice * solution
+        worst, size = (
+            np.fmax.reduce(abs(v)) for v in (residual / self._root, solution * self._root)
+        )
+        return residual, worst / size
+
+    def _decompose(self) -> None:
+        failures: list[BaseException] = []
+
+        def work() -> None:
+            try:
+                if self._solver is None:
+                    self._solver = qdldl.Solver(self._upper, upper=True)
+                else:
+                    self._solver.update(self._upper, upper=True)
+            except RuntimeError:  # a zero pivot in the first factorisation; `solve` tries again
+                pass
+            except MemoryError as failure:
+                failures.append(failure)
+
+        if self._upper.nnz < LONG:
+            work()
+        else:  # QDLDL lets go of the interpreter, but cannot be interrupted
+            worker = threading.Thread(target=work, daemon=True)
+            worker.start()
+            while worker.is_alive():
+                worker.join(POLL_SECONDS)
+                self._check_clock()
+        if failures:
+            raise failures[0]

@@ -1,0 +1,1 @@
+"""The default method for groups of agents that each share one balance."""

@@ -1,1 +1,0 @@
-"""Communication: graphs, their spectra, and the networks that count what is sent."""

@@ -1,0 +1,1 @@
+"""Text for a terminal, and files that are written safely."""
