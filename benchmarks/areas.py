@@ -17,8 +17,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import pyomo_dana as dana
-from benchmarks.measure import ACCURACY, relative
+from benchmarks.measure import ACCURACY
 from benchmarks.opf_reference import KINDS, references
+from tests.support.arrays.fleet import relative
 
 CASES = (
     *("14_ieee:2", "24_ieee_rts:4", "30_ieee:3", "39_epri:3"),

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 
 import pyomo_dana as dana
-from benchmarks.fleet import KINDS, Fleet
 from benchmarks.matrices import solve_with_piqp
 from benchmarks.measure import Measurement, fastest, peak_megabytes
+from tests.support.arrays.fleet import KINDS, Fleet
 
 SIZES = (1_000, 10_000, 100_000, 1_000_000)
 

@@ -7,7 +7,6 @@ from functools import partial
 
 import pyomo.environ as pyo
 
-from benchmarks.grids import references
 from benchmarks.measure import Measurement, model_error
 from benchmarks.models import time_dana, time_ipopt
 from cases.ieee import CASES
@@ -15,6 +14,7 @@ from pyomo_dana.grid.io.sources import read_case
 from pyomo_dana.grid.results.to_pyomo import build_model
 from pyomo_dana.grid.study.study import Scenario, Study, prepare
 from pyomo_dana.weights import memory
+from tests.support.grids.references import references
 
 
 def run(quick: bool) -> Iterator[Measurement]:

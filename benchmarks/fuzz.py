@@ -5,19 +5,19 @@ import sys
 from collections import Counter
 
 import pyomo_dana as dana
-from tests import awkward, horizons, oracle
+from tests.support.arrays import awkward, horizons, one_balance
 
 
 def trial(kind: str, seed: int) -> tuple[dana.Solution, str | None]:
     if kind == "balance":
-        case, graph = oracle.random_case(seed)
+        case, graph = one_balance.random_case(seed)
         solution = dana.solve(dana.DispatchProblem.quadratic(**case), graph=graph)
-        return solution, oracle.fault(case, solution)
+        return solution, one_balance.fault(case, solution)
     if kind == "awkward":
         return awkward.trial(seed)
     make = horizons.random_horizon if kind == "horizon" else horizons.random_programme
     problem, rescaled = make(seed)
-    solution = dana.solve(rescaled, graph=oracle.GRAPHS[seed % 5])
+    solution = dana.solve(rescaled, graph=one_balance.GRAPHS[seed % 5])
     return solution, horizons.fault(problem, solution)
 
 

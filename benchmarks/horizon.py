@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from benchmarks.fleet import Fleet
 from benchmarks.matrices import time_piqp
-from benchmarks.measure import Measurement, fastest, model_error, peak_megabytes, relative
+from benchmarks.measure import Measurement, fastest, model_error, peak_megabytes
 from benchmarks.models import time_dana, time_ipopt
 from cases.day_ahead import DAY
 from pyomo_dana.engine import solve_with
@@ -25,6 +24,7 @@ from pyomo_dana.grid.study.study import Scenario, Study, prepare
 from pyomo_dana.options import Options
 from pyomo_dana.plugin.read.model import read
 from pyomo_dana.plugin.recognize import recognize
+from tests.support.arrays.fleet import Fleet, relative
 
 SIZES = (125, 250, 500, 1_000)
 

@@ -12,6 +12,8 @@ from typing import Any, TypeVar
 
 import pyomo.environ as pyo
 
+from tests.support.arrays.fleet import relative
+
 ACCURACY = 1e-6  # every solver is asked for 1e-8, by its own measure
 
 T = TypeVar("T")
@@ -60,10 +62,6 @@ def peak_megabytes(run: Callable[[], Any]) -> float:
         return tracemalloc.get_traced_memory()[1] / 1e6
     finally:
         tracemalloc.stop()
-
-
-def relative(value: float, reference: float) -> float:
-    return abs(value - reference) / max(abs(reference), 1.0)
 
 
 def model_error(model: pyo.ConcreteModel, best: float) -> float:

@@ -11,9 +11,9 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from benchmarks.fleet import KINDS, Fleet
 from benchmarks.measure import Measurement, fastest, model_error
 from pyomo_dana.report.ipopt import solve_with_ipopt
+from tests.support.arrays.fleet import KINDS, Fleet
 
 SIZES = (10, 100, 1_000, 10_000, 100_000)
 HIGHS_SECONDS = 10

@@ -10,8 +10,9 @@ import pandapower as pp
 import pandapower.networks
 
 import pyomo_dana as dana
-from benchmarks.grids import references
-from benchmarks.measure import Measurement, fastest, relative
+from benchmarks.measure import Measurement, fastest
+from tests.support.arrays.fleet import relative
+from tests.support.grids.references import references
 
 CASES = ("case9", "case14", "case24_ieee_rts", "case30", "case_ieee30", "case39", "case57")
 LARGER = ("case118", "case145", "case300")

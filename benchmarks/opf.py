@@ -21,9 +21,10 @@ from typing import Any
 
 import pyomo_dana as dana
 from benchmarks import opf_peers as peers
-from benchmarks.measure import ACCURACY, relative
+from benchmarks.measure import ACCURACY
 from benchmarks.opf_reference import KINDS, LOCAL_MARGIN, Kind, references
 from pyomo_dana.grid.io.sources import read_case
+from tests.support.arrays.fleet import relative
 
 RUNS, ENOUGH = 3, 1.0  # the best of so many runs, or of fewer once they took so many seconds
 RUNDCOPP_BUSES, LARGE = 2_500, 1_000

@@ -11,9 +11,9 @@ from statistics import geometric_mean
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from benchmarks.grids import references
 from benchmarks.measure import Measurement
 from pyomo_dana.output.text import number
+from tests.support.grids.references import references
 
 Cases = dict[tuple[str, str], dict[str, Measurement]]
 

@@ -14,8 +14,8 @@ from contextlib import suppress
 from pathlib import Path
 
 import pyomo_dana as dana
-from benchmarks.fleet import Fleet
 from pyomo_dana.output.text import table
+from tests.support.arrays.fleet import Fleet
 
 
 def descendants(process: int) -> list[int]:

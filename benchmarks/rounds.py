@@ -10,11 +10,11 @@ import networkx as nx
 import numpy as np
 
 import pyomo_dana as dana
-from benchmarks.grids import references
 from benchmarks.measure import Measurement
 from pyomo_dana.grid.io.sources import read_case
 from pyomo_dana.grid.results.dispatch import solve_study
 from pyomo_dana.grid.study.study import Scenario, Study, prepare
+from tests.support.grids.references import references
 
 QUICK = ("case14", "case118", "pglib_opf_case179_goc")
 ADMM_ROUNDS = 8_000  # where ADMM gives up, or at twice the rounds of dana if that is more

@@ -19,8 +19,8 @@ import pyomo.environ as pyo
 
 from benchmarks.measure import Measurement, model_error
 from pyomo_dana.report.ipopt import solve_with_ipopt
-from tests.plugin import long_models as long
-from tests.plugin.egret_models import btheta
+from tests.support.models import long_models as long
+from tests.support.models.egret_models import btheta
 
 YEAR = 8760
 BUDGET = 1.0  # seconds, after which a solver gets no further run

@@ -8,9 +8,9 @@ import logging
 import sys
 from collections import Counter
 
-from tests.plugin.curved import curved_model
-from tests.plugin.oracle import assert_agrees
-from tests.plugin.spellings import mixed_model
+from tests.support.models.curved import curved_model
+from tests.support.models.oracle import assert_agrees
+from tests.support.models.spellings import mixed_model
 
 
 def main() -> int:

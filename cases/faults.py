@@ -20,7 +20,7 @@ from pyomo_dana.output.text import table
 from pyomo_dana.plugin import solve_model
 
 CASES = ("case118", "case3120sp")  # the second has only linear units
-REFERENCE = Path(__file__).parent.parent / "benchmarks" / "reference.csv"
+REFERENCE = Path(__file__).parent.parent / "tests/support/grids/dispatch.csv"
 ACCURACY = 1e-6
 # Each fault's levels, and whether it is run with all the seeds or a tenth of them.
 LEVELS = {

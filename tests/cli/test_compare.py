@@ -5,7 +5,7 @@ import pytest
 
 from cases.day_ahead import DATA
 from pyomo_dana.report import ipopt
-from tests.grid.matpower_cases import FOLDER
+from tests.support.grids.matpower_cases import FOLDER
 
 UNITS = [DATA / "units.csv", "--demand"]
 

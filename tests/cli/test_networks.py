@@ -9,7 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from tests.grid.matpower_cases import FOLDER
+from tests.support.grids.matpower_cases import FOLDER
 
 CASE = FOLDER / "case5.m"
 PRICES = {"1": 16.977, "2": 26.384, "3": 30.0, "4": 39.943, "5": 10.0}

@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from cases.day_ahead import DATA
-from tests.grid.matpower_cases import FOLDER
+from tests.support.grids.matpower_cases import FOLDER
 
 UNITS = DATA / "units.csv"
 NAMES = ["=1+1", "@sum", "007", "$x^{$ \x1b[31m", "Süd"]

@@ -8,8 +8,8 @@ from scipy import optimize, sparse
 import pyomo_dana as dana
 from pyomo_dana.methods.admm import areas
 from pyomo_dana.methods.admm.subproblem import Subproblem
-from tests.grid.matpower_cases import FOLDER
-from tests.grid.nets import network
+from tests.support.grids.matpower_cases import FOLDER
+from tests.support.grids.nets import network
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyomo_dana.DispatchWarning")
 CASE5, CASE9 = FOLDER / "case5.m", FOLDER / "case9.m"

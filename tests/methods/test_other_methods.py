@@ -12,7 +12,7 @@ from pyomo_dana.methods.assumptions import agent_curvature
 from pyomo_dana.problem.costs import Costs
 from pyomo_dana.problem.dispatch import Rows
 from pyomo_dana.problem.terms import Terms
-from tests.oracle import optimum
+from tests.support.arrays.one_balance import optimum
 
 RELAXED, PAPER = ("dana-d", "dgd"), ("dana-d", "dgd", "dana-c", "dana-robust")
 METHODS = (*PAPER, "admm")

@@ -13,10 +13,10 @@ import pyomo_dana as dana
 from pyomo_dana.plugin import slots
 from pyomo_dana.plugin.compat import NoSolutionError
 from pyomo_dana.plugin.foreign import translate
-from tests.plugin.horizons import battery, day
-from tests.plugin.interfaces import ipopt_options, new_solver
-from tests.plugin.models import three_units
-from tests.plugin.oracle import assert_agrees
+from tests.support.models.horizons import battery, day
+from tests.support.models.interfaces import ipopt_options, new_solver
+from tests.support.models.oracle import assert_agrees
+from tests.support.models.small import three_units
 
 pytestmark = pytest.mark.filterwarnings("error::pyomo_dana.DispatchWarning")
 

@@ -5,9 +5,9 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_dana.plugin import solve_model
-from tests.plugin.horizons import COSTS, KINDS, day
-from tests.plugin.long_models import mesh
-from tests.plugin.oracle import assert_agrees, reference, solve
+from tests.support.models.horizons import COSTS, KINDS, day
+from tests.support.models.long_models import mesh
+from tests.support.models.oracle import assert_agrees, reference, solve
 
 # The rows that make each kind what it is: one of them must bind.
 BINDING = {

@@ -14,9 +14,9 @@ import pytest
 import pyomo_dana as dana
 from pyomo_dana.plugin import solve_model
 from pyomo_dana.plugin.compat import NoOptimalSolutionError
-from tests.plugin.horizons import day
-from tests.plugin.interfaces import new_solver
-from tests.plugin.models import three_units
+from tests.support.models.horizons import day
+from tests.support.models.interfaces import new_solver
+from tests.support.models.small import three_units
 
 COST = 7136.25
 

@@ -12,11 +12,11 @@ from cases.textbook import SYSTEMS, build
 from pyomo_dana.plugin import solve_model
 from pyomo_dana.plugin.read.model import read
 from pyomo_dana.plugin.read.quadratic import Products, as_squares
-from tests.plugin import curved
-from tests.plugin.horizons import day
-from tests.plugin.interfaces import new_solver
-from tests.plugin.models import three_units
-from tests.plugin.oracle import assert_agrees, assert_kkt, solve
+from tests.support.models import curved
+from tests.support.models.horizons import day
+from tests.support.models.interfaces import new_solver
+from tests.support.models.oracle import assert_agrees, assert_kkt, solve
+from tests.support.models.small import three_units
 
 pytestmark = pytest.mark.filterwarnings("error::pyomo_dana.DispatchWarning")
 

@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_dana as dana
-from tests.plugin.interfaces import new_solver
+from tests.support.models.interfaces import new_solver
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import random
 import pyomo.environ as pyo
 import pytest
 
-from tests.plugin.oracle import assert_agrees
+from tests.support.models.oracle import assert_agrees
 
 
 def tangle(seed, smooth_abs=False):

@@ -13,8 +13,8 @@ from pyomo.core.expr import DivisionExpression
 import pyomo_dana as dana
 from pyomo_dana.linalg import fill
 from pyomo_dana.plugin import pipeline, solve_model
-from tests.plugin import long_models
-from tests.plugin.models import state, three_units
+from tests.support.models import long_models
+from tests.support.models.small import state, three_units
 
 
 def costing(term):

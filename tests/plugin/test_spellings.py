@@ -6,9 +6,9 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_dana.plugin import solve_model
-from tests.plugin import spellings
-from tests.plugin.models import UNITS, three_units
-from tests.plugin.oracle import assert_agrees, solve
+from tests.support.models import spellings
+from tests.support.models.oracle import assert_agrees, solve
+from tests.support.models.small import UNITS, three_units
 
 CHOICES = [
     *(("limits", name) for name in spellings.LIMITS),

@@ -9,10 +9,10 @@ from pyomo_dana.options import Options
 from pyomo_dana.plugin import solve_model
 from pyomo_dana.plugin.read.model import read
 from pyomo_dana.plugin.recognize import recognize
-from tests.plugin import long_models as long
-from tests.plugin.horizons import KINDS, day, on_a_path
-from tests.plugin.models import three_units
-from tests.plugin.oracle import assert_agrees
+from tests.support.models import long_models as long
+from tests.support.models.horizons import KINDS, day, on_a_path
+from tests.support.models.oracle import assert_agrees
+from tests.support.models.small import three_units
 
 COUPLING = {"reserve": {"spare"}, "emissions": {"cap"}}
 MORE_AGENTS = {"battery": 1, "zones": 3}

@@ -10,8 +10,8 @@ from pyomo_dana.methods.base import Iterate, Method
 from pyomo_dana.problem.certificate import certify
 from pyomo_dana.problem.parts import find_parts
 from pyomo_dana.problem.terms import Terms
-from tests.horizons import Builder
-from tests.oracle import optimum, random_case
+from tests.support.arrays.horizons import Builder
+from tests.support.arrays.one_balance import optimum, random_case
 
 UNITS = {"c2": [1, 0, 0], "c1": [0, 4, 9], "lower": 0, "upper": [10, 5, 10], "demand": 6}
 

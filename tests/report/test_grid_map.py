@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist
 
 import pyomo_dana as dana
 from pyomo_dana.report.layout import places
-from tests.grid.small_grids import five_buses, two_buses
+from tests.support.grids.small_grids import five_buses, two_buses
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyomo_dana.DispatchWarning")
 BASE = {"baseMVA": 100}

@@ -11,7 +11,7 @@ import pyomo_dana as dana
 from pyomo_dana.cli import main
 from pyomo_dana.grid.results import exports
 from pyomo_dana.grid.solve import progress, windows
-from tests.grid.named import valley
+from tests.support.grids.named import valley
 
 UNITS = pd.DataFrame({"pmax": [100, 100], "c1": [10, 20]})
 

@@ -5,7 +5,7 @@ import numpy as np
 
 import pyomo_dana as dana
 from pyomo_dana.weights import memory
-from tests.distributed.problems import convex
+from tests.support.mpi.problems import convex
 
 PROBLEM = dana.DispatchProblem.quadratic(**convex(12))
 

@@ -1,0 +1,1 @@
+"""The generators and oracles that the tests and the benchmarks share."""
