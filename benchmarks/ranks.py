@@ -37,7 +37,7 @@ def watched_solve(problem: dana.DispatchProblem, **options: object) -> tuple[dan
                 with suppress(OSError):
                     status = Path(f"/proc/{process}/status").read_text()
                     # Between fork and exec, a child shows its parent's memory.
-                    if b"ranks.worker" in Path(f"/proc/{process}/cmdline").read_bytes():
+                    if b"mpi.worker" in Path(f"/proc/{process}/cmdline").read_bytes():
                         peaks = re.findall(r"VmHWM:\s*(\d+) kB", status)
                         peak = max([peak, *(int(kb) * 1.024e-3 for kb in peaks)])
     return solving.result(), peak

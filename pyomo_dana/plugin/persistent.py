@@ -36,6 +36,7 @@ class Persistent:
         self.last: Answer | None = None
         self._removed: dict[int, Any] = {}
         self._objective: Any = None
+        self._was_active = True
 
     def set_instance(self, model: Any, **_: Any) -> None:
         self.instance, self.last, self._removed, self._objective = model, None, {}, None
@@ -81,7 +82,7 @@ class Persistent:
     def set_objective(self, obj: Any) -> None:
         if obj is not None:
             self._check_owned(obj)
-        self._objective = obj
+        self._objective, self._was_active = obj, obj is None or obj.active
 
     def add_column(
         self, model: Any, var: Any, obj_coef: Any, constraints: Iterable[Any], coefficients: Any
@@ -109,14 +110,22 @@ class Persistent:
             k: c for k, c in self._removed.items() if c.active and _is_within(c, self.instance)
         }
         self.last, aside, chosen = None, list(self._removed.values()), self._objective
-        if chosen is not None and chosen.active and _is_within(chosen, self.instance):
+        woken = []
+        if chosen is not None and chosen.active:
+            self._was_active = True
+        if _is_within(chosen, self.instance) and (chosen.active or not self._was_active):
+            woken = [] if chosen.active else [chosen]
             active = self.instance.component_data_objects(Objective, active=True)
             aside += [objective for objective in active if objective is not chosen]
         try:
             for part in aside:
                 part.deactivate()
+            for part in woken:
+                part.activate()
             yield self.instance
         finally:
+            for part in woken:
+                part.deactivate()
             for part in aside:
                 part.activate()
 

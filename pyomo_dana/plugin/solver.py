@@ -8,14 +8,14 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 from pyomo.common.config import Bool, ConfigValue
 from pyomo.common.timing import HierarchicalTimer
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_dana import __version__
-from pyomo_dana.errors import explaining_memory
+from pyomo_dana.errors import InputError, explaining_memory
 from pyomo_dana.plugin.compat import (
     CONFIG_FIELD,
     Availability,
@@ -76,7 +76,7 @@ class Run:
         timer = settings["timer"] or HierarchicalTimer()
         with ExitStack() as stack:
             if path := settings.get("logfile") or given.logfile:
-                streams.append(stack.enter_context(open(path, "w", encoding="utf-8")))
+                streams.append(stack.enter_context(_log_file(path)))
             timer.start("dana")
             stack.callback(timer.stop, "dana")
             stack.enter_context(explaining_memory(_SMALLER))
@@ -124,6 +124,13 @@ class Run:
                 f"dana: {solution.status}: {solution.message.rstrip('.')}. Pass "
                 "raise_exception_on_nonoptimal_result=False and load_solutions=False for results.",
             )
+
+
+def _log_file(path: Any) -> TextIO:
+    try:
+        return open(path, "w", encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"The log cannot be written to {path}: {error.strerror}.") from None
 
 
 class Dana(Persistent, SolverBase):

@@ -76,6 +76,8 @@ def test_a_timelimit_that_is_not_positive_is_none(seconds):
 def test_log_files(name, tmp_path):
     ending(**{name: str(tmp_path / "log")})
     assert "optimal" in (tmp_path / "log").read_text()
+    with pytest.raises(dana.InputError, match="The log cannot be written"):
+        ending(**{name: str(tmp_path / "missing" / "log")})
 
 
 @pytest.mark.parametrize("name", ["print_level", "output_flag", "OutputFlag", "log"])

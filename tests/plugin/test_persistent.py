@@ -92,3 +92,10 @@ def test_a_refusal_leaves_the_model_as_it_was(m, solver):
 def test_a_solve_needs_a_model():
     with pytest.raises(dana.InputError, match="set_instance"):
         pyo.SolverFactory("dana").solve()
+
+
+def test_an_objective_that_is_set_need_not_be_active(m, solver):
+    m.clean = pyo.Objective(expr=m.cheap)
+    m.clean.deactivate()
+    solver.set_objective(m.clean)
+    assert cost(solver) == 3000 and m.cost.active and not m.clean.active

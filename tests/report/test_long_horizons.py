@@ -119,3 +119,9 @@ def test_a_year_is_drawn_as_daily_means_within_their_range():
     assert top.patches[-1].get_data().values == pytest.approx([100] * 365)
     price, band = (patch.get_data() for patch in bottom.patches)
     assert (band.baseline[0], price.values[0], band.values[0]) == pytest.approx((10, 15, 20))
+
+
+def test_a_missing_time_is_named():
+    times = pd.DatetimeIndex(["2026-01-01", None, "2026-01-03"])
+    with pytest.raises(dana.InputError, match="Row 2 of the profile has no label"):
+        dana.run_dispatch(UNITS, demand=100, profile=pd.Series(1.0, times))

@@ -66,6 +66,7 @@ class Names:
         self.notes: list[str] = []
         self._aliases = aliases or {}
         self._matches: Sequence[Match] = MATCHES
+        self._warned: set[bool] = set()
         self._indexes: dict[Match, dict[str, list[str]]] = {}
 
     @classmethod
@@ -100,12 +101,18 @@ class Names:
             )
         if not found or found[0] in self.absent:
             return None
-        named = next(filter(None, (self.fitting(text, m) for m in MATCHES if m.by_name)), found)
-        if found[0] not in named:
-            self.notes.append(
-                f"{text!r:.80} is read as the key {found[0]!r}, though it is also the name of "
-                f"{listed(named)}."
-            )
+        for by_name in (True, False):
+            ways = (match for match in self._matches if match.by_name == by_name)
+            others = next(filter(None, (self.fitting(text, match) for match in ways)), found)
+            if found[0] not in others and by_name not in self._warned:
+                self._warned.add(by_name)  # one example tells of a whole list that is named so
+                how, other = (
+                    ("key", "the name of") if by_name else ("name of", "spelt like the key")
+                )
+                self.notes.append(
+                    f"{text!r:.80} is read as the {how} {found[0]}, though it is also {other} "
+                    f"{listed(others)}."
+                )
         return found[0]
 
     def require(self, texts: Sequence[str], noun: str, lines: Sequence[int] = ()) -> list[str]:

@@ -6,6 +6,7 @@ import math
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -56,10 +57,10 @@ def _read(source: Path | pd.DataFrame) -> tuple[list[Tie], list[str]]:
     except NoRowsError:
         return [], []
     _check_headers(sheet)
-    columns = {
-        name: sheet.measured(name, "mw") if name == "rating_mw" else sheet.numbers(name)
-        for name in sheet.columns
-    }
+    columns = {name: sheet.numbers(name) for name in sheet.columns}
+    if "rating_mw" in columns:  # in a DC model an MVA is a MW
+        header = sheet.header("rating_mw")
+        columns["rating_mw"] *= replace(header, unit=header.unit.replace("va", "w")).scale("mw")
     rows = zip(*(values.tolist() for values in columns.values()), strict=True)
     ties = [_tie(f"Tie {k}", dict(zip(columns, row, strict=True))) for k, row in enumerate(rows, 1)]
     return ties, sheet.notes()
@@ -70,6 +71,8 @@ def _check_headers(sheet: Sheet) -> None:
     missing = [name for name in Tie._fields if name not in sheet.columns]
     for header in (h for h in sheet.headers if h.text and not _column(h)):
         near = get_close_matches(header.text.lower(), missing, 1, _NEAR_MISS)
+        if len(header.word) == 1:  # b_pu is the susceptance
+            near = []
         if "rating_mw" in missing and _LIKE_A_LIMIT.search(header.word):
             near = near or ["rating_mw"]
         if near:

@@ -67,6 +67,15 @@ def test_a_key_wins_over_a_name_with_a_warning():
 def test_an_exact_name_wins_over_a_key_that_is_spelt_otherwise():
     result = dana.run_dispatch(with_wind(valley(), "SGen 1", "SGen 2"), profile={"SGen 1": [7.0]})
     assert result.dispatch.loc[0, "sgen 0"] == pytest.approx(7)
+    assert "also spelt like the key sgen 1" in result.warnings[0]
+
+
+@pytest.mark.parametrize("name", ["HE", "Day", "Load (north)"])
+def test_a_name_that_begins_like_a_keyword_is_still_a_name(name):
+    net = valley()
+    net.load["name"] = name
+    result = dana.run_dispatch(net, profile={name: [50, 60], "Diesel": [9, 9]})
+    assert result.cost == pytest.approx(1100) and not result.warnings
 
 
 @pytest.mark.parametrize(

@@ -98,6 +98,10 @@ def test_every_sheet_of_a_workbook_counts(tmp_path):
         lambda net: net.line.index[1:],
         lambda net: net.line.name[1:],
         lambda net: net.line[1:],
+        lambda net: net.line[1:].reset_index(),
+        lambda net: dana.run_dispatch(net) and net.res_line[1:],
+        lambda net: pd.DataFrame({"element": ["line"], "index": [1]}),
+        lambda net: pd.DataFrame({"et": ["l"], "element": [1]}),
         lambda net: np.array([1]),
         lambda net: {"line": {"index": [1]}, "trafo": {"index": []}},
         lambda net: {"line": 1},
@@ -119,6 +123,7 @@ def test_an_index_that_fits_two_tables_is_a_question():
         outages(net, net.trafo.index)
     for given in (net.trafo, net.trafo.index.rename("trafo"), "T 110/20"):
         assert outages(net, given) == ["trafo 0"]
+    assert outages(net, pd.concat([net.line[1:], net.trafo])) == ["line 1", "trafo 0"]
 
 
 @pytest.mark.parametrize(
@@ -129,6 +134,13 @@ def test_an_index_that_fits_two_tables_is_a_question():
         ({"line": {"index": [-1, 7]}}, "named 'line -1', 'line 7'"),
         (["line 2", "Ridge North"], r"named 'line 2', 'Ridge North'\. Use a name"),
         (5, "is not valid"),
+        (valley().line[1:].reset_index(drop=True), "may be another branch"),
+        (valley().line[1:].reset_index(drop=True).assign(name=None), "may be another branch"),
+        (pd.DataFrame({"name": [None, None]}), "All its rows are blank"),
+        ({1: "line 0"}, "is unclear"),
+        ({"line 0": True, "line 1": False}, "is unclear"),
+        (pd.Series([0, 0, 1]), "as a mask does"),
+        ([pd.Index([0, 1])], "holds an Index"),
     ],
 )
 def test_bad_lists(given, message):
@@ -163,8 +175,8 @@ def test_ties_are_read_as_every_other_table(text, file):
 
 
 def test_an_extra_column_of_ties_gets_a_warning():
-    notes = ["Columns that are not used: 'owner'."]
-    assert read_ties([TIE | {"owner": "us"}]) == ([Tie(1, 3, 4, 0.1)], notes)
+    notes = ["Columns that are not used: 'b_pu'."]
+    assert read_ties([TIE | {"b_pu": 1, "Rating (MVA)": 9}]) == ([Tie(1, 3, 4, 0.1, 9)], notes)
 
 
 @pytest.mark.parametrize(

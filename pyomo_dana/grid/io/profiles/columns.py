@@ -5,15 +5,15 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import islice, pairwise
 
 from pyomo_dana.errors import InputError, listed, suggest
-from pyomo_dana.grid.data.names import MOST_UNKNOWN
+from pyomo_dana.grid.data.names import MOST_UNKNOWN, loose
 from pyomo_dana.grid.io.profiles.dates import Stamp, date_readings, is_time
 from pyomo_dana.grid.io.profiles.element_columns import ColumnNames, without_unit
 from pyomo_dana.grid.io.profiles.timeline import as_label, time_role
 from pyomo_dana.grid.io.spreadsheet.headers import Header
-from pyomo_dana.grid.io.spreadsheet.numbers import is_blank, is_number
+from pyomo_dana.grid.io.spreadsheet.numbers import is_blank, is_number, readings, unmarked
 from pyomo_dana.grid.io.spreadsheet.sheet import (
     HEAD,
     Heading,
@@ -106,13 +106,15 @@ def classify(sheet: Sheet, names: ColumnNames, demand_column: str | None) -> Col
     columns, chosen = Columns(), _chosen(sheet, demand_column)
     for i, header in enumerate(sheet.headers):
         cells = [row[i] for row in sheet.rows if not is_blank(row[i])]
-        total = total_role(header)
+        # A load may be named "Load (north)", whereas "Load (MW)" is the total.
+        is_longer = names.is_exact(header) and loose(without_unit(header)[0]) != header.word
+        total = None if is_longer and header.unit else total_role(header)
         if i == chosen:
             _claim(columns, "demand", i, sheet)
         elif total:
             if chosen is None:
                 _claim(columns, total, i, sheet)
-        elif time_role(header) and not (i and names.is_exact(header)):
+        elif time_role(header) and not (names.is_exact(header) and (i or _is_power(cells))):
             columns.labels += [i] if cells else []
         elif (
             header.text and not _is_unnamed_series(sheet, i) and (found := names.of_header(header))
@@ -125,6 +127,14 @@ def classify(sheet: Sheet, names: ColumnNames, demand_column: str | None) -> Col
         elif any(map(is_number, cells)):
             columns.others.append(i)
     return columns
+
+
+def _is_power(cells: list[object]) -> bool:
+    """Whether a first column that is named like an element and like a time holds no times."""
+    if not all(map(is_number, cells)):
+        return False
+    values = [min(readings(unmarked(cell)).values()) for cell in cells]
+    return not any(b - a == 1 for a, b in pairwise(values[:2]))
 
 
 def _claim(columns: Columns, total: str, position: int, sheet: Sheet) -> None:

@@ -211,6 +211,10 @@ def _timeline(
     if frame is not None and not labels and frame.index.identical(pd.RangeIndex(count)):
         return frame.index, Spacing(np.arange(count), 1.0)
     if frame is not None and (not labels or isinstance(frame.index, pd.DatetimeIndex)):
+        if frame.index.nlevels == 1 and frame.index.hasnans:
+            raise InputError(
+                f"Row {frame.index.isna().argmax() + 1} of the profile has no label. Fill it in."
+            )
         levels = (frame.index.get_level_values(i) for i in range(frame.index.nlevels))
         index = [Labels(Header.of(level.name), list(map(as_label, level))) for level in levels]
         return frame.index, read_timeline([*index, *labels])[1]

@@ -61,6 +61,8 @@ def time_role(header: Header) -> str | None:
 
 def as_label(cell: object) -> str:
     """A cell as text, with a spreadsheet's or pandas' times in ISO form."""
+    if cell is pd.NaT:
+        return ""
     if isinstance(cell, pd.Period):
         cell = cell.start_time
     if isinstance(cell, datetime.datetime) and cell.year <= 1900:  # Excel's 24:00

@@ -8,22 +8,25 @@ from pathlib import Path
 from typing import Any
 
 from pyomo_dana.errors import InputError
-from pyomo_dana.grid.data.branch_names import TABLES, BranchNames, Label
+from pyomo_dana.grid.data.branch_names import MATPOWER_TABLE, TABLES, BranchNames, Label
 from pyomo_dana.grid.data.case import Case
-from pyomo_dana.grid.io.spreadsheet.sheet import as_number_or_name, is_frame
+from pyomo_dana.grid.data.names import EXACT_NAME
+from pyomo_dana.grid.io.spreadsheet.sheet import as_number_or_name, as_text, is_frame
 from pyomo_dana.grid.io.spreadsheet.text import is_path, naming
 from pyomo_dana.grid.io.tables import contingency_table
 from pyomo_dana.grid.io.tables.contingency_table import table_of
 
 _FORMS = "'all', or a list, a DataFrame or a file of branches"
 _IF_REMARKS = " If a cell is a heading or a remark, put the header branch above the branches."
-# A column that only this table of a net has.
+# A column that only one table of a net has, or only its results. Of several, the last counts.
 _OWN_COLUMNS = {
-    "x_ohm_per_km": "line",
-    "vk_percent": "trafo",
-    "vk_hv_percent": "trafo3w",
-    "xft_pu": "impedance",
+    "line": ("x_ohm_per_km", "i_ka"),
+    "trafo": ("vk_percent", "i_lv_ka"),
+    "trafo3w": ("vk_hv_percent", "i_mv_ka"),
+    "impedance": ("xft_pu",),
 }
+_ENDS = {"trafo": ("hv_bus", "lv_bus"), "line": ("from_bus", "to_bus")}
+_ENDS["impedance"] = _ENDS["line"]
 
 
 def read_contingencies(given: Any, case: Case) -> tuple[list[str], list[str]]:
@@ -42,9 +45,7 @@ def read_contingencies(given: Any, case: Case) -> tuple[list[str], list[str]]:
 
 def _keys(given: Any, names: BranchNames) -> list[str | None]:
     if is_frame(given):
-        for column in _OWN_COLUMNS.keys() & set(given.columns):
-            return names.resolve(_labels(given.index), _OWN_COLUMNS[column])
-        return contingency_table.read_frame(given, names)
+        return _of_net_rows(given, names) or contingency_table.read_frame(given, names)
     if isinstance(given, Mapping):
         return [key for item in given.items() for key in _of_entry(*item, names)]
     if not isinstance(given, Iterable):
@@ -52,11 +53,42 @@ def _keys(given: Any, names: BranchNames) -> list[str | None]:
     return _of_items(list(given), names, table_of(getattr(given, "name", None)))
 
 
+def _of_net_rows(frame: Any, names: BranchNames) -> list[str | None]:
+    """Rows taken from a net's tables, by their index. Empty if the frame is no such thing."""
+    tables = [""] * len(frame)
+    for table, columns in _OWN_COLUMNS.items():
+        is_own = frame.filter(columns).notna().any(axis=1).tolist()
+        tables = [table if own else other for own, other in zip(is_own, tables, strict=True)]
+    if not all(tables) or names.tables[MATPOWER_TABLE]:
+        return []
+    index = _labels(frame.get("index", frame.index))
+    keys = [names.resolve([label], table)[0] for label, table in zip(index, tables, strict=True)]
+    may_be_reset = "index" not in frame and index == list(range(len(frame)))
+    for key, table, row in zip(keys, tables, frame.to_dict("records"), strict=True):
+        fitting = _fitting(row, table, names)
+        if key and (key not in fitting or (may_be_reset and not set(fitting) <= set(keys))):
+            raise InputError(
+                f"The row at the index of {key} may be another branch, as after reset_index. Give "
+                f"the branches' own indices, as in {{{table!r}: [...]}}."
+            )
+    return keys
+
+
+def _fitting(row: Mapping[str, Any], table: str, names: BranchNames) -> list[str]:
+    """The branches of ``table`` that have the buses and the name in ``row``."""
+    ends = [as_number_or_name(row[end]) for end in _ENDS.get(table, ()) if end in row]
+    keys = names.joining(*ends) if len(ends) == 2 else list(names.tables[table].values())
+    named = names.fitting(as_text(row.get("name")), EXACT_NAME)
+    return [key for key in keys if key.startswith(f"{table} ") and (key in named or not named)]
+
+
 def _of_entry(word: Any, value: Any, names: BranchNames) -> list[str | None]:
     """One entry of pandapower's ``{"line": {"index": [0, 1]}}``, or of ``{"line": [0, 1]}``."""
     if isinstance(value, Mapping) and "index" in value:
         value = value["index"]
     if not (table := table_of(word)):
+        if value is False or (isinstance(value, str) and names.candidates(value)):
+            raise InputError(f"The entry {word!r:.40}: {value!r:.40} is unclear. Give a list.")
         return _of_items([word], names)
     if isinstance(value, Mapping):
         raise InputError(f"The entry {word!r} needs a list under the key 'index'.")
@@ -68,6 +100,8 @@ def _of_items(items: list[Any], names: BranchNames, table: str = "") -> list[str
     keys: list[str | None] = [None] * len(items)
     singles, pairs = {}, {}
     for k, item in enumerate(items):
+        if hasattr(item, "nunique"):
+            raise InputError("It holds an Index or a Series. Give {'line': ..., 'trafo': ...}.")
         parts = _labels(item if _is_several(item) else [item])
         if len(parts) == 1:
             singles[k] = parts[0]
@@ -77,6 +111,8 @@ def _of_items(items: list[Any], names: BranchNames, table: str = "") -> list[str
             pairs[k] = parts[0], parts[1]
         else:
             singles[k] = " ".join(map(str, parts))
+    if len(singles) > 2 and set(singles.values()) <= {0, 1}:
+        raise InputError("It holds only 0 and 1, as a mask does. Give the branches themselves.")
     found = [*names.resolve(list(singles.values()), table), *names.between(list(pairs.values()))]
     for k, key in zip([*singles, *pairs], found, strict=True):
         keys[k] = key

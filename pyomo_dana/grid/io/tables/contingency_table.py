@@ -45,11 +45,12 @@ _role = by_alias(
         "title": "outage outages contingency contingencies",
         "table": "et elementtype type table",
         "index": "index",
-        "from": "from frombus fbus busfrom",
-        "to": "to tobus tbus busto",
+        "from": "from frombus fbus busfrom hvbus",
+        "to": "to tobus tbus busto lvbus",
     }
 )
 _EXCEL_ERROR = re.compile(r"#(N/A|NV|[A-Z/0_]+[!?])")
+_SWITCH_CODES = {"l": "line", "t": "trafo", "t3": "trafo3w"}  # as in net.switch.et
 _LONGEST_BUS_ROW = 3  # cells: two buses and a circuit
 
 Keys = list[str | None]
@@ -86,7 +87,9 @@ def read_frame(frame: pd.DataFrame, names: BranchNames) -> Keys:
     sheet = from_frame(frame)
     if not any(map(_role, sheet.headers)):
         sheet = replace(sheet, headers=[Header.of(None)] * len(sheet.headers))
-    return _keys(sheet, names)
+    if not (keys := _keys(sheet, names)):
+        raise InputError(f"All its rows are blank. It needs {_WANTED}.")
+    return keys
 
 
 def _find_heading(rows: Rows, names: BranchNames) -> Heading:
@@ -153,6 +156,8 @@ def _of_table(sheet: Sheet, names: BranchNames) -> Keys:
         if role and columns.setdefault(role, i) != i:
             raise sheet.same_meaning(columns[role], i)
     sheet = replace(sheet, columns=columns)
+    if {"branch", "index"} <= columns.keys() and all(map(table_of, sheet.texts("branch"))):
+        columns["table"] = columns.pop("branch")  # pandapower's "element" may be the table
     used, found = _identified(sheet, names)
     by_row = [
         [key for column in found if (key := column.get(k, "")) != ""]
@@ -187,7 +192,7 @@ def _identified(sheet: Sheet, names: BranchNames) -> tuple[list[str], list[dict[
     columns = sheet.columns
     has_ends = {"from", "to"} <= columns.keys()
     number = next((role for role in ("branch", "index") if role in columns), None)
-    if "table" in columns and number and any(map(table_of, sheet.texts("table"))):
+    if "table" in columns and number and any(map(_typed_table, sheet.texts("table"))):
         return [number], [_typed(sheet, number, names)]
     if tables := [role for role in TABLES if role in columns]:
         if "branch" in tables and len(tables) > 1:
@@ -226,11 +231,15 @@ def _column(sheet: Sheet, role: str, table: str, names: BranchNames) -> dict[int
     return dict(zip(labels, names.resolve(list(labels.values()), table), strict=True))
 
 
+def _typed_table(word: str) -> str:
+    return _SWITCH_CODES.get(word) or table_of(word)
+
+
 def _typed(sheet: Sheet, role: str, names: BranchNames) -> dict[int, str | None]:
     """Each row says which table its index is in, as in pandapower's own tables."""
     words, found = sheet.texts("table"), {}
     for k, label in _labels(sheet, role, names).items():
-        table = table_of(words[k])
+        table = _typed_table(words[k])
         typed = f"{words[k]} {label}".strip() if isinstance(label, int) and not table else label
         found[k] = names.resolve([typed], table)[0]
     return found
