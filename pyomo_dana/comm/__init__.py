@@ -1,1 +1,1 @@
-"""How agents exchange messages: graphs, their spectra, and the networks that count what is sent."""
+"""Communication between agents: graphs, their spectra, and networks that count messages."""

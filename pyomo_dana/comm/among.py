@@ -1,7 +1,8 @@
 """Calls of a `Network` in which only some of its groups take part.
 
-Groups share no link, so none can know that another needs more rounds. One process steps them all
-together, and a group with nothing to do rests: it hears nothing, and so cannot move.
+Groups share no link, so one group cannot know that another needs more rounds. One process steps all
+groups together, and a group with nothing to do is idle: it receives nothing, so its values cannot
+change.
 """
 
 from collections.abc import Sequence
@@ -14,14 +15,16 @@ from pyomo_dana.linalg.arrays import Array
 
 
 class Among:
+    """A view of a network in which only `groups` are active."""
+
     def __init__(self, network: Network, groups: Each) -> None:
-        self.network, self._resting = network, None if every(groups) else np.atleast_1d(~groups)
+        self.network, self._idle = network, None if every(groups) else np.atleast_1d(~groups)
 
     def exchange(self, values: Array) -> Array:
-        """`L @ values`, with zeros at the nodes that rest."""
+        """Return `L @ values`, with zeros at the nodes of idle groups."""
         heard = self.network.exchange(values)
-        if self._resting is not None:
-            heard[self._resting[self.network.group]] = 0
+        if self._idle is not None:
+            heard[self._idle[self.network.group]] = 0
         return heard
 
     def agree(
@@ -31,8 +34,8 @@ class Among:
         most: Sequence[Array] = (),
         total: Sequence[Array] = (),
     ) -> list[Array]:
-        """As `Network.agree`, with NaN for the groups that rest."""
+        """Return the results of `Network.agree`, with NaN for idle groups."""
         results = self.network.agree(least=least, most=most, total=total)
-        if self._resting is None:
+        if self._idle is None:
             return results
-        return [np.where(self._resting, np.nan, result.T).T for result in results]
+        return [np.where(self._idle, np.nan, result.T).T for result in results]

@@ -1,4 +1,9 @@
-"""The one way in which a method learns about other agents."""
+"""The `Network` interface, which is a method's only access to other agents.
+
+A round is one exchange of messages between neighbours. A flood is min/max consensus: every node
+learns an extreme value in as many rounds as the graph's diameter. A sweep is Chebyshev-accelerated
+averaging. A trip goes up a spanning tree and down again.
+"""
 
 import time
 from abc import ABC, abstractmethod
@@ -22,53 +27,58 @@ class OutOfTime(Exception):
 
 
 class NetworkFailure(Exception):
-    """The links did not deliver, and the method cannot go on."""
+    """The links failed to deliver messages, so the method cannot continue."""
 
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """What every agent is told before the run. It is worked out centrally, as in the paper.
+    """The constants that every agent gets before the run, computed centrally as in the paper.
 
-    A group is a connected set of nodes that solves one independent part. Groups share rounds.
+    A group is a connected set of nodes that solves one independent part of the problem. All groups
+    use the same rounds.
     """
 
-    population: Array  # nodes in each group
+    population: Array  # the number of nodes in each group
     low: float  # λ2 and λn of the Laplacian, over all groups
     high: float
-    diameter: int  # rounds that a flood takes
-    radius: int  # height of the spanning tree that an exact sum climbs
-    links: int  # pairs of agents that talk
-    channels: int  # the same, counted once for each group that uses the pair
+    diameter: int  # the number of rounds that a flood takes
+    radius: int  # the height of the spanning tree used for exact sums
+    links: int  # the number of pairs of agents that exchange messages
+    channels: int  # the number of links, each counted once per group that uses it
     epsilon: float | None = None  # the paper's ε, for weights designed for its methods
 
     @property
     def complete(self) -> bool:
+        """Whether every group is a complete graph."""
         return self.diameter <= 1
 
 
 class Network(ABC):
-    """Arrays have one row for each node in this process. Results have one row a group."""
+    """The communication primitives, with counts of the rounds, messages and numbers sent.
+
+    Input arrays have one row per node in this process. Agreed results have one row per group.
+    """
 
     def __init__(
         self, setup: Setup, group: NDArray[Any], degree: Array, first: NDArray[Any]
     ) -> None:
         self.setup = setup
-        self.first = first  # the places here of the nodes that speak for their groups
-        self.group = group  # of each node here
-        self.degree = degree  # each node's own entry of the Laplacian
+        self.first = first  # the local index of each group's leader, if it is in this process
+        self.group = group  # the group of each local node
+        self.degree = degree  # each local node's diagonal entry of the Laplacian
         self.rounds = self.messages = self.numbers = 0
         self.deadline = np.inf  # on the clock `time.perf_counter`
-        self.routes: Routes | None = None  # where rows are eliminated along a tree
+        self.routes: Routes | None = None  # set if rows are eliminated along a tree
         self._mail: dict[tuple[int, int], Array] = {}
 
     @property
     def nodes(self) -> Index:
-        """The numbers, in the whole network, of the nodes here."""
+        """The global index of each node in this process."""
         return np.arange(len(self.group))
 
     @abstractmethod
     def exchange(self, values: Array) -> Array:
-        """One round with the neighbours: return the new array `L @ values`."""
+        """Exchange values with the neighbours in one round, and return a new array `L @ values`."""
 
     @abstractmethod
     def agree(
@@ -80,16 +90,17 @@ class Network(ABC):
     ) -> list[Array]:
         """Return each array's minimum, maximum or sum in each group, in the arguments' order.
 
-        Extremes are flooded, in `diameter` rounds. With any sum, everything goes up and down a
-        spanning tree instead. On the complete graph either takes one round.
+        Extremes are flooded, in `diameter` rounds. If any sum is requested, all arrays go up and
+        down a spanning tree instead. On the complete graph either takes one round.
         """
 
     def consult(
         self, sweep: Callable[[Array], Array], heard: Sequence[Array], kept: Array
     ) -> tuple[list[Array], Array]:
-        """Apply `sweep`, a polynomial in L, to all the columns; then flood one node's `heard`.
+        """Apply `sweep`, a polynomial in L, to all columns, then flood each leader's `heard`.
 
-        Return that node's rows in each group, and every node's own `kept`.
+        Return the leader's swept row of each `heard` array for every group, and every node's own
+        swept row of `kept`.
         """
         ends = np.cumsum([array.shape[1] for array in heard])
         mixed = sweep(np.hstack([*heard, kept]))
@@ -98,9 +109,9 @@ class Network(ABC):
         return np.hsplit(self.agree(least=[said])[0], ends[:-1]), mixed[:, ends[-1] :].copy()
 
     def exchange_sparse(self, table: Array, share: float) -> Array:
-        """`exchange` for a table of which the links need carry only this `share`, and pay for it.
+        """Run `exchange`, but count only the fraction `share` of the table's numbers as sent.
 
-        The rest is zero at the sender, or of no use to the receiver.
+        The other entries are zero at the sender, or are not used by the receiver.
         """
         before = self.numbers
         heard = self.exchange(table)
@@ -109,7 +120,10 @@ class Network(ABC):
 
     @abstractmethod
     def elimination(self, pattern: sparse.csr_array, row: Index, node: Index) -> "Elimination":
-        """Prepare trips along the `routes`. Each `node` holds that line of `pattern`, of `row`."""
+        """Prepare sums and linear solves along `routes`.
+
+        Line k of `pattern` has the terms that node `node[k]` holds of the row `row[k]`.
+        """
 
     def climb(
         self,
@@ -117,10 +131,10 @@ class Network(ABC):
         rise: Callable[[int, list[Array]], Array],
         fall: Callable[[int, Array], list[Array]],
     ) -> None:
-        """One trip up the tree and down again. Both functions take a node's place here.
+        """Make one trip up the tree and down again. Both callbacks take a local node index.
 
-        `rise` turns its children's messages into one for its parent, and `fall` turns its parent's
-        answer into one for each child. A root is answered with its own message.
+        `rise` combines the messages of a node's children into one for its parent. `fall` turns the
+        parent's reply into one message per child. A root gets its own message as the reply.
         """
         self.check_clock()
         nodes, sent = self.nodes, 0
@@ -151,20 +165,21 @@ class Network(ABC):
 
     @abstractmethod
     def observe(self, values: Array) -> Array:
-        """Add `values` over all processes, uncounted. For histories: never for a method."""
+        """Sum `values` over all processes, uncounted. Observers may use this; methods must not."""
 
     def spread(self, values: NDArray[Any]) -> NDArray[Any]:
-        """Give each node its group's row. One group is left to broadcasting."""
+        """Give each node its group's row. With a single group, rely on broadcasting."""
         return values if len(self.setup.population) == 1 else values[self.group]
 
     def count(self, rounds: int, width: int) -> None:
-        """Charge rounds in which every link carries `width` numbers each way."""
+        """Count `rounds` rounds in which every link carries `width` numbers each way."""
         if self.setup.links:
             self.rounds += rounds
             self.messages += 2 * rounds * self.setup.links
             self.numbers += 2 * rounds * self.setup.channels * width
 
     def count_agreement(self, width: int, summed: bool) -> None:
+        """Count one `agree` of `width` numbers: a flood, or a trip along the tree if `summed`."""
         setup = self.setup
         if not summed or setup.complete:
             self.count(setup.diameter, width)
@@ -175,10 +190,12 @@ class Network(ABC):
         self.numbers += 2 * branches * width
 
     def count_trip(self, tree: Tree, numbers: int) -> None:
+        """Count one trip along `tree` that carries `numbers` numbers in total."""
         self.rounds += 2 * tree.height
         self.messages += 2 * tree.branches
         self.numbers += numbers
 
     def check_clock(self) -> None:
+        """Raise `OutOfTime` if the deadline has passed."""
         if time.perf_counter() > self.deadline:
             raise OutOfTime

@@ -1,7 +1,7 @@
 """Sums and linear systems over rows that few nodes share, by trips along the spanning tree.
 
-Each node holds its own terms of some rows. An array "by held row" has one entry for each such
-pair of node and row in this process; a row's value is the sum over its holders.
+Each node holds its own terms of some rows. An array "by held row" has one entry per such pair of
+node and row in this process. A row's value is the sum over its holders.
 """
 
 from abc import ABC, abstractmethod
@@ -16,18 +16,19 @@ from pyomo_dana.linalg.normal_equations import NormalEquations
 
 
 class Elimination(ABC):
-    """`pool` and `solve` each take one trip up the tree and down again.
+    """The interface for sums and solves over shared rows.
 
-    They also reduce `extra`, which has columns of one value a node, to one row a group.
+    `pool` and `solve` each take one trip up the tree and down again. They also reduce `extra`,
+    whose columns have one value per node, to one row per group.
     """
 
     @abstractmethod
     def pool(self, operation: np.ufunc, columns: Array, extra: Array) -> tuple[Array, Array]:
-        """Reduce each row's `columns` over its holders, and tell them all the result."""
+        """Reduce each row's `columns` over its holders, and return the result to every holder."""
 
     @abstractmethod
     def factorise(self, entries: Array, inverse_hessian: Array, damping: Array) -> None:
-        """Take A·D·Aᵀ + δ for the next solves. The first of them carries its elimination."""
+        """Set the matrix A·D·Aᵀ + δ. The next solve's trip also carries its elimination."""
 
     @abstractmethod
     def solve(self, rhs: Array, extra: Array) -> tuple[Array, Array]:
@@ -35,7 +36,7 @@ class Elimination(ABC):
 
 
 class OneFactorisation(Elimination):
-    """All nodes in one process: the arithmetic of `Fronts` in another order, at its price."""
+    """The elimination in one process: the arithmetic of `Fronts` reordered, at the same counts."""
 
     def __init__(
         self, network: Network, routes: Routes, pattern: sparse.csr_array, row: Index
@@ -79,4 +80,5 @@ class OneFactorisation(Elimination):
 
 
 def identity(operation: np.ufunc) -> float:
+    """Return the identity element of `np.add` or `np.maximum`."""
     return 0.0 if operation is np.add else -np.inf

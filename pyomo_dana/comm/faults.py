@@ -1,4 +1,4 @@
-"""What can go wrong on the links: the option `faults`, and its checks."""
+"""The option `faults`, which describes failures on the links, and its validation."""
 
 import json
 import math
@@ -21,10 +21,12 @@ class Cut(NamedTuple):
 
 @dataclass(frozen=True)
 class Faults:
-    loss: float = 0.0  # the chance that a message is lost
+    """The settings of the simulated link faults."""
+
+    loss: float = 0.0  # the probability that a message is lost
     delay: int = 0  # a message is late by 0 to this many rounds
-    outage: float = 0.0  # the chance, each round, that a link goes down
-    downtime: float = 20.0  # the mean rounds for which it stays down
+    outage: float = 0.0  # the probability per round that a link goes down
+    downtime: float = 20.0  # the mean number of rounds for which a link stays down
     cut: tuple[Cut, ...] = ()
     noise: float = 0.0  # the relative standard deviation of each number received
     timeout: int | None = None  # rounds without progress after which the agents give up
@@ -45,7 +47,7 @@ _NAMES = [field.name for field in fields(Faults)]
 
 
 def read_faults(name: str, given: Any) -> Faults:
-    """Check a mapping, or its text from a command line: `loss=0.1,seed=3`, or JSON."""
+    """Validate a mapping of faults, or its command-line form: `loss=0.1,seed=3`, or JSON."""
     if isinstance(given, Faults):
         return given
     settings = _parsed(given) if isinstance(given, str) else given

@@ -1,4 +1,4 @@
-"""All agents in one process, on links that lose, delay and corrupt messages, or go down."""
+"""A network in one process whose links lose, delay and corrupt messages, or go down."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -19,16 +19,20 @@ from pyomo_dana.linalg.arrays import Array, Index
 
 
 class FaultyNetwork(Network):
-    """Repeats make lost and late messages cost rounds, and change no value. Noise does."""
+    """A `LocalNetwork` with simulated faults.
+
+    Messages are retransmitted, so loss and delay cost rounds but change no value. Only noise
+    changes values.
+    """
 
     def __init__(self, topology: Topology, faults: Faults, name: Callable[[int], str]) -> None:
-        """`name` names an agent."""
-        self._sound = sound = LocalNetwork(topology)
-        super().__init__(sound.setup, sound.group, sound.degree, sound.first)
-        setup, self._noise, self.routes = sound.setup, faults.noise, sound.routes
+        """`name` returns the name of an agent from its index."""
+        self._ideal = ideal = LocalNetwork(topology)
+        super().__init__(ideal.setup, ideal.group, ideal.degree, ideal.first)
+        setup, self._noise, self.routes = ideal.setup, faults.noise, ideal.routes
         if 2 * setup.links * (1 + faults.delay) > MOST_IN_FLIGHT // 4:
             raise InputError(
-                f"faults follows every message, and {setup.links:,} links with delay="
+                f"faults simulates every message, and {setup.links:,} links with delay="
                 f"{faults.delay} are too many. Give a sparse graph, such as graph='random', "
                 "or a shorter delay."
             )
@@ -36,14 +40,15 @@ class FaultyNetwork(Network):
         pairs = np.column_stack([links.row, links.col])
         self._links = len(pairs)
         self._timing = Synchroniser(pairs, faults, name, setup.diameter) if len(pairs) else None
-        # A stream of its own, so that the same seed loses the same messages with noise or without.
+        # Noise has its own random stream, so that a seed loses the same messages with or without
+        # it.
         self._rng = np.random.default_rng([faults.seed, 1])
         self._squares = None
         if faults.noise and topology.laplacian is not None:
-            self._squares = (topology.laplacian - sparse.diags_array(sound.degree)).power(2)
+            self._squares = (topology.laplacian - sparse.diags_array(ideal.degree)).power(2)
 
     def exchange(self, values: Array) -> Array:
-        result = self._sound.exchange(values)
+        result = self._ideal.exchange(values)
         self._wait(math.prod(values.shape[1:]))
         if self._noise:  # a weighted sum of independent normal errors is one normal error
             result += self._errors(np.sqrt(self._heard_squares(values**2)))
@@ -56,12 +61,12 @@ class FaultyNetwork(Network):
         most: Sequence[Array] = (),
         total: Sequence[Array] = (),
     ) -> list[Array]:
-        before = self._sound.rounds
-        results = self._sound.agree(least=least, most=most, total=total)
+        before = self._ideal.rounds
+        results = self._ideal.agree(least=least, most=most, total=total)
         self._wait(sum(result[0].size for result in results))
         if not self._noise:
             return results
-        hops = self._sound.rounds - before
+        hops = self._ideal.rounds - before
         return [result * (1 + self._errors(np.full(result.shape, hops**0.5))) for result in results]
 
     def elimination(self, pattern: sparse.csr_array, row: Index, node: Index) -> Elimination:
@@ -71,7 +76,7 @@ class FaultyNetwork(Network):
         return OneFactorisation(self, self.routes, pattern, row)
 
     def count_trip(self, tree: Tree, numbers: int) -> None:
-        self._sound.count_trip(tree, numbers)
+        self._ideal.count_trip(tree, numbers)
         self._wait(math.ceil(numbers / max(2 * tree.branches, 1)))
 
     def _send(self, sender: int, receiver: int, message: Array) -> None:
@@ -81,20 +86,21 @@ class FaultyNetwork(Network):
         return values
 
     def _wait(self, width: int) -> None:
-        """Charge the rounds until every agent has caught up with the sound network."""
+        """Count the rounds until every agent has caught up with the fault-free network."""
         self.check_clock()
         if (timing := self._timing) is None:
             return
         carried = timing.carried
         try:
-            timing.reach(self._sound.rounds, self.check_clock)
+            timing.reach(self._ideal.rounds, self.check_clock)
         finally:
             self.rounds, self.messages = timing.rounds, 2 * self._links * timing.rounds
-            # Two steps' values and a sequence number, of the sender and of those it relays.
+            # A message holds two steps' values and a sequence number, for the sender and for each
+            # agent that it relays.
             self.numbers += 2 * (timing.carried - carried) * (2 * width + 1) * self.setup.channels
 
     def _heard_squares(self, squares: Array) -> Array:
-        """Each node's sum of its neighbours' `squares`, with the links' weights squared."""
+        """Return each node's sum of its neighbours' `squares`, times the squared link weights."""
         if self._squares is not None:
             return self._squares @ squares
         others = np.add.reduceat(squares, self.first)[self.group] - squares

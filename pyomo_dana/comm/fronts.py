@@ -1,8 +1,8 @@
-"""The elimination as the agents do it, message by message (Pakazad, Hansson and Andersen, 2017).
+"""Distributed multifrontal elimination by message passing (Pakazad, Hansson and Andersen, 2017).
 
-A node eliminates the rows that it alone holds. Its front is the dense matrix over its shared rows
-and those that its children left open. It eliminates the rows that close at it, and sends its
-parent the Schur complement on the rest. The solution comes back down.
+A node first eliminates the rows that it alone holds. Its front is the dense matrix over its shared
+rows and the rows that its children left open. The node eliminates the rows that close at it, and
+sends its parent the Schur complement on the rest. The solution is passed back down.
 """
 
 import numpy as np
@@ -18,12 +18,12 @@ from pyomo_dana.linalg.normal_equations import NormalEquations
 
 
 class Front:
-    """One node's work. It is told the routes, and sees nothing of others but their messages."""
+    """One node's part of the elimination. It uses only the routes and the messages it receives."""
 
     def __init__(
         self, node: int, routes: Routes, places: sparse.csr_array, held: Index, rows: Index
     ) -> None:
-        """It holds `rows`, at the places `held`. `places` numbers the entries of A from 1."""
+        """The node holds `rows`, at the indices `held`. `places` numbers A's entries from 1."""
         above = routes.open_rows(node)
         below = [routes.open_rows(child) for child in routes.tree.children[node]]
         front = np.unique(np.concatenate([above, *below]))
@@ -37,7 +37,10 @@ class Front:
         self._normal = NormalEquations(self._places[0], lambda: None)
 
     def factorise(self, entries: Array, inverse_hessian: Array, damping: Array) -> None:
-        """Its Schur complement on its shared rows: C·D·Cᵀ + δ - C·D·Bᵀ (B·D·Bᵀ + δ)⁻¹ B·D·Cᵀ."""
+        """Eliminate the private rows B, and form the Schur complement on the shared rows C.
+
+        The complement is C·D·Cᵀ + δ - C·D·Bᵀ (B·D·Bᵀ + δ)⁻¹ B·D·Cᵀ.
+        """
         private, shared = (
             sparse.csr_array((entries[p.data - 1], p.indices, p.indptr), p.shape)
             for p in self._places
@@ -51,7 +54,7 @@ class Front:
             self._schur[k] -= self._cross @ self._normal.solve(self._cross[[k]].toarray()[0])
 
     def eliminate(self, triangles: list[Array]) -> Array:
-        """Add the children's matrices, and return its own on the rows that are still open."""
+        """Add the children's matrices, and return the Schur complement on the open rows."""
         matrix = np.zeros((self.size, self.size))
         matrix[np.ix_(self.own, self.own)] = (self._schur + self._schur.T) / 2
         for rows, triangle in zip(self.children, triangles, strict=True):
@@ -60,7 +63,7 @@ class Front:
             matrix[rows[j], rows[i]] = matrix[rows[i], rows[j]]
         pivots = matrix[np.ix_(self.closing, self.closing)]
         self._scale = abs(pivots.diagonal()) ** -0.5
-        if len(self.closing):  # rounding may leave it indefinite, which Cholesky would refuse
+        if len(self.closing):  # LU, since rounding may make the pivot block indefinite
             self._factor = lapack.dgetrf(pivots * np.outer(self._scale, self._scale))[:2]
         self._coupling = matrix[np.ix_(self.closing, self.open)]
         left = matrix[np.ix_(self.open, self.open)]
@@ -68,7 +71,7 @@ class Front:
         return ((left + left.T) / 2)[np.triu_indices(len(self.open))]
 
     def forward(self, rhs: Array, heard: list[Array]) -> Array:
-        """Return the right-hand side that is left on the open rows."""
+        """Eliminate forwards, and return the reduced right-hand side on the open rows."""
         self._rhs = np.zeros(self.size)
         self._rhs[self.own] = rhs[self.shared] - self._cross @ self._normal.solve(rhs[self.private])
         for rows, values in zip(self.children, heard, strict=True):
@@ -76,7 +79,7 @@ class Front:
         return self._rhs[self.open] - self._coupling.T @ self._divide(self._rhs[self.closing])
 
     def backward(self, rhs: Array, heard: Array, solution: Array) -> list[Array]:
-        """Fill in its own rows of `solution`, and return what each child needs."""
+        """Fill in this node's rows of `solution`, and return the values that each child needs."""
         y = np.empty(self.size)
         y[self.open] = heard
         y[self.closing] = self._divide(self._rhs[self.closing] - self._coupling @ heard)
@@ -91,7 +94,10 @@ class Front:
 
 
 class Fronts(Elimination):
-    """A message has the matrix, if that is new, then the open rows' values, then the extras."""
+    """The elimination with one `Front` per node, and explicit messages between them.
+
+    A message holds the matrix, if that has changed, then the open rows' values, then `extra`.
+    """
 
     def __init__(
         self, network: Network, routes: Routes, pattern: sparse.csr_array, row: Index, node: Index
@@ -159,7 +165,7 @@ class Fronts(Elimination):
         return solution, self._by_group(extra)
 
     def _by_group(self, heard: Array) -> Array:
-        """Every node has heard its group's row. A process keeps all groups', to stay in step."""
+        """Collect each group's row from its leader. All processes get all rows, to stay in step."""
         network = self._network
         rows = np.zeros((len(network.setup.population), heard.shape[1]))
         rows[network.group[network.first]] = heard[network.first]
@@ -167,10 +173,10 @@ class Fronts(Elimination):
 
 
 def _check_size(routes: Routes) -> None:
-    """Every rank knows the routes, so all refuse together."""
+    """Refuse fronts that are too large. Every rank knows the routes, so all raise together."""
     if (entries := int((routes.widths**2).sum())) > fill.MOST_ENTRIES:
         raise fill.TooLarge(
-            f"Message by message, {routes.widths.max():,} rows cross one link, and the fronts "
-            f"need {entries:,} matrix entries; dana takes {fill.MOST_ENTRIES:,}. Leave ranks and "
-            "noise out, or choose agents that share fewer rows."
+            f"In the distributed elimination, {routes.widths.max():,} rows cross one link, and the "
+            f"frontal matrices need {entries:,} entries; dana takes at most {fill.MOST_ENTRIES:,}. "
+            "Leave ranks and noise out, or choose agents that share fewer rows."
         )

@@ -1,4 +1,4 @@
-"""Undirected graphs over agents, and the ways in which users give them."""
+"""Undirected graphs over agents, and readers for the graphs that users give."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
@@ -15,18 +15,20 @@ from pyomo_dana.errors import InputError, listed
 SHAPES = ("complete", "ring", "path", "star", "random")
 # Up to this many nodes, dense algebra takes less time than SciPy's checks of a sparse matrix.
 DENSE_NODES = 100
-_SEARCHES = 24  # breadth-first searches spent on a diameter before an upper bound will do
+_SEARCHES = 24  # breadth-first searches for the diameter; then an upper bound is used
 
 
 @dataclass(frozen=True, eq=False)
 class Graph:
+    """An undirected graph on the nodes 0 to `size` - 1, with optional edge weights."""
+
     size: int
     edges: NDArray[Any] | None  # (links, 2), each pair once and ascending; None: complete
-    weights: NDArray[np.float64] | None = None  # one an edge
+    weights: NDArray[np.float64] | None = None  # one per edge
 
     @classmethod
     def from_pairs(cls, size: int, pairs: NDArray[Any]) -> "Graph":
-        """Loops and repeated links are dropped."""
+        """Build a graph from pairs of nodes, dropping self-loops and repeated links."""
         pairs = np.asarray(pairs, dtype=np.int64).reshape(-1, 2)
         low, high = np.minimum(*pairs.T), np.maximum(*pairs.T)
         codes = np.sort((low * size + high)[low != high])
@@ -37,6 +39,7 @@ class Graph:
 
     @classmethod
     def shaped(cls, shape: str, size: int) -> "Graph":
+        """Build the graph on `size` nodes that one of `SHAPES` names."""
         if shape == "complete":
             return cls(size, None)
         nodes = np.arange(size)
@@ -44,8 +47,8 @@ class Graph:
             return cls.from_pairs(size, np.column_stack([0 * nodes, nodes]))
         if shape == "path":
             return cls.from_pairs(size, np.column_stack([nodes[:-1], nodes[1:]]))
-        # Three random cycles are connected, have degree six, and mix well. The seed is fixed so
-        # that counts of rounds can be repeated.
+        # The union of three random cycles is connected, has degree six, and mixes well. The seed is
+        # fixed so that counts of rounds are reproducible.
         rng = np.random.default_rng(size)
         cycles = [nodes] if shape == "ring" else [rng.permutation(size) for _ in range(3)]
         return cls.from_pairs(size, np.vstack([np.c_[c, np.roll(c, 1)] for c in cycles]))
@@ -56,7 +59,7 @@ class Graph:
 
     @property
     def pairs(self) -> NDArray[Any]:
-        """The edges, built even for the complete graph."""
+        """The edges as an array, which is built on demand for the complete graph."""
         return np.column_stack(np.triu_indices(self.size, 1)) if self.edges is None else self.edges
 
     @cached_property
@@ -97,12 +100,13 @@ class Graph:
 
     @cached_property
     def components(self) -> tuple[int, NDArray[Any]]:
+        """The number of connected components, and the component of each node."""
         if self.edges is None or (self.is_small and self._eccentricities is not None):
             return 1, np.zeros(self.size, dtype=int)
         return csgraph.connected_components(self._adjacency, directed=False)
 
     def subgraph(self, members: NDArray[Any]) -> "Graph":
-        """The graph among `members`, which are ascending and have no link to other nodes."""
+        """Return the subgraph on `members`, which are ascending and have no link to other nodes."""
         if len(members) == self.size:
             return self
         pairs = self.pairs
@@ -114,15 +118,15 @@ class Graph:
 
     @cached_property
     def extent(self) -> tuple[int, int]:
-        """Upper bounds on a connected graph's diameter and radius; mostly they are exact.
+        """Upper bounds, usually exact, on a connected graph's diameter and radius.
 
-        Each search from a node bounds every node's eccentricity (Takes and Kosters, 2011).
+        Each breadth-first search bounds every node's eccentricity (Takes and Kosters, 2011).
         """
         if self.links == self.size * (self.size - 1) // 2:
             return (min(self.size - 1, 1),) * 2
         if self.is_small and (hops := self._eccentricities) is not None:
             return int(hops.max()), int(hops.min())
-        if (self.degrees == 2).all():  # a ring, whose searches all look alike
+        if (self.degrees == 2).all():  # a ring, where all nodes have the same eccentricity
             return (self.size // 2,) * 2
         low, high = np.zeros(self.size), np.full(self.size, np.inf)
         source = int(np.argmax(self.degrees))
@@ -138,7 +142,7 @@ class Graph:
 
     @cached_property
     def _eccentricities(self) -> NDArray[Any] | None:
-        """By a flood from all nodes at once; None if the graph is disconnected."""
+        """Each node's eccentricity, from all sources at once; None if the graph is disconnected."""
         near, (i, j) = np.eye(self.size, dtype=np.float32), self.pairs.T
         near[i, j] = near[j, i] = 1
         reached, counts = near, [np.ones(self.size), near.sum(axis=1)]
@@ -159,7 +163,7 @@ class Graph:
 
     @cached_property
     def _adjacency(self) -> sparse.csr_array:
-        """Links of zero weight count: they carry floods, though no sweep."""
+        """The pattern of links, including those of zero weight, which floods still use."""
         pattern = self.laplacian
         return sparse.csr_array(
             (np.ones(pattern.nnz), pattern.indices, pattern.indptr), shape=pattern.shape
@@ -167,7 +171,7 @@ class Graph:
 
 
 def nodes_and_links(graph: Any) -> tuple[list[Hashable], list[tuple[Hashable, Hashable]]]:
-    """Read a networkx graph, or a list of pairs whose nodes come in order of appearance."""
+    """Read a networkx graph, or a list of pairs whose nodes are ordered by first appearance."""
     if hasattr(graph, "is_directed"):
         if graph.is_directed():
             raise InputError(
@@ -198,11 +202,12 @@ def over_positions(graph: Any, size: int, name: Callable[[int], str]) -> Graph:
 
 
 def positions(nodes: list[Hashable], size: int, name: Callable[[int], str]) -> dict[Hashable, int]:
+    """Map each unit's name or position to its position, and check that `nodes` match them."""
     by_name = any(isinstance(node, str) for node in nodes)
     position: dict[Hashable, int] = {name(i) if by_name else i: i for i in range(size)}
     remedy = f"Its nodes must be the positions 0 to {size - 1}, or the units' names."
-    if strangers := [repr(node) for node in nodes if node not in position]:
-        raise InputError(f"The graph has nodes that are not units: {listed(strangers)}. {remedy}")
+    if unknown := [repr(node) for node in nodes if node not in position]:
+        raise InputError(f"The graph has nodes that are not units: {listed(unknown)}. {remedy}")
     if len(nodes) < size and size > 1:
         present = {position[node] for node in nodes}
         missing = [name(i) for i in range(size) if i not in present]

@@ -1,7 +1,7 @@
-"""Arithmetic on agreed values, of which each group has one.
+"""Arithmetic on agreed values, with one value per group.
 
-They are an array, or a NumPy scalar where there is one group. A scalar's arithmetic is the same
-and takes a tenth of the time, but NumPy's functions would spend that gain; these do not.
+The values are an array, or a NumPy scalar if there is a single group. Scalar arithmetic gives the
+same result in a tenth of the time. NumPy's functions would lose that gain, and these keep it.
 """
 
 from typing import Any
@@ -12,27 +12,30 @@ Each = Any  # one number or truth value for each group
 
 
 def each(values: Any) -> Each:
-    """From an array whose last axis runs over the groups. A scalar stays as it is."""
+    """Convert an array whose last axis runs over the groups to `Each`. Scalars are unchanged."""
     if type(values) is np.ndarray and values.shape[-1:] == (1,):
         return values.T[0]
     return values
 
 
 def where(condition: Each, one: Each, other: Each) -> Each:
+    """Return `np.where(condition, one, other)`, as a scalar if `condition` is one."""
     if type(condition) is np.ndarray:
         return np.where(condition, one, other)
     chosen = one if condition else other
-    return np.float64(chosen) if type(chosen) is float else chosen  # a float cannot divide by 0
+    # A Python float raises on division by 0.
+    return np.float64(chosen) if type(chosen) is float else chosen
 
 
 def greater(one: Each, other: Each) -> Each:
-    """As `np.maximum`: a NaN wins."""
+    """Return the maximum. A NaN propagates, as in `np.maximum`."""
     if type(one) is np.ndarray or type(other) is np.ndarray:
         return np.maximum(one, other)
     return where(one >= other or one != one, one, other)
 
 
 def lesser(one: Each, other: Each) -> Each:
+    """Return the minimum. A NaN propagates, as in `np.minimum`."""
     if type(one) is np.ndarray or type(other) is np.ndarray:
         return np.minimum(one, other)
     return where(one <= other or one != one, one, other)

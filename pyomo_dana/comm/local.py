@@ -1,4 +1,4 @@
-"""All agents in one process."""
+"""A network that simulates all agents in one process."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -22,16 +22,17 @@ class Topology:
     setup: Setup
     laplacian: sparse.csr_array | None  # None: each group is complete, and λ2 = λn
     weights: str  # the rule that gave the weights
-    agent: np.ndarray | None = None  # of each node; None: node i is agent i
+    agent: np.ndarray | None = None  # the agent of each node; None: node i is agent i
     routes: Routes | None = None
 
     def routed(self, node: Index, row: Index) -> "Topology":
-        """The same, with a tree along which the rows that the nodes hold are eliminated."""
+        """Return a copy with routes along a spanning tree, where `node[k]` holds `row[k]`."""
         tree = Tree.spanning(self.setup.population, self.laplacian, self.setup.radius)
         return replace(self, routes=Routes.of(tree, node, row))
 
     @cached_property
     def group(self) -> np.ndarray:
+        """The group of each node."""
         sizes = self.setup.population.astype(int)
         if len(sizes) == 1:
             return np.broadcast_to(np.intp(0), sizes[0])
@@ -39,6 +40,8 @@ class Topology:
 
 
 class LocalNetwork(Network):
+    """A fault-free network whose nodes are all in this process."""
+
     def __init__(self, topology: Topology) -> None:
         setup, group = topology.setup, topology.group
         self.laplacian = self._product = topology.laplacian
@@ -46,7 +49,7 @@ class LocalNetwork(Network):
             own = setup.high * (1 - 1 / setup.population)
             degree = np.broadcast_to(own if len(own) == 1 else own[group], group.shape)
         else:
-            # With several groups it stays sparse, or 0·inf would carry one's overflow to another.
+            # With several groups L stays sparse, or 0·inf would spread one group's overflow.
             if len(group) <= DENSE_NODES and len(setup.population) == 1:
                 self._product = self._product.toarray()
             degree = self._product.diagonal()
@@ -79,11 +82,11 @@ class LocalNetwork(Network):
     def consult(
         self, sweep: Callable[[Array], Array], heard: Sequence[Array], kept: Array
     ) -> tuple[list[Array], Array]:
-        """The same result and counts, for less arithmetic.
+        """Return the result and counts of `Network.consult`, with less arithmetic.
 
-        A polynomial in L is symmetric, so sweeping a node's unit vector gives the weights with
-        which that node hears all the others. On a small graph, sweeping all unit vectors once
-        gives the polynomial itself, for every later call.
+        A polynomial in L is symmetric, so sweeping the leader's unit vector gives the weight of
+        every node in the leader's result. On a small graph, sweeping all unit vectors once gives
+        the polynomial's matrix, which later calls reuse.
         """
         before, numbers = self.rounds, self.numbers
         if isinstance(self._product, np.ndarray):
@@ -102,7 +105,7 @@ class LocalNetwork(Network):
         return [weights @ array for array in heard], kept
 
     def _matrix_of(self, sweep: Callable[[Array], Array]) -> Array:
-        """Its rounds and messages are charged at every call."""
+        """Return the cached matrix of `sweep`. Its rounds and messages count at every call."""
         if self._known is not None and self._known[0] == sweep:
             self.check_clock()
             self.count(self._known[2], 0)

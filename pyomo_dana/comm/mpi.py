@@ -1,4 +1,4 @@
-"""The agents of one rank, among others on MPI. Every call is collective."""
+"""A network whose nodes are distributed over MPI ranks. Every call is collective."""
 
 import math
 import time
@@ -20,6 +20,8 @@ _MAGNITUDE = np.int64(2**63 - 1)
 
 
 class MpiNetwork(Network):
+    """The network as seen from one rank, which holds the nodes of one shard."""
+
     def __init__(self, shard: Shard, comm: MPI.Intracomm) -> None:
         setup, self._shard, self._comm = shard.setup, shard, comm
         if shard.laplacian is None:
@@ -31,7 +33,7 @@ class MpiNetwork(Network):
         self._neighbours = comm.Create_dist_graph_adjacent(peers, peers)
         self._present, self._starts = np.unique(shard.group, return_index=True)
         self._buffer = np.zeros(0)
-        # A look at the clocks takes all the ranks, so only rounds that are slow each get one.
+        # Checking the deadline is collective, so fast rounds share one check between them.
         self._stride = int(np.clip(1e5 * comm.size / setup.population.sum(), 1, 64))
         self._calls = 0
         self.routes = shard.routes
@@ -76,7 +78,7 @@ class MpiNetwork(Network):
         most: Sequence[Array] = (),
         total: Sequence[Array] = (),
     ) -> list[Array]:
-        """One reduction for the extremes and one for the sums, charged as on the graph."""
+        """Use one MPI reduction for extremes and one for sums, and count as on the graph."""
         self.check_clock()
         lows = [self._by_group(np.minimum, values, np.inf) for values in least]
         lows += [-self._by_group(np.maximum, values, -np.inf) for values in most]
@@ -120,9 +122,10 @@ class MpiNetwork(Network):
         return result
 
     def lowest(self, values: Array) -> Array:
-        """The minima over all ranks, uncounted. A NaN wins, which MPI does not promise for floats.
+        """Return the minima over all ranks, uncounted. A NaN propagates.
 
-        So integers are compared, whose order is that of the floats, with a negative NaN first.
+        MPI does not guarantee that for floats, so the values are compared as integers that have the
+        same order, with a negative NaN first.
         """
         bits = np.where(np.isnan(values), np.copysign(np.nan, -1), values).view(np.int64)
         keys = bits ^ ((bits >> 63) & _MAGNITUDE)
@@ -130,7 +133,7 @@ class MpiNetwork(Network):
         return (keys ^ ((keys >> 63) & _MAGNITUDE)).view(np.float64)
 
     def swap(self, values: Array, partner: Index) -> Array:
-        """Trade each row with the rank that is its `partner`, uncounted. Both list them alike."""
+        """Swap each row with its `partner` rank, uncounted. Both ranks must use the same order."""
         ranks, heard = np.unique(partner).tolist(), np.empty_like(values)
         sending = [self._comm.isend(values[partner == rank], rank) for rank in ranks]
         for rank in ranks:
@@ -139,7 +142,7 @@ class MpiNetwork(Network):
         return heard
 
     def check_clock(self) -> None:
-        """All ranks stop at the same call, once the time of any is up."""
+        """Raise `OutOfTime` on all ranks at the same call, once any rank's deadline has passed."""
         due = self.deadline < np.inf and self._calls % self._stride == 0
         if due and self.observe(np.array([time.perf_counter() > self.deadline]))[0]:
             raise OutOfTime

@@ -1,4 +1,4 @@
-"""Shares the agents out over ranks, evenly and with few links between ranks."""
+"""Partitions the agents evenly over ranks, with few links between ranks."""
 
 from typing import Any
 
@@ -9,12 +9,13 @@ from scipy.sparse import csgraph
 
 from pyomo_dana.comm.local import Topology
 
-# Links visited at each level of bisection. Set-up is serial, so a huge graph gets little of it.
+# The budget of link visits per level of bisection. Set-up is serial, so a huge graph gets few
+# passes.
 _EFFORT = 5_000_000
 
 
 def agent_links(topology: Topology, cliques: bool = False) -> sparse.csr_array:
-    """A symmetric matrix whose pattern, off the diagonal, is the links between agents.
+    """Return a symmetric matrix whose off-diagonal pattern is the links between agents.
 
     The links of complete groups are built only with `cliques`.
     """
@@ -33,29 +34,29 @@ def agent_links(topology: Topology, cliques: bool = False) -> sparse.csr_array:
     return sparse.csr_array(members.T @ members)
 
 
-def seated_agents(topology: Topology) -> int:
-    """The most ranks that can have work."""
+def active_agents(topology: Topology) -> int:
+    """Return the number of agents that have a node, which is the most ranks that can have work."""
     return len(topology.group if topology.agent is None else np.unique(topology.agent))
 
 
 def partition(topology: Topology, ranks: int) -> NDArray[Any]:
-    """Each node's rank. An agent stays whole, and only ranks beyond the agents' number get none."""
+    """Return each node's rank. No agent is split, and a rank is empty only if agents run out."""
     links, agent = agent_links(topology), topology.agent
     if agent is not None:
-        seated, agent = np.unique(agent, return_inverse=True)
-        links = links[seated][:, seated]
+        active, agent = np.unique(agent, return_inverse=True)
+        links = links[active][:, active]
     pattern = sparse.csr_array((np.ones(links.nnz), links.indices, links.indptr), shape=links.shape)
     rank = split_graph(pattern, ranks)
     return rank if agent is None else rank[agent]
 
 
 def split_graph(links: sparse.csr_array, parts: int) -> NDArray[Any]:
-    """Each node's part, for a symmetric pattern of ones."""
+    """Return each node's part, for a graph given as a symmetric pattern of ones."""
     return _split(links, min(parts, links.shape[0]), _EFFORT // max(links.nnz, 1000))
 
 
 def _split(links: sparse.csr_array, ranks: int, passes: int) -> NDArray[Any]:
-    """Recursive bisection."""
+    """Assign the nodes to `ranks` ranks by recursive bisection."""
     size, half = links.shape[0], ranks // 2
     if ranks in (1, size) or not links.nnz:
         return (np.arange(size) * ranks // size).astype(np.int32)
@@ -69,7 +70,7 @@ def _split(links: sparse.csr_array, ranks: int, passes: int) -> NDArray[Any]:
 
 
 def _bisect(links: sparse.csr_array, count: int, passes: int) -> NDArray[np.bool_]:
-    """Choose `count` agents: grow a side breadth first from the rim, then trade across its edge."""
+    """Choose `count` agents: grow a side breadth first from the periphery, then refine the cut."""
     size = links.shape[0]
     sides = [np.where(np.arange(size) < count, 1.0, -1.0)]  # users often number agents by region
     source = 0
@@ -83,7 +84,7 @@ def _bisect(links: sparse.csr_array, count: int, passes: int) -> NDArray[np.bool
 
 
 def _search(links: sparse.csr_array, source: int) -> NDArray[Any]:
-    """All the agents, breadth first from `source`; then the other pieces, one by one."""
+    """Order all agents breadth first from `source`, followed by the other components in turn."""
     order = csgraph.breadth_first_order(links, source, return_predecessors=False)
     if len(order) == links.shape[0]:
         return order
@@ -93,7 +94,7 @@ def _search(links: sparse.csr_array, source: int) -> NDArray[Any]:
 
 
 def _trade(links: sparse.csr_array, side: NDArray[Any], passes: int) -> NDArray[Any]:
-    """Move over the agents that gain most, and as many back, for as long as fewer links are cut."""
+    """Swap the agents with the highest gains across the cut, as long as the cut shrinks."""
     loops, most = links.diagonal() if passes else 0, len(side)
     for _ in range(passes):
         pull = links @ side - loops * side  # towards the side +1

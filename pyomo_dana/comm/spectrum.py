@@ -19,9 +19,9 @@ def spectrum(laplacian: sparse.csr_array | Array) -> tuple[float, float]:
 
 
 def _lanczos(laplacian: sparse.csr_array) -> tuple[float, float]:
-    """One run gives both ends, for about as many products as two sweeps.
+    """Estimate λ2 and λn in one Lanczos run, with about as many products as two sweeps.
 
-    ARPACK's restarts are far slower at the low end, and shift-invert fills in on expanders.
+    ARPACK's restarts are far slower for λ2, and shift-invert causes fill-in on expander graphs.
     """
     size = laplacian.shape[0]
     vector = np.random.default_rng(0).standard_normal(size)

@@ -1,4 +1,4 @@
-"""The Chebyshev series in the Laplacian, which brings columns close to their groups' means."""
+"""Sweeps: Chebyshev-accelerated averaging, which brings columns close to their groups' means."""
 
 import math
 
@@ -9,17 +9,17 @@ from pyomo_dana.comm.base import Network
 from pyomo_dana.comm.groupwise import Each, each, every, lesser, some, where
 from pyomo_dana.linalg.arrays import Array
 
-# Past this reduction a sweep only stirs its own rounding errors.
+# Beyond this reduction, a sweep's remaining error is all rounding.
 MOST_REDUCTION = 1e18
-# Where λ2 = λn one round is exact. This stands in for a spectrum of no width, to keep c finite.
+# If λ2 = λn, one round is exact. This replaces the spectrum's zero width, to keep c finite.
 _LEAST_WIDTH = 1e-15
 
 
 class Sweep:
-    """Applies M = T_q(c - 2L/(λn - λ2)) / T_q(c) to columns, and can go on to a higher q.
+    """Applies M = T_q(c - 2L/(λn - λ2)) / T_q(c) to columns, and can continue to a higher q.
 
-    M keeps each column's sum, and divides its distance from its mean by T_q(c), the reduction.
-    Each group has a q of its own. With a finite `degree`, the series of that degree is repeated.
+    M preserves each column's sum, and divides its distance from its mean by T_q(c), the reduction.
+    Each group has its own q. With a finite `degree`, the series of that degree is repeated.
     """
 
     def __init__(self, network: Network, columns: Array, degree: float = math.inf) -> None:
@@ -33,17 +33,17 @@ class Sweep:
 
     @property
     def reduction(self) -> Each:
-        """Of each group, so far: T_q(c) = cosh(q·acosh c)."""
+        """The reduction that each group has reached so far: T_q(c) = cosh(q·acosh c)."""
         if self._degree == math.inf:
             return np.cosh(self._rounds * self._rate)
         return np.exp(self._log_reduction_of_series() * self._rounds / self._degree)
 
     def keep(self, columns: list[int]) -> None:
-        """Go on with these columns alone."""
+        """Drop all columns except `columns`."""
         self.values, self._change = (v.take(columns, axis=1) for v in (self.values, self._change))
 
     def reach(self, reduction: Each) -> None:
-        """Go on until each group has its `reduction`. One that has it already, or NaN, rests."""
+        """Sweep each group to its `reduction`. A group idles once there, or if its value is NaN."""
         reduction = each(reduction)
         reduction = where(reduction > 1, lesser(reduction, MOST_REDUCTION), 1.0)
         if self._degree == math.inf:
@@ -54,7 +54,7 @@ class Sweep:
             self._advance(groups, int(where(groups, rounds - self._rounds, np.inf).min()))
 
     def _advance(self, groups: Each, rounds: int) -> None:
-        """The three-term recurrence: Δv ← (ω - 1)·Δv - ω·2Lv/(λn + λ2), and v ← v + Δv."""
+        """Run the three-term recurrence Δv ← (ω - 1)·Δv - ω·2Lv/(λn + λ2), v ← v + Δv."""
         network, values, change = Among(self.network, groups), self.values, self._change
         omegas, group = self._omega(self._rounds + np.arange(rounds)[:, None]), self.network.group
         moving = None if every(groups) else groups[group, None]
@@ -68,9 +68,9 @@ class Sweep:
         self._rounds = self._rounds + rounds * groups
 
     def _omega(self, earlier: Array) -> Array:
-        """ω = 2c·T_k(c)/T_{k+1}(c) after k rounds of a series, and 1 in its first round."""
+        """Return ω = 2c·T_k(c)/T_{k+1}(c) after k rounds of a series, and 1 in its first round."""
         k = earlier % self._degree
-        decay = np.exp(-2 * self._rate * k)  # in these terms T_k cannot overflow
+        decay = np.exp(-2 * self._rate * k)  # this form avoids overflow in T_k
         shrink = math.exp(-self._rate)
         return np.where(k > 0, 2 * shrink / self._width * (1 + decay) / (1 + decay * shrink**2), 1)
 

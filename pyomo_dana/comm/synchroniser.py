@@ -1,11 +1,12 @@
 """Simulates, message by message, how many rounds faulty links take to carry a method's steps.
 
-A step is one round of the method. Every round, each agent sends each neighbour its values for
-its last two steps, with a sequence number, and it takes a step once it has every neighbour's
-values for it. Neighbours are thus never more than a step apart, so two steps' values are enough
-and nothing needs acknowledging. An agent with a silent link asks all others to pass its values on.
+A step is one round of the method. In every round, each agent sends each neighbour its values for
+its last two steps, with a sequence number. An agent takes a step once it has every neighbour's
+values for that step. Neighbours are thus never more than one step apart, so two steps' values are
+enough and no acknowledgement is needed. An agent with a silent link asks all others to relay its
+values.
 
-What arrives is exact, so only the sequence numbers are simulated here.
+The values that arrive are exact, so only the sequence numbers are simulated here.
 """
 
 from collections.abc import Callable
@@ -19,17 +20,17 @@ from pyomo_dana.comm.faults import Faults
 from pyomo_dana.errors import InputError, listed
 
 SILENCE = 8  # rounds, beyond the longest delay, after which a link is taken to be down
-MOST_IN_FLIGHT = 20_000_000  # sequence numbers
+MOST_IN_FLIGHT = 20_000_000  # the most sequence numbers that are stored at once
 
 
 class Synchroniser:
-    """A channel is one direction of a link. They are sorted by their receivers."""
+    """The state of every channel, which is one direction of a link, sorted by receiver."""
 
     def __init__(
         self, pairs: NDArray[Any], faults: Faults, name: Callable[[int], str], diameter: int
     ) -> None:
         self.faults, self.rounds = faults, 0
-        self.carried = 0  # agents' values in all the messages that one channel has sent
+        self.carried = 0  # the number of agents' values that one channel has sent so far
         self._pairs, self._name = pairs, name
         self._timeout = faults.timeout or 1000 + 10 * diameter * (1 + faults.delay)
         self._rng = np.random.default_rng(faults.seed)
@@ -43,10 +44,10 @@ class Synchroniser:
         self._cuts = [(self._find(cut.one, cut.other), cut.start, cut.end) for cut in faults.cut]
         self._down = np.zeros(len(pairs), dtype=bool)
 
-        self._steps = np.zeros(len(agents), dtype=np.int64)  # that each agent has finished
-        self._heard = np.zeros(len(order), dtype=np.int64)  # steps' values, from the sender
-        self._last_heard = np.zeros(len(order), dtype=np.int64)  # the round
-        # Column 0 is for an agent's own values, and the others for those of `_relayed`.
+        self._steps = np.zeros(len(agents), dtype=np.int64)  # the steps each agent has finished
+        self._heard = np.zeros(len(order), dtype=np.int64)  # the latest step received
+        self._last_heard = np.zeros(len(order), dtype=np.int64)  # the round of the last arrival
+        # Column 0 is for an agent's own values, and the others for the agents in `_relayed`.
         self._relayed = np.zeros(0, dtype=np.int64)
         self._known = np.zeros((len(agents), 1), dtype=np.int64)
         self._flying = np.zeros((faults.delay + 1, len(order), 1), dtype=np.int64)
@@ -57,7 +58,7 @@ class Synchroniser:
         slowest, since = self._steps.min(), self.rounds
         while slowest < steps:
             if self.rounds - since >= self._timeout:
-                raise NetworkFailure(self._complaint())
+                raise NetworkFailure(self._timeout_message())
             check_clock()
             self._round()
             if (now := self._steps.min()) > slowest:
@@ -85,7 +86,7 @@ class Synchroniser:
             self._relay(np.unique(self._receiver[silent]))
 
     def _passing(self) -> NDArray[np.bool_]:
-        """The channels whose message of this round is not lost."""
+        """Return a mask of the channels whose message is not lost in this round."""
         faults, rng = self.faults, self._rng
         passing = rng.random(len(self._link)) >= faults.loss
         if faults.outage:
@@ -98,7 +99,7 @@ class Synchroniser:
         return passing
 
     def _deliver(self, sent: NDArray[Any]) -> NDArray[Any]:
-        """The newest numbers that each channel delivers this round; 0 for none."""
+        """Return the newest sequence numbers that each channel delivers this round; 0 for none."""
         if not self.faults.delay:
             return sent
         flying, slots = self._flying, len(self._flying)
@@ -112,9 +113,9 @@ class Synchroniser:
         return self._last_heard <= self.rounds - SILENCE - self.faults.delay
 
     def _relay(self, wanted: NDArray[Any]) -> None:
-        """Pass on the values of the agents `wanted`, and of no others."""
+        """Relay the values of the agents `wanted`, and of no others."""
         room = max(MOST_IN_FLIGHT // self._flying[..., 0].size - 1, 2)
-        if len(wanted) > room:  # those who lag hold the others up
+        if len(wanted) > room:  # prefer the slowest agents, which delay the others
             wanted = wanted[np.argsort(self._steps[wanted], kind="stable")[:room]]
         kept = np.isin(self._relayed, wanted)
         new = np.setdiff1d(wanted, self._relayed, assume_unique=True)
@@ -124,7 +125,7 @@ class Synchroniser:
             self._flying = np.pad(self._flying[..., columns], [(0, 0), (0, 0), (0, len(new))])
 
     def _find(self, one: int | str, other: int | str) -> int:
-        """The link between two agents, which are given by position or by name."""
+        """Return the index of the link between two agents, given by position or by name."""
         ends = [one, other]
         if isinstance(one, str) or isinstance(other, str):
             by_name: dict[Any, int] = {self._name(int(a)): a for a in np.unique(self._pairs)}
@@ -133,15 +134,16 @@ class Synchroniser:
         if not len(found):
             a, b = map(int, self._pairs[0])
             raise InputError(
-                f"The fault cut names ({one!r}, {other!r}), which is no link of the graph. Give "
-                f"two neighbours, such as ({a}, {b}) or ({self._name(a)!r}, {self._name(b)!r})."
+                f"The fault cut names ({one!r}, {other!r}), which is not a link of the graph. "
+                f"Give two neighbours, such as ({a}, {b}) or "
+                f"({self._name(a)!r}, {self._name(b)!r})."
             )
         return int(found[0])
 
-    def _complaint(self) -> str:
+    def _timeout_message(self) -> str:
         pairs = self._pairs[np.unique(self._link[self._silent()])]
         names = [f"{self._name(int(a))} to {self._name(int(b))}" for a, b in pairs[:3]]
-        silent = f", and nothing passes from {listed([*names, *pairs[3:]], 3)}" if names else ""
+        silent = f", and nothing arrives from {listed([*names, *pairs[3:]], 3)}" if names else ""
         return (
             f"the agents gave up after {self._timeout} rounds without progress{silent}. "
             "Keep the graph connected, or raise the faults' timeout"

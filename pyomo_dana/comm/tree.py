@@ -1,7 +1,7 @@
-"""A spanning tree of each group, and the rows that travel along each of its links.
+"""A spanning tree of each group, and the rows that are sent along each of its links.
 
-A row that several nodes hold is open on the links between them, and closes at the lowest node
-whose subtree has all its holders. Like the weights, this is worked out before the run.
+A row that several nodes hold is open on the links between those nodes. It closes at the lowest node
+whose subtree contains all its holders. Like the weights, this is computed before the run.
 """
 
 from dataclasses import dataclass
@@ -13,17 +13,19 @@ from scipy.sparse import csgraph
 
 from pyomo_dana.linalg.arrays import Index
 
-_SEARCHES = 24  # spent on finding each group's centre, after which the best root so far will do
+_SEARCHES = 24  # breadth-first searches for each group's centre; then the best root so far is used
 
 
 @dataclass(frozen=True, eq=False)
 class Tree:
-    parent: Index  # of each node; -1 for a root
+    """A spanning forest with one tree per group."""
+
+    parent: Index  # the parent of each node; -1 for a root
     depth: Index
 
     @classmethod
     def spanning(cls, population: Index, laplacian: sparse.csr_array | None, radius: int) -> "Tree":
-        """Breadth first from each group's centre; a star where groups are complete."""
+        """Build a breadth-first tree from each group's centre, or a star for complete groups."""
         sizes = population.astype(int)
         starts, group = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(sizes)), sizes)
         if laplacian is None:
@@ -70,12 +72,15 @@ class Tree:
 
 @dataclass(frozen=True, eq=False)
 class Routes:
+    """A spanning tree, and the rows that are open on each of its links."""
+
     tree: Tree
-    open: sparse.csr_array  # a pattern, nodes by rows: those open on the link to the node's parent
+    # A nodes-by-rows pattern of the rows that are open on the link to each node's parent.
+    open: sparse.csr_array
 
     @classmethod
     def of(cls, tree: Tree, node: Index, row: Index) -> "Routes":
-        """Each `node` holds a term of that `row`."""
+        """Find the open rows, given that node `node[k]` holds a term of the row `row[k]`."""
         holders, nodes = np.bincount(row, minlength=1), len(tree.parent)
         shared = np.flatnonzero(holders[row] > 1)
         shared = shared[np.argsort(tree.depth[node[shared]], kind="stable")]
@@ -96,9 +101,10 @@ class Routes:
         return cls(tree, sparse.csr_array(pattern, shape=(nodes, len(holders))))
 
     def open_rows(self, node: int) -> Index:
+        """Return the rows that are open on the link from `node` to its parent."""
         return self.open.indices[self.open.indptr[node] : self.open.indptr[node + 1]]
 
     @cached_property
     def widths(self) -> Index:
-        """How many rows are open above each node."""
+        """The number of rows that are open on the link from each node to its parent."""
         return np.diff(self.open.indptr).astype(np.int64)

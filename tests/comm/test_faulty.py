@@ -177,7 +177,7 @@ def test_text_gives_the_same_faults():
         ({"faults": {"noise": math.nan}}, "relative error"),
         ({"faults": {"cut": (0, 1)}}, "list of links"),
         ({"faults": {"cut": [(0, 1, 9, 3)]}}, "start < end"),
-        ({"faults": {"cut": [(0, 4)]}}, "no link of the graph"),
+        ({"faults": {"cut": [(0, 4)]}}, "not a link of the graph"),
         ({"faults": {"cut": [("a", "b")]}}, "such as \\(0, 1\\)"),
         ({"faults": {"loss": 0.1}, "ranks": 2}, "one process"),
     ],
