@@ -1,4 +1,4 @@
-"""Array types, checks of users' numbers, and reductions by label."""
+"""Array types, validation of users' numbers, and reductions by label."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -23,18 +23,18 @@ def numbers(name: str, values: ArrayLike, blank: float = np.nan) -> Array:
             array = np.where(np.equal(array, np.array(None)), blank, array)
         array = array.astype(np.float64)
     except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold real numbers, one a unit: {error}.") from None
+        raise InputError(f"{name} must hold real numbers, one per unit: {error}.") from None
     if array.ndim > 1:
-        raise InputError(f"{name} has shape {array.shape}. Give a flat list, one number a unit.")
+        raise InputError(f"{name} has shape {array.shape}. Give a flat list, one number per unit.")
     return array
 
 
 def same_length(**arrays: Array) -> list[Array]:
-    """Stretch single numbers to the length that the lists share."""
+    """Broadcast scalars to the common length of the other arrays."""
     lengths = {name: len(array) for name, array in arrays.items() if array.ndim}
     if len(set(lengths.values())) > 1:
         found = ", ".join(f"{name} has {length}" for name, length in lengths.items())
-        raise InputError(f"The arrays differ in length: {found}. Give one entry a unit in each.")
+        raise InputError(f"The arrays differ in length: {found}. Give one entry per unit in each.")
     size = next(iter(lengths.values()), 1)
     if size == 0:
         raise InputError("There are no units. Give at least one.")
@@ -42,19 +42,25 @@ def same_length(**arrays: Array) -> list[Array]:
 
 
 def repeated(value: NDArray[Any], size: int) -> NDArray[Any]:
-    """The one entry of `value`, `size` times and read-only: `np.broadcast_to` without its delay."""
+    """Return a read-only view that repeats the one entry of `value` `size` times.
+
+    The result is that of `np.broadcast_to`, with less overhead.
+    """
     view: NDArray[Any] = np.ndarray(size, value.dtype, value, strides=(0,))
     view.flags.writeable = False
     return view
 
 
 def widths(ends: Index) -> Index:
-    """The entries in each row of a sparse matrix, from its `indptr`."""
+    """Return the number of entries in each row of a sparse matrix, from its `indptr`."""
     return ends[1:] - ends[:-1]
 
 
 def first_seen(keys: Index) -> tuple[Index, Index]:
-    """Number the distinct keys as they appear: where each first stands, and each key's number."""
+    """Number the distinct keys in order of appearance.
+
+    Return the index of each distinct key's first occurrence, and the number of every key.
+    """
     order = keys.argsort(kind="stable")
     ranked, is_new = keys[order], np.ones(len(keys), dtype=bool)
     is_new[1:] = ranked[1:] != ranked[:-1]
@@ -66,13 +72,14 @@ def first_seen(keys: Index) -> tuple[Index, Index]:
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """Sorts items into `count` classes, for sums and extremes by class."""
+    """An assignment of items to `count` classes, for sums and extremes by class."""
 
     of: Index
     count: int
 
     @classmethod
     def single(cls, size: int) -> "Labels":
+        """Put all `size` items in one class."""
         return cls(repeated(np.zeros(1, np.intp), size), 1)
 
     def sum(self, values: Array) -> Array:
@@ -87,7 +94,7 @@ class Labels:
         return self._extreme(np.minimum, values, empty)
 
     def spread(self, values: NDArray[Any]) -> NDArray[Any]:
-        """Give each item its class's value. One class is left to broadcasting."""
+        """Give each item its class's value. With a single class, rely on broadcasting."""
         return values if self.count == 1 else values[self.of]
 
     def _extreme(self, pick: np.ufunc, values: Array, empty: float) -> Array:

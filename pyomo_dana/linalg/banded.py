@@ -1,7 +1,7 @@
-"""Solves with B·D·Bᵀ + δ, the normal matrix of the agents' own rows. All of it is local.
+"""Solves systems with B·D·Bᵀ + δ, the normal matrix of the agents' own rows, without messages.
 
-Ramps and states of charge make it banded once the rows are well ordered. Blocks of like
-bandwidth are laid end to end, so that one LAPACK call serves them all.
+Ramp and state-of-charge rows make the matrix banded once they are reordered. Blocks of similar
+bandwidth are concatenated, so that one LAPACK call handles them all.
 """
 
 from dataclasses import dataclass, field
@@ -14,19 +14,21 @@ from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 from pyomo_dana.linalg.arrays import Array, Index, Labels
 from pyomo_dana.linalg.normal_equations import column_pairs
 
-# Where rounding defeats Cholesky, the diagonal is raised by these shares in turn.
-RAISES = 0.0, 1e-12, 1e-10, 1e-8, 1e-4, 1.0
-# LAPACK substitutes one number after another. NumPy can take that step in all blocks of one length
-# and all columns at once, which is quicker if they are at least this many numbers.
-ABREAST = 2_000
+# If rounding makes Cholesky fail, the diagonal is increased by these fractions in turn.
+DIAGONAL_SHIFTS = 0.0, 1e-12, 1e-10, 1e-8, 1e-4, 1.0
+# LAPACK substitutes one entry at a time. NumPy can do each substitution step for all columns and
+# all blocks of equal length at once, which is faster if blocks times columns is at least this.
+LEAST_BATCH = 2_000
 
 
 @dataclass(eq=False)
 class Band:
+    """Diagonal blocks of similar bandwidth, which are factorised as one banded matrix."""
+
     rows: slice
-    width: int  # diagonals, the main one included
-    lengths: Index  # of its blocks, ascending
-    assembly: sparse.csr_array = field(init=False)  # from D to LAPACK's storage
+    width: int  # the number of diagonals, including the main one
+    lengths: Index  # the length of each block, ascending
+    assembly: sparse.csr_array = field(init=False)  # maps D to LAPACK's band storage
     factor: tuple[Array, ...] = ()
 
     @property
@@ -34,7 +36,7 @@ class Band:
         return (self.rows.stop - self.rows.start) * self.width
 
     def take(self, rows: sparse.csr_array) -> None:
-        """Each pair of entries in a column of B adds one term to the band."""
+        """Build `assembly` from B. Each pair of entries in a column adds one term to the band."""
         by_column = rows[self.rows].tocsc()
         first, second, column = column_pairs(by_column, np.arange(rows.shape[1]))
         row, value = by_column.indices.astype(np.int64), by_column.data
@@ -44,9 +46,10 @@ class Band:
         )
 
     def factorise(self, inverse_hessian: Array, damping: Array) -> None:
+        """Factorise the band, with a larger diagonal if rounding makes it indefinite."""
         band = (self.assembly @ inverse_hessian).reshape(-1, self.width).T
         diagonal = band[0] + damping[self.rows]
-        for share in RAISES:
+        for share in DIAGONAL_SHIFTS:
             band[0] = diagonal * (1 + share)
             if self.width == 1:
                 factor, failed = [band[0]], 0
@@ -66,13 +69,14 @@ class Band:
         return lapack.dpbtrs(*self.factor, rhs, lower=1)[0]
 
     def solve_in_place(self, table: Array) -> None:
-        if self.width != 2 or len(self.lengths) * table.shape[1] < ABREAST:
+        """Overwrite each column of `table` with its solution."""
+        if self.width != 2 or len(self.lengths) * table.shape[1] < LEAST_BATCH:
             table[:] = self.solve(table)
             return
         pivots, below, start = self.factor[0], np.append(self.factor[1], 0), 0
         for length, count in zip(*np.unique(self.lengths, return_counts=True), strict=True):
             rows = slice(start, start := start + length * count)
-            if count * table.shape[1] < ABREAST:
+            if count * table.shape[1] < LEAST_BATCH:
                 table[rows] = lapack.dpttrs(pivots[rows], below[rows][:-1], table[rows])[0]
             else:
                 blocks = (v[rows].reshape(count, length, -1) for v in (table, pivots, below))
@@ -89,7 +93,7 @@ def _substitute(table: Array, pivots: Array, below: Array) -> None:
 
 
 class BandedNormal:
-    """`order` lists the rows of B as the other calls take and return them."""
+    """The banded factorisation of B·D·Bᵀ + δ. All methods expect the rows of B in `order`."""
 
     def __init__(self, rows: sparse.csr_array) -> None:
         self.order: Index = np.arange(rows.shape[0])

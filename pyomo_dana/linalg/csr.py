@@ -1,4 +1,4 @@
-"""Two operations on CSR matrices, for which SciPy builds and checks a whole new one."""
+"""Two operations on CSR matrices that avoid SciPy's cost of building and checking a new matrix."""
 
 from copy import copy
 
@@ -7,19 +7,19 @@ from scipy import sparse
 
 from pyomo_dana.linalg.arrays import Array, widths
 
-# Beyond this many entries, SciPy's quicker loop makes up for its checks.
+# Beyond this many entries, SciPy's faster loop outweighs the cost of its checks.
 FEW_ENTRIES = 5_000
 
 
 def with_entries(matrix: sparse.csr_array, entries: Array) -> sparse.csr_array:
-    """Other values in the same places. The two share their indices, which must stay as they are."""
+    """Return `matrix` with new values. The two share their indices, which must not be changed."""
     other = copy(matrix)
     other.data = entries
     return other
 
 
 def by_column(weights: Array, matrix: sparse.csr_array) -> Array:
-    """`weights @ matrix`."""
+    """Return `weights @ matrix`."""
     if matrix.nnz > FEW_ENTRIES:
         return weights @ matrix
     terms = weights.repeat(widths(matrix.indptr)) * matrix.data

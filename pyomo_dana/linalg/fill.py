@@ -1,4 +1,4 @@
-"""Tells from a matrix's pattern alone whether its factor will fit."""
+"""Predicts from a matrix's sparsity pattern whether its Cholesky factor fits in memory."""
 
 from typing import Any
 
@@ -9,18 +9,22 @@ from scipy.sparse import csgraph
 from pyomo_dana.errors import InputError
 from pyomo_dana.linalg.arrays import Index
 
-# An entry takes 16 bytes. Ten years of hours, or 78,000 buses, need under a twentieth of this.
+# An entry takes 16 bytes. Ten years of hourly periods, or 78,000 buses, need under 5% of this.
 MOST_ENTRIES = 200_000_000
 # A row with this many times √n entries is eliminated last, as in the ordering that QDLDL uses.
 DENSE_ROW = 10
 
 
 class TooLarge(InputError):
-    """Whoever knows the model adds the remedy."""
+    """A factor would be too large. A caller that knows the model adds the remedy."""
 
 
 def check_size(upper: Any) -> None:
-    """Try ever dearer bounds: a full triangle, a band, and the count after nested dissection."""
+    """Raise `TooLarge` if the factor of the upper triangle `upper` would exceed `MOST_ENTRIES`.
+
+    Three bounds are tried, cheapest first: a full triangle, the envelope, and the exact count after
+    nested dissection.
+    """
     size = upper.shape[0]
     if size * (size + 1) // 2 <= MOST_ENTRIES:
         return
@@ -39,12 +43,12 @@ def check_size(upper: Any) -> None:
     if entries > MOST_ENTRIES:
         raise TooLarge(
             f"The Newton system's factor would have about {entries:,} entries, and dana takes "
-            f"{MOST_ENTRIES:,}."
+            f"at most {MOST_ENTRIES:,}."
         )
 
 
 def _envelope(pattern: sparse.csr_array) -> int:
-    """A factor stays between each row's first entry and the diagonal."""
+    """Bound the factor's size: fill-in stays between each row's first entry and the diagonal."""
     place = np.argsort(csgraph.reverse_cuthill_mckee(pattern, symmetric_mode=True))
     first = np.minimum.reduceat(place[pattern.indices], pattern.indptr[:-1])
     return int((place - first + 1).sum())
@@ -53,7 +57,7 @@ def _envelope(pattern: sparse.csr_array) -> int:
 def _dissection(pattern: sparse.csr_array) -> Index:
     try:
         import pymetis
-    except ImportError:  # it has no wheel for some platforms; a band overestimates the factor
+    except ImportError:  # pymetis lacks wheels for some platforms; RCM overestimates the factor
         return csgraph.reverse_cuthill_mckee(pattern, symmetric_mode=True)
 
     links = sparse.csr_array(sparse.triu(pattern, 1) + sparse.tril(pattern, -1))
@@ -62,10 +66,10 @@ def _dissection(pattern: sparse.csr_array) -> Index:
 
 
 def factor_entries(pattern: sparse.csr_array) -> int:
-    """The entries of a symmetric pattern's Cholesky factor, in the order given.
+    """Count the entries of a symmetric pattern's Cholesky factor, in the given order.
 
-    Row i of the factor is the part of the elimination tree that joins its entries to i, and the
-    size of that follows from their depths, taken in preorder (Gilbert, Ng and Peyton, 1994).
+    Row i of the factor is the subtree of the elimination tree that joins the row's entries to i.
+    The subtree's size follows from their depths, taken in preorder (Gilbert, Ng and Peyton, 1994).
     """
     size, lower = pattern.shape[0], sparse.coo_array(sparse.tril(pattern, -1))
     parent = _elimination_tree(lower)
@@ -79,14 +83,17 @@ def factor_entries(pattern: sparse.csr_array) -> int:
     order = np.lexsort((place[lower.col], lower.row))
     row, column = lower.row[order], lower.col[order]
     before = np.where(np.diff(row, prepend=-1) != 0, row, np.roll(column, 1))
-    climbed = column  # to just below the ancestor that it shares with the entry before it
+    climbed = column  # climbs to just below its common ancestor with the previous entry
     for jump in reversed(jumps):
         climbed = np.where(place[jump[climbed]] > place[before], jump[climbed], climbed)
     return size + int((depth[column] - depth[climbed] + 1).sum())
 
 
 def _elimination_tree(lower: sparse.coo_array) -> Index:
-    """Each row's parent; roots hang from one more. A minimum spanning tree has the same one."""
+    """Return each row's parent in the elimination tree, with one extra node above all roots.
+
+    The tree is computed from a minimum spanning tree, which has the same elimination tree.
+    """
     size = lower.shape[0]
     weighted = sparse.csr_array((lower.row + 1.0, (lower.row, lower.col)), lower.shape)
     links = csgraph.minimum_spanning_tree(weighted).tocoo()

@@ -1,12 +1,12 @@
 """Solves the normal equations (A·D·Aᵀ + δ)·y = r as one sparse quasi-definite system.
 
-Columns of A with few entries are multiplied out. The others, such as a capacity that bounds every
-hour, would fill the matrix, so they border it:
+Columns of A with few entries are multiplied out. Dense columns, such as a capacity that bounds
+every hour, would cause fill-in, so they form a border instead:
 
     [ A₁·D₁·A₁ᵀ + δ   A₂·√D₂ ]
     [ √D₂·A₂ᵀ           -I   ]
 
-QDLDL factorises that in any order, without pivoting (Vanderbei, 1995).
+QDLDL factorises this matrix in any order, without pivoting (Vanderbei, 1995).
 """
 
 import threading
@@ -20,24 +20,25 @@ from scipy import sparse
 from pyomo_dana.linalg.arrays import Array, Index
 from pyomo_dana.linalg.fill import check_size
 
-# Columns are multiplied out, shortest first, while that makes at most this many entries for each
-# of A, or this many in all.
+# Columns are multiplied out, shortest first, while the product has at most GROWTH entries per entry
+# of A, plus FEW_ENTRIES.
 GROWTH, FEW_ENTRIES = 6, 20_000
-# A row that is eliminated before its border has a tiny pivot, and loses digits. So the factor's
-# diagonal is raised by this share of the border's terms, and refinement takes that back.
+# A row that is eliminated before its border has a tiny pivot, and loses accuracy. So the diagonal
+# is regularised by this fraction of the border's terms, and iterative refinement corrects for that.
 BORDER_DAMPING = 1e-12
-# Refinement ends at this backward error, after so many passes, or when it gains too little.
+# Iterative refinement stops at this backward error, after this many passes, or when a pass reduces
+# the error by less than this factor.
 ACCURATE, MOST_REFINEMENTS, LEAST_GAIN = 1e-15, 4, 5
-# QDLDL stops at a zero pivot without a word, which a backward error this large gives away.
+# QDLDL stops silently at a zero pivot. A backward error above this reveals that.
 BROKEN = 1e-2
-# The diagonal is then raised by these shares in turn.
-RAISES = 1e-13, 1e-11, 1e-9, 1e-6
-# A matrix with more entries may take seconds, so the clock and Ctrl-C are watched meanwhile.
+# After a zero pivot, the diagonal is increased by these fractions in turn.
+DIAGONAL_SHIFTS = 1e-13, 1e-11, 1e-9, 1e-6
+# A matrix with more entries may take seconds to factorise, so the deadline and Ctrl-C are polled.
 LONG, POLL_SECONDS = 100_000, 0.05
 
 
 def column_pairs(by_column: sparse.csc_array, chosen: Index) -> tuple[Index, Index, Index]:
-    """The pairs of entries in the `chosen` columns: the places of the two, and their column."""
+    """Return each pair of entries in a `chosen` column: their two indices, and the column."""
     counts = np.diff(by_column.indptr)[chosen]
     found = [np.zeros((3, 0), dtype=np.int64)]
     for count in np.unique(counts).tolist():
@@ -49,6 +50,8 @@ def column_pairs(by_column: sparse.csc_array, chosen: Index) -> tuple[Index, Ind
 
 
 class NormalEquations:
+    """The factorisation of A·D·Aᵀ + δ, for a fixed sparsity pattern of A."""
+
     def __init__(self, pattern: sparse.csr_array, check_clock: Callable[[], None]) -> None:
         self._rows, self._check_clock = pattern.shape[0], check_clock
         places = np.arange(pattern.nnz), pattern.indices, pattern.indptr
@@ -80,7 +83,7 @@ class NormalEquations:
         self._entries: Array | None = None
 
     def factorise(self, entries: Array, inverse_hessian: Array, damping: Array) -> None:
-        """`entries` are those of A, in the order of its pattern."""
+        """Factorise the matrix. `entries` are the values of A, in the order of its pattern."""
         if not self._rows:
             return
         if entries is not self._entries:
@@ -94,18 +97,19 @@ class NormalEquations:
         values[self._diagonal[self._rows :]] = -1
         squares = values[self._border_cell] ** 2
         bordered = np.bincount(self._upper.indices[self._border_cell], squares, len(self._diagonal))
-        self._root = np.sqrt(abs(values[self._diagonal]) + bordered)  # of the whole diagonal
+        self._root = np.sqrt(abs(values[self._diagonal]) + bordered)  # √diag(A·D·Aᵀ + δ)
         self._raised = BORDER_DAMPING * bordered
         values[self._diagonal] += self._raised
         self._unchecked = True
         self._decompose()
 
     def solve(self, rhs: Array) -> Array:
+        """Solve with the last factor, with iterative refinement if the matrix has a border."""
         if not self._rows:
             return rhs
         whole = np.append(rhs, np.zeros(len(self._diagonal) - self._rows))
         solution = self._substitute(whole)
-        for share in RAISES if self._unchecked and rhs.any() else ():
+        for share in DIAGONAL_SHIFTS if self._unchecked and rhs.any() else ():
             self._unchecked = False
             if not self._residual(whole, solution)[1] > BROKEN:
                 break
@@ -124,7 +128,7 @@ class NormalEquations:
         return np.zeros(len(rhs)) if self._solver is None else self._solver.solve(rhs)
 
     def _residual(self, rhs: Array, solution: Array) -> tuple[Array, float]:
-        """What `solution` leaves of `rhs`, and the backward error with the diagonal scaled to 1."""
+        """Return the residual of `solution`, and its backward error with a unit diagonal."""
         twice = self._upper.data[self._diagonal] + self._raised
         residual = rhs - self._upper @ solution - self._lower @ solution + twice * solution
         worst, size = (
@@ -148,7 +152,7 @@ class NormalEquations:
 
         if self._upper.nnz < LONG:
             work()
-        else:  # QDLDL lets go of the interpreter, but cannot be interrupted
+        else:  # QDLDL releases the GIL, but cannot be interrupted
             worker = threading.Thread(target=work, daemon=True)
             worker.start()
             while worker.is_alive():

@@ -1,4 +1,4 @@
-"""X·D·Y for two fixed sparse matrices, and a diagonal D that changes at every step."""
+"""The product X·D·Y of two fixed sparse matrices and a diagonal D that changes at every step."""
 
 from functools import cached_property
 
@@ -13,12 +13,16 @@ MOST_TERMS = 4
 
 
 class Product:
-    """The first product is SciPy's, since a nonlinear row's matrix serves only once."""
+    """Evaluates X·D·Y, and caches its structure from the second evaluation on.
+
+    The first evaluation uses SciPy, since the Jacobian of nonlinear rows is used only once.
+    """
 
     def __init__(self, left: sparse.csr_array, right: sparse.csr_array) -> None:
         self._left, self._right, self._is_used = left, right, False
 
     def at(self, diagonal: Array) -> sparse.csr_array:
+        """Return X·D·Y for this `diagonal` of D."""
         left = self._left
         if self._is_used and self._assembly:
             pattern, assembly = self._assembly
@@ -28,7 +32,7 @@ class Product:
 
     @cached_property
     def _assembly(self) -> tuple[sparse.csr_array, sparse.csr_array] | None:
-        """The product's pattern, and the matrix that takes D to its entries."""
+        """The product's pattern and the matrix that maps D to its entries; None if too large."""
         left, right = self._left, self._right
         partners = widths(right.indptr)[left.indices].astype(np.int64)
         if (terms := int(partners.sum())) > MOST_TERMS * (left.nnz + right.nnz):
