@@ -1,1 +1,1 @@
-"""Weights for the links of a graph. All of it is set-up: central, and before the run."""
+"""Weights for the links of a graph. They are computed centrally, before the run."""

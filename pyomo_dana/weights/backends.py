@@ -1,4 +1,4 @@
-"""Which SDP solver to use, whether it can do the job here, and the call to it."""
+"""Chooses an SDP solver, checks that it can solve the problem on this machine, and calls it."""
 
 import math
 import os
@@ -12,12 +12,12 @@ from typing import Any
 from pyomo_dana.errors import DispatchWarning, InputError, suggest
 
 SPECTRAL = "Use weights='spectral', which needs no SDP."
-# Clarabel factors a dense block with a row for each entry of a matrix inequality. Beyond this
-# many rows of the inequality, SCS's many cheap steps are quicker.
+# Clarabel factorises a dense block with one row per entry of a matrix inequality. If the inequality
+# has more rows than this, SCS's many cheap iterations are faster.
 _CLARABEL_ORDER = 60
-# Each of SCS's thousands of steps is an eigendecomposition, so beyond this it takes hours.
+# Each of SCS's thousands of iterations is an eigendecomposition, so larger SDPs take hours.
 _GREATEST_ORDER = 600
-# The data come scaled, and SCS's own equilibration costs it half as many steps again.
+# The data are already scaled, and SCS's own equilibration adds half as many iterations again.
 _SETTINGS: dict[str, dict[str, float]] = {
     "scs": {"eps_abs": 1e-4, "eps_rel": 1e-4, "normalize": False}
 }
@@ -29,12 +29,12 @@ class NoTimeLeft(Exception):
 
 
 def working() -> list[str]:
-    """The SDP solvers that are installed and licensed."""
+    """Return the SDP solvers that are installed and licensed."""
     return [name for name in _known() if not _fault(name)]
 
 
 def choose(name: str | None, order: int, remedy: str = SPECTRAL) -> str:
-    """The solver for matrix inequalities of `order` rows, checked before anything is built."""
+    """Return a solver for matrix inequalities of `order` rows, checked before any SDP is built."""
     if order > _GREATEST_ORDER:
         raise InputError(
             f"This SDP is too large: its matrix inequality has {order:,} rows, and more than "
@@ -59,14 +59,14 @@ def choose(name: str | None, order: int, remedy: str = SPECTRAL) -> str:
 
 
 def minimise(objective: Any, constraints: list[Any], name: str, deadline: float = math.inf) -> None:
-    """Solve, and leave the answer in the variables."""
+    """Solve the SDP, and leave the solution in its cvxpy variables."""
     import cvxpy as cp
 
     settings = dict(_SETTINGS.get(name, {}))
     if deadline < math.inf and name in _TIME_LIMITS:
         settings[_TIME_LIMITS[name]] = max(deadline - time.perf_counter(), 1e-3)
     problem = cp.Problem(cp.Minimize(objective), constraints)
-    with warnings.catch_warnings(), suppress(cp.SolverError):  # the status tells both
+    with warnings.catch_warnings(), suppress(cp.SolverError):  # the status reports both
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
         problem.solve(solver=name.upper(), **settings)
     if problem.status == cp.OPTIMAL:
@@ -78,11 +78,11 @@ def minimise(objective: Any, constraints: list[Any], name: str, deadline: float 
             f"{name} did not solve the SDP ({problem.status or 'it failed'}). "
             "Try another sdp_solver, or weights='spectral'."
         )
-    warnings.warn(f"{name} solved the SDP only roughly.", DispatchWarning, stacklevel=2)
+    warnings.warn(f"{name} solved the SDP only to low accuracy.", DispatchWarning, stacklevel=2)
 
 
 def _known() -> dict[str, Any]:
-    """cvxpy's interfaces to solvers that take semidefinite cones, installed or not."""
+    """Return cvxpy's interfaces to solvers that support semidefinite cones, installed or not."""
     from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 
     return {
@@ -93,7 +93,7 @@ def _known() -> dict[str, Any]:
 
 
 def _fault(name: str) -> str:
-    """Why a solver cannot be used, or "" if it can."""
+    """Return the reason why a solver cannot be used, or "" if it can."""
     solver = _known().get(name)
     if solver is None:
         return "is not one of cvxpy's SDP solvers"
@@ -113,7 +113,7 @@ def _fault(name: str) -> str:
 
 
 def _import_fault(name: str) -> str:
-    """cvxpy takes any failed import for a missing package, though it may be a broken one."""
+    """Tell a missing package from a broken one. cvxpy reports both as not installed."""
     try:
         import_module(name)
     except Exception as error:  # noqa: BLE001 (a broken build may raise anything)
@@ -128,7 +128,7 @@ def _bytes_needed(name: str, order: int) -> float:
 
 
 def _memory() -> float:
-    """The machine's memory, or the container's share of it."""
+    """Return the machine's memory in bytes, or the container's limit if that is lower."""
     try:
         total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError, OSError):  # Windows has no sysconf

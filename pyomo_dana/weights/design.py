@@ -20,20 +20,38 @@ from pyomo_dana.weights.sdp import sdp_weights
 from pyomo_dana.weights.spectral import DENSE_UNEVEN, spectral_weights
 from pyomo_dana.weights.target import Target
 
-# The most nodes on which `auto` spends a search for the paper's methods, and a flow step.
+# The most nodes for which `auto` runs the spectral search (for the paper's methods), and the flow
+# step.
 _AUTO_SEARCH, _AUTO_FLOW = 120, 20_000
 
 
 @dataclass(frozen=True, eq=False)
 class WeightDesign:
-    """Weights for a graph's links. Pass it as `weights=` to solve with them."""
+    """The weights of a graph's links, from `design_weights`. Pass it to a solve as ``weights=``.
+
+    Attributes
+    ----------
+    laplacian : scipy.sparse.csr_array
+        The weighted Laplacian, with the nodes in the order of `nodes`.
+    low, high : float
+        Its eigenvalues λ2 and λn.
+    name : str
+        The rule that made the design.
+    epsilon : float or None
+        The paper's contraction ε for these weights.
+    nodes : tuple or None
+        The nodes of the user's graph.
+    sdp_solver : str or None
+        The SDP solver, if one was used.
+    """
 
     graph: Graph = field(repr=False)  # weighted; without edges it is complete, with equal weights
     low: float  # λ2 and λn of the Laplacian
     high: float
-    name: str  # the rule that made it
+    name: str  # the rule that made the weights
     epsilon: float | None = None
-    nodes: tuple[Hashable, ...] | None = field(default=None, repr=False)  # the user's, in order
+    # The user's node labels, in order.
+    nodes: tuple[Hashable, ...] | None = field(default=None, repr=False)
     sdp_solver: str | None = None
 
     @property
@@ -46,17 +64,17 @@ class WeightDesign:
 def design_for(
     graph: Graph, options: Options, curvature: tuple[Array, Array] | None
 ) -> WeightDesign:
-    """Weigh a connected graph of two or more nodes for `options.method`.
+    """Design the weights of a connected graph of two or more nodes for `options.method`.
 
-    Where `options.weights` is a design, `graph` already has its weights, in the agents' order.
-    `curvature` is each node's δ and Δ, for the methods that ask for them.
+    If `options.weights` is a design, `graph` already has its weights, in the agents' order.
+    `curvature` is each node's δ and Δ, for the methods that need them.
     """
     if curvature is None and options.weights == "auto":
         return WeightDesign(graph, 1.0, 1.0, "uniform") if graph.edges is None else _quick(graph)
     target = Target.plain(graph.size)
     if curvature is not None:
         least, greatest = curvature
-        if len(least) != graph.size:  # one of several groups: Remark 2's global bounds
+        if len(least) != graph.size:  # one of several groups: use Remark 2's global bounds
             least, greatest = least.min() * target.least, greatest.max() * target.greatest
         target = Target(least, greatest, two_sided=options.method != "dgd")
     design = _unscaled(graph, options, target)
@@ -64,7 +82,7 @@ def design_for(
 
 
 def post_scaled(design: WeightDesign, target: Target) -> WeightDesign:
-    """Centre the target's spectrum on 1, by the paper's β, and measure ε."""
+    """Scale the weights by the paper's β, to centre the target's spectrum on 1, and compute ε."""
     bottom, top = target.extremes(design.graph, design.low, design.high)
     beta, graph = (2 / (bottom + top)) ** (1 / target.power), design.graph
     return replace(
@@ -95,7 +113,7 @@ def _unscaled(graph: Graph, options: Options, target: Target) -> WeightDesign:
         return _searched(graph, target, deadline, thorough=True)
     try:
         weights, solver = sdp_weights(graph, target, options.sdp_solver, deadline)
-    except NoTimeLeft:  # the run will stop at once, with the status that says so
+    except NoTimeLeft:  # the run will stop at once, and report the time limit
         return _measured(graph, rules.metropolis(graph), "metropolis")
     if weights is None:
         return WeightDesign(graph, 1.0, 1.0, "uniform")
@@ -115,14 +133,14 @@ def _measured(graph: Graph, weights: Array, name: str) -> WeightDesign:
 
 
 def _normalised(graph: Graph, weights: Array) -> Array:
-    """On the scale of Metropolis weights, so that admm's penalty means the same with any rule."""
+    """Rescale to the size of Metropolis weights, so that admm's penalty suits every rule."""
     return weights / np.bincount(graph.pairs.ravel(), np.repeat(weights, 2)).max()
 
 
 def _quick(graph: Graph) -> WeightDesign:
-    """The better of Metropolis weights and one flow step from them."""
+    """Return the better of Metropolis weights and one flow step from them."""
     start, most = rules.metropolis(graph), graph.degrees.max()
-    is_star = most == graph.links  # like a ring or a path, it has next to nothing to gain
+    is_star = most == graph.links  # a star, like a ring or a path, gains almost nothing
     if most > 2 and not is_star and graph.size <= _AUTO_FLOW and graph.links <= 10 * _AUTO_FLOW:
         weights, ratio = flow_weights(graph.weighted(start))
         design = _measured(graph, _normalised(graph, weights), "flow")

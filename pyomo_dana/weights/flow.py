@@ -1,7 +1,7 @@
-"""Weights in one cheap step: each link in proportion to what the slow modes send through it.
+"""One cheap step that weights each link in proportion to the slow modes' flow through it.
 
-For fixed flows f, the weights that lose least, Σ f²/w, under a price y on each node's load are
-w = f / √(yᵢ + yⱼ). The prices rise at the nodes that set λn.
+For fixed flows f, and a multiplier y on each node's weighted degree, the weights that minimise the
+loss Σ f²/w are w = f / √(yᵢ + yⱼ). The multipliers are raised at the nodes that determine λn.
 """
 
 import math
@@ -14,28 +14,28 @@ from pyomo_dana.comm.spectrum import spectrum
 from pyomo_dana.linalg.arrays import Array
 
 PROBES = 16
-_FLOOR = 0.1  # of the mean flow, so that the faster modes keep every link
+_FLOOR = 0.1  # a fraction of the mean flow, so that every link stays available to faster modes
 
 
 def flow_weights(graph: Graph) -> tuple[Array, float]:
-    """Better weights for a weighted graph, and the λn/λ2 that they have to beat."""
+    """Return new weights for a weighted graph, and the λn/λ2 of its current weights."""
     modes, ratio = _slow_modes(graph)
     flow = graph.weights * np.sqrt(stretch(graph, modes))
     flow = flow / flow.mean() + _FLOOR
     (i, j), size = graph.pairs.T, graph.size
-    price = np.ones(size)
+    multiplier = np.ones(size)
     for _ in range(3):
-        weights = flow / np.sqrt(price[i] + price[j])
+        weights = flow / np.sqrt(multiplier[i] + multiplier[j])
         degree, square = (
             np.bincount(i, w, size) + np.bincount(j, w, size) for w in (weights, weights**2)
         )
-        load = degree + 2 * square / degree  # near λn of the node's neighbourhood
-        price *= (load / load.max()) ** 2
-    return flow / np.sqrt(price[i] + price[j]), ratio
+        load = degree + 2 * square / degree  # approximates λn of the node's neighbourhood
+        multiplier *= (load / load.max()) ** 2
+    return flow / np.sqrt(multiplier[i] + multiplier[j]), ratio
 
 
 def stretch(graph: Graph, vectors: Array) -> Array:
-    """Each link's squared difference, summed over the columns: ∂(vᵀLv)/∂w."""
+    """Return each link's squared difference, summed over the columns: ∂(vᵀLv)/∂w."""
     i, j = graph.pairs.T
     difference = vectors[i] - vectors[j]
     return np.einsum("ek,ek->e", difference, difference)

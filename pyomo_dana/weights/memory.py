@@ -1,4 +1,4 @@
-"""Keeps the last few graphs, with their weights and spectra, from one solve to the next."""
+"""Caches the last few graphs, with their weights and spectra, from one solve to the next."""
 
 from functools import lru_cache
 
@@ -9,14 +9,14 @@ from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.options import Options
 from pyomo_dana.weights.design import WeightDesign, design_for
 
-# With so many graphs of so many links, all that is kept stays within some tens of megabytes.
+# These limits keep the cache within some tens of megabytes.
 MOST_GRAPHS, MOST_LINKS = 8, 20_000
-# The rules whose weights depend on the graph alone. The others also heed a deadline.
+# The rules whose weights depend on the graph alone. The others also depend on a deadline.
 PLAIN_RULES = ("auto", "metropolis", "uniform")
 
 
 def known(graph: Graph) -> Graph:
-    """An equal graph from an earlier solve, which has its components worked out; or a new one."""
+    """Return an equal graph from the cache, whose components are already known, or a new one."""
     if graph.edges is None or graph.weights is not None or graph.links > MOST_LINKS:
         return graph
     return _graph(graph.size, graph.edges.astype(np.int64).tobytes())
@@ -25,7 +25,7 @@ def known(graph: Graph) -> Graph:
 def known_design(
     graph: Graph, options: Options, curvature: tuple[Array, Array] | None
 ) -> WeightDesign:
-    """What `design_for` returns, made only once if it depends on the graph alone."""
+    """Return the result of `design_for`, cached if it depends on the graph alone."""
     rule = options.weights
     plain = isinstance(rule, str) and rule in PLAIN_RULES and curvature is None
     if not plain or graph.edges is None or graph.links > MOST_LINKS:
@@ -44,6 +44,6 @@ def _design(graph: Graph, rule: str) -> WeightDesign:
 
 
 def forget() -> None:
-    """So that a timed solve pays for its weights."""
+    """Clear the caches, so that a timed solve includes the design of its weights."""
     _graph.cache_clear()
     _design.cache_clear()

@@ -1,4 +1,4 @@
-"""The semidefinite programs: P4, P5, and the convex one-sided design."""
+"""The semidefinite programs: the paper's P4 and P5, and the convex one-sided design."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ from pyomo_dana.weights.target import Target
 def sdp_weights(
     graph: Graph, target: Target, solver: str | None, deadline: float
 ) -> tuple[Array | None, str]:
-    """The weights, up to a factor, and the solver. None stands for equal weights."""
+    """Return the weights, up to a factor, and the solver's name. None means equal weights."""
     if graph.edges is None and target.is_even:  # by symmetry there is nothing to solve
         return None, backends.choose(solver, 1)
     # With equal curvatures LHL is a multiple of L², and P3 itself is the one-sided problem.
@@ -34,10 +34,10 @@ def sdp_weights(
 
 
 def _p4(laplacian: Any, top: Any, least: Array, greatest: Array) -> list[Any]:
-    """P4, without ε₋ and ε₊.
+    """Return the constraints of P4, without ε₋ and ε₊.
 
-    Both of its inequalities only bound the scale of L, which post-scaling then resets, so one
-    side can be fixed at 1. The paper has δ and Δ the other way round, by a misprint.
+    Both of its inequalities only bound the scale of L, which post-scaling then resets, so one side
+    can be fixed at 1. The paper has δ and Δ the other way round, by a misprint.
     """
     import cvxpy as cp
 
@@ -45,18 +45,18 @@ def _p4(laplacian: Any, top: Any, least: Array, greatest: Array) -> list[Any]:
     eye, ones = np.eye(size), np.ones((size, 1))
     upper = sparse.diags_array(np.sqrt(greatest)) @ laplacian
     lower = sparse.diags_array(np.sqrt(least)) @ laplacian
-    # Subtracting row and column means does the work of the paper's dense T, and stays sparse.
+    # Subtracting row and column means replaces the paper's dense T, and keeps the SDP sparse.
     means = cp.Variable((1, size))
     centred = lower - ones @ means
     return [
         cp.bmat([[top * eye, upper.T], [upper, top * eye]]) >> 0,  # (6)
         means == ones.T @ lower / size,
-        (centred + centred.T) / 2 + 2 / size >> eye,  # (7); 2/n lifts the direction of 1
+        (centred + centred.T) / 2 + 2 / size >> eye,  # (7); 2/n shifts the zero eigenvalue
     ]
 
 
 def _one_sided(laplacian: Any, top: Any, least: Array, greatest: Array) -> list[Any]:
-    """The least ratio of λn(√Δ L √Δ) to λ2(√δ L √δ). With δ = Δ = 1 it is λn/λ2."""
+    """Return constraints for the least λn(√Δ L √Δ) / λ2(√δ L √δ), which is λn/λ2 if δ = Δ = 1."""
     high, low = (sparse.diags_array(np.sqrt(bound)) for bound in (greatest, least))
     eye, null = np.eye(len(least)), 1 / np.sqrt(least * np.sum(1 / least))
     return [
@@ -66,7 +66,7 @@ def _one_sided(laplacian: Any, top: Any, least: Array, greatest: Array) -> list[
 
 
 def p5(pattern: Graph, solver: str) -> float:
-    """The least ε of any matrix A with zero row sums and entries on `pattern`, of either sign."""
+    """Return the least ε of any A with zero row sums and entries of either sign on `pattern`."""
     import cvxpy as cp
 
     epsilon, eye = cp.Variable(), np.eye(pattern.size)
@@ -76,7 +76,7 @@ def p5(pattern: Graph, solver: str) -> float:
 
 
 def laplacian_of(graph: Graph, weights: Any) -> Any:
-    """L = EᵀXE as one sparse map of the weights, which cvxpy compiles quickly."""
+    """Return L = EᵀXE as one sparse map of the weights, which cvxpy compiles quickly."""
     (i, j), size = graph.pairs.T, graph.size
     entries = np.concatenate([i * size + i, j * size + j, i * size + j, j * size + i])
     signs = np.repeat([1.0, 1.0, -1.0, -1.0], graph.links)

@@ -1,6 +1,7 @@
 """Local search on the ratio of the extreme eigenvalues, with no SDP.
 
-No step makes a weight negative, and the ratio grows without bound before the graph falls apart.
+No step makes a weight negative. The graph stays connected, because the ratio grows without bound as
+the graph approaches disconnection.
 """
 
 import math
@@ -14,17 +15,17 @@ from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.weights.flow import PROBES, damp, stretch
 from pyomo_dana.weights.target import Target
 
-# Full eigendecompositions up to these sizes. Beyond them only the ends of L's spectrum are
-# followed, which leaves the curvatures out.
+# Full eigendecompositions are used up to these sizes. Beyond them only the extreme eigenvalues of L
+# are tracked, and the curvatures are ignored.
 _DENSE_EVEN, DENSE_UNEVEN = 120, 400
-_STAGES = ((20, 20), (100, 50), (500, 150), (3000, 200))  # sharpness, and most iterations
+_STAGES = ((20, 20), (100, 50), (500, 150), (3000, 200))  # (sharpness, iteration limit)
 _STEPS = 100
 
 
 def spectral_weights(graph: Graph, target: Target, deadline: float, thorough: bool) -> Array:
-    """Improve the weights of a weighted graph. Being `thorough` gains the third digit."""
+    """Improve the weights of a weighted graph. `thorough` improves the ratio's third digit."""
     if graph.size > (_DENSE_EVEN if target.is_even else DENSE_UNEVEN):
-        return _follow_the_ends(graph, deadline)
+        return _track_extremes(graph, deadline)
     from scipy.optimize import minimize
 
     def check_clock(_: Array) -> None:
@@ -49,9 +50,9 @@ def spectral_weights(graph: Graph, target: Target, deadline: float, thorough: bo
 
 
 def soft_ratio(roots: Array, graph: Graph, target: Target, sharpness: float) -> tuple[float, Array]:
-    """A smooth bound on log(μ_max / μ_min), which P3 minimises, and its gradient.
+    """Return a smooth bound on log(μ_max / μ_min), which P3 minimises, and its gradient.
 
-    The weights are the squares of `roots`: unlike logarithms, these let a dropped link return.
+    The weights are the squares of `roots`. Unlike logarithms, these let a zero weight grow again.
     """
     (i, j), weights = graph.pairs.T, roots**2
     laplacian = np.zeros((graph.size, graph.size))
@@ -65,9 +66,9 @@ def soft_ratio(roots: Array, graph: Graph, target: Target, sharpness: float) -> 
         exponents = sign * sharpness * np.log(values)
         shares = np.exp(exponents - exponents.max())
         total += (exponents.max() + np.log(shares.sum())) / sharpness
-        matter = shares > 1e-12  # denormal numbers would slow the product a hundredfold
-        by_value = sign * shares[matter] / shares.sum() / values[matter]
-        by_matrix = (vectors[:, matter] * by_value) @ vectors[:, matter].T
+        significant = shares > 1e-12  # denormal numbers would slow the product a hundredfold
+        by_value = sign * shares[significant] / shares.sum() / values[significant]
+        by_matrix = (vectors[:, significant] * by_value) @ vectors[:, significant].T
         if target.two_sided:
             slope += 2 * by_matrix @ (laplacian * curvature)
         else:
@@ -75,11 +76,12 @@ def soft_ratio(roots: Array, graph: Graph, target: Target, sharpness: float) -> 
     return total, 2 * roots * (slope[i, i] + slope[j, j] - slope[i, j] - slope[j, i])
 
 
-def _follow_the_ends(graph: Graph, deadline: float) -> Array:
-    """Raise the links that the slowest modes stretch, and lower those that the fastest do.
+def _track_extremes(graph: Graph, deadline: float) -> Array:
+    """Raise the weights that most increase λ2, and lower those that most increase λn.
 
-    At the optimum the two shares are equal on every link in use. The slow modes are tracked by
-    subspace iteration. The fast ones crowd together, so they are sampled afresh.
+    At the optimum, the two normalised sensitivities are equal on every link in use. The slow modes
+    are tracked by subspace iteration. The fast modes are clustered, so they are sampled at each
+    step.
     """
     assert graph.weights is not None
     weights, rng, shape = graph.weights, np.random.default_rng(0), (graph.size, PROBES)

@@ -9,14 +9,14 @@ from scipy.linalg import eigvalsh
 from pyomo_dana.comm.graph import Graph
 from pyomo_dana.linalg.arrays import Array
 
-DENSE_SIZE = 2000  # up to here the eigenvalues are exact; beyond, they are safe bounds
+DENSE_SIZE = 2000  # eigenvalues are exact up to this many nodes, and safe bounds beyond
 
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """LHL for the paper's methods, or else √H L √H, for every diagonal H from δ to Δ.
+    """The matrix LHL for the paper's methods, or else √H L √H, for every diagonal H from δ to Δ.
 
-    Gradient descent goes by the second, and the default method by the second with H = I.
+    Gradient descent uses √H L √H, and the default method uses it with H = I.
     """
 
     least: Array  # δ
@@ -25,6 +25,7 @@ class Target:
 
     @classmethod
     def plain(cls, size: int) -> "Target":
+        """Return the target with H = I, which is L itself."""
         ones = np.broadcast_to(1.0, size)
         return cls(ones, ones, two_sided=False)
 
@@ -34,7 +35,7 @@ class Target:
 
     @property
     def power(self) -> int:
-        """The matrix grows with this power of the weights."""
+        """The degree of the matrix as a polynomial in the weights."""
         return 2 if self.two_sided else 1
 
     @cached_property
@@ -43,13 +44,14 @@ class Target:
         return bool(np.ptp(self.least) == 0 and np.ptp(self.greatest) == 0)
 
     def matrix(self, laplacian: Array, curvature: Array) -> Array:
+        """Return the target matrix for H = diag(`curvature`)."""
         if self.two_sided:
             return (laplacian * curvature) @ laplacian
         root = np.sqrt(curvature)
         return root[:, None] * laplacian * root
 
     def extremes(self, graph: Graph, low: float, high: float) -> tuple[float, float]:
-        """The least non-zero eigenvalue at δ and the greatest at Δ, given L's λ2 and λn."""
+        """Return the least non-zero eigenvalue at δ and the greatest at Δ, given L's λ2 and λn."""
         floor = float(self.least.min() * low**self.power)
         if self.is_even or graph.size > DENSE_SIZE:
             return floor, float(self.greatest.max() * high**self.power)
