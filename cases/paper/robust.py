@@ -7,17 +7,17 @@ import numpy as np
 
 import pyomo_dana as dana
 from cases.paper.common import boxed_problem, panels, parser, random_graph, save, units_on
-from pyomo_dana.methods.dana_robust import State, advance
+from pyomo_dana.methods.dana_robust import RobustState, advance
 from pyomo_dana.methods.units import Units
 from pyomo_dana.output.text import table
 
 NODES, LINKS, STEP, NOISE = 20, 40, 0.25, 0.5
 
 
-def perturbed_run(units: Units, q: int, interval: float, seed: int) -> list[list[State]]:
+def perturbed_run(units: Units, q: int, interval: float, seed: int) -> list[list[RobustState]]:
     """Four stretches of time. Before each, noise is added to x, z and the prices."""
     rng, n = np.random.default_rng(seed), len(units.lower)
-    state, stretches = State(0.0, units.upper, *np.zeros((3, n))), []
+    state, stretches = RobustState(0.0, units.upper, *np.zeros((3, n))), []
     for _ in range(4):
         x, z, prices = rng.normal([state.x, state.z, state.prices], NOISE)
         states = [state._replace(x=x, z=z, prices=prices)]

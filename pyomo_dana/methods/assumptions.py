@@ -1,4 +1,4 @@
-"""What the paper's methods and the baselines assume, checked before a run."""
+"""Checks, before a run, the assumptions of the paper's methods and of the baselines."""
 
 import numpy as np
 
@@ -13,22 +13,22 @@ USE_DANA = "Use the default method, 'dana'."
 
 
 def require_scalar_agents(problem: DispatchProblem, options: Options) -> None:
-    """Each agent has one output to choose, in one balance, which is an equality."""
+    """Require that each agent has one output to choose, in one balance, which is an equality."""
     rows = problem.balances
 
     def refuse(fact: str, need: str) -> InputError:
         return InputError(f"{fact}, and {options.method} needs {need}. {USE_DANA}")
 
     if problem.local is not None and len(problem.local):
-        raise refuse(f"{problem.local.name(0)} is a row within one agent", "plain limits")
+        raise refuse(f"{problem.local.name(0)} is a row within one agent", "simple bounds")
     if (terms := problem.rows.terms) is not None and len(terms.row):
         raise refuse(f"{problem.rows.name(int(terms.row[0]))} is not linear", "linear rows")
     moves = problem.lower < problem.upper
     if (held := _by_agent(problem, moves.astype(float))).max(initial=0) > 1:
         name = problem.agent_name(int(held.argmax()))
-        raise refuse(f"The agent of {name} has {held.max():g} variables", "one an agent")
+        raise refuse(f"The agent of {name} has {held.max():g} variables", "one per agent")
     if (loose := rows.lower < rows.upper).any():
-        raise refuse(f"{rows.name(int(loose.argmax()))} is an inequality", "equal sides")
+        raise refuse(f"{rows.name(int(loose.argmax()))} is an inequality", "equalities")
     count = np.bincount(rows.matrix.indices, minlength=problem.size)
     if (odd := (count > 1) | ((count == 0) & moves)).any():
         j = int(odd.argmax())
@@ -36,7 +36,7 @@ def require_scalar_agents(problem: DispatchProblem, options: Options) -> None:
 
 
 def require_paper_form(problem: DispatchProblem, options: Options) -> None:
-    """P1, with Assumption 3: curvature that is positive and bounded."""
+    """Require the paper's form P1, with Assumption 3: curvature that is positive and bounded."""
     require_scalar_agents(problem, options)
     matrix, is_unit = problem.balances.matrix, ~is_constant(problem)
     if (scaled := abs(matrix.data) != 1).any():
@@ -57,22 +57,23 @@ def require_paper_form(problem: DispatchProblem, options: Options) -> None:
     if (idle := _by_agent(problem, is_unit.astype(float)) != 1).any():
         raise InputError(
             f"The node of {problem.agent_name(int(idle.argmax()))} has a fixed output, and "
-            f"{options.method} needs a unit to move at each node. {USE_DANA}"
+            f"{options.method} needs a dispatchable unit at each node. {USE_DANA}"
         )
 
 
 def is_constant(holder: DispatchProblem | Agents) -> Mask:
-    """Variables that are fixed and cost nothing, as which a model's fixed supply arrives."""
+    """Return a mask of the fixed variables with no cost, which represent a model's fixed supply."""
     return (holder.lower == holder.upper) & holder.costs.is_linear & (holder.costs.c1 == 0)
 
 
 def agent_curvature(problem: DispatchProblem) -> tuple[Array, Array]:
-    """δ and Δ in the order of the graph's nodes, which need not be that of the variables."""
+    """Return δ and Δ in the order of the graph's nodes, which may differ from the variables'."""
     least, greatest = curvature_range(problem.costs, problem.lower, problem.upper)
     return _by_agent(problem, least), _by_agent(problem, greatest)
 
 
 def require_plain_step(options: Options) -> None:
+    """Refuse the step rules that apply only to dana-d."""
     if options.step in ("theorem1", "theorem2"):
         raise InputError(
             f"step={options.step!r} is for dana-d. Give {options.method} a number, or 'auto'."
@@ -80,9 +81,9 @@ def require_plain_step(options: Options) -> None:
 
 
 def require_idle_limits(problem: DispatchProblem, options: Options) -> None:
-    """P6 has no limits. For quadratics, a formula tells at once whether one would bind."""
+    """Require that no limit binds, since P6 has none. Quadratic costs give a closed-form test."""
     if problem.costs.smooth:
-        return  # `excuse` tells after the run
+        return  # `relaxed_failure_advice` reports a violated limit after the run
     matrix, demand, costs = problem.balances.matrix, problem.balances.lower, problem.costs
     ends = matrix.data * np.array([problem.lower, problem.upper])[:, matrix.indices]
     row = problem.balances.row_of_entry
@@ -90,32 +91,34 @@ def require_idle_limits(problem: DispatchProblem, options: Options) -> None:
     if ((demand < least) | (demand > most)).any():
         return  # the engine reports it as infeasible
     constant = is_constant(problem)
-    give = np.where(constant, 0, 0.5 / np.where(constant, 1, costs.c2))
-    base = np.where(constant, problem.lower, -give * costs.c1)  # the outputs at a price of zero
+    sensitivity = np.where(constant, 0, 0.5 / np.where(constant, 1, costs.c2))
+    base = np.where(
+        constant, problem.lower, -sensitivity * costs.c1
+    )  # the outputs at a price of zero
     with np.errstate(divide="ignore", invalid="ignore"):  # a balance may have no unit
-        price = (demand - matrix @ base) / (abs(matrix) @ give)
-    if binding := _binding(problem, base + give * (price @ matrix), 1e-6):
+        price = (demand - matrix @ base) / (abs(matrix) @ sensitivity)
+    if binding := _binding(problem, base + sensitivity * (price @ matrix), 1e-6):
         raise InputError(f"{options.method} ignores limits, and {binding}")
 
 
-def excuse(problem: DispatchProblem, x: Array) -> str:
-    """Why a run fell short."""
+def failure_advice(problem: DispatchProblem, x: Array) -> str:
+    """Return the likely reason why a run did not converge, and a remedy."""
     if not (abs(x) < 1e100).all():
-        return "The iterates diverged or left a domain. Lower step, or use the method 'dana'."
+        return "The iterates diverged or left a cost's domain. Lower step, or use method='dana'."
     return "Raise max_iter, try another step, or use the default method, 'dana'."
 
 
-def relaxed_excuse(problem: DispatchProblem, x: Array) -> str:
-    """The same, for a method that ignores limits."""
+def relaxed_failure_advice(problem: DispatchProblem, x: Array) -> str:
+    """Return `failure_advice` for a method that ignores limits, naming any that it violates."""
     binding = _binding(problem, x, 0) if (abs(x) < 1e100).all() else ""
-    return f"It ignores limits, and {binding}" if binding else excuse(problem, x)
+    return f"This method ignores limits, and {binding}" if binding else failure_advice(problem, x)
 
 
 def _binding(problem: DispatchProblem, x: Array, slack: float) -> str:
     beyond = np.maximum(problem.lower - x, x - problem.upper) > slack * abs(x).max()
     if not beyond.any():
         return ""
-    return f"without them it passes those of {_names(problem, beyond)}. {USE_DANA}"
+    return f"its dispatch violates the limits of {_names(problem, beyond)}. {USE_DANA}"
 
 
 def _names(problem: DispatchProblem, chosen: Mask) -> str:

@@ -13,28 +13,33 @@ from pyomo_dana.problem.dispatch import DispatchProblem
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Iterate:
+    """One point of a run, as a method yields it to the engine."""
+
     x: Array  # the variables in this process
-    prices: Array  # one row a group: the price of its one balance
-    duals: Array | None = None  # in their place with vector agents: one for each held row
-    phase: str = ""  # a word for the log
+    prices: Array  # one value per group: the price of its single balance
+    duals: Array | None = None  # replaces `prices` for vector agents: one dual per held row
+    phase: str = ""  # a label for the log
     state: object = None  # the method's own variables, kept with the option `trace`
-    # In a warm start: each node's share of the mismatch, where the nodes still hold theirs.
+    # In a warm start: each node's share of the mismatch, if the nodes still hold their shares.
     shares: Array | None = None
 
 
 @dataclass(frozen=True)
 class Method:
-    # Yields the start, then each iterate, and returns when its own stopping test passes, or
-    # when it can go no further. The last iterate goes to the certificate.
+    """A method's entry points and defaults."""
+
+    # Yields the start, then each iterate. Returns when the method's stopping test passes, or when
+    # no further progress is possible. The certificate checks the last iterate.
     run: Callable[[Agents, Network, Options, Iterate | None], Iterator[Iterate]]
-    # Raises InputError, before the run, where a problem or an option breaks its assumptions.
+    # Raises InputError before the run if the problem or an option violates an assumption.
     check: Callable[[DispatchProblem, Options], None]
     max_iter: int
-    # Whether its weights are designed for the costs' curvature.
+    # Whether the method's weights are designed for the costs' curvature.
     needs_curvature: bool = False
-    # Says why its last iterate may have failed the certificate, in the user's terms, or "".
-    excuse: Callable[[DispatchProblem, Array], str] | None = None
+    # Returns a message on why the last iterate may have failed the certificate, or "".
+    failure_advice: Callable[[DispatchProblem, Array], str] | None = None
 
 
 def method_named(name: str) -> Method:
+    """Import and return the method that has this option value."""
     return import_module(f"pyomo_dana.methods.{name.replace('-', '_')}").METHOD

@@ -1,7 +1,7 @@
 """DANA-C: the saddle-point dynamics (28), for the problem P2 with limits.
 
-The paper leaves the integrator open. Extragradient steps carry over the heart of Theorem 3:
-for quadratic costs and a step below 1/Lipschitz, V_Q cannot rise. Euler steps let it rise.
+The paper does not specify an integrator. Extragradient steps preserve the main property of Theorem
+3: for quadratic costs and a step below 1/Lipschitz, V_Q cannot rise. Euler steps can raise it.
 """
 
 import math
@@ -20,22 +20,26 @@ from pyomo_dana.options import Options
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.dispatch import DispatchProblem
 
-# A departure: the paper's λ̇ = P(z) equates a price with a power, so its speed depends on the
-# units of measure. With step="auto" each multiplier moves at this share of its unit's curvature.
+# This departs from the paper, whose λ̇ = P(z) equates a price with a power, so that its speed
+# depends on the units of measure. With step="auto", each multiplier's rate is this fraction of its
+# unit's curvature.
 PACE = 0.5
 
 
 class State(NamedTuple):
+    """The variables of the dynamics (28) at one time."""
+
     time: float
     x: Array  # x⁰ + Lz
-    multipliers: Array  # λ: a row for the lower limits, and one for the upper
-    pace: Array  # of each unit's multipliers; 1 in the paper
-    drift: Array  # A_q⁻¹z = L drift, which lets an observer work out V_Q without A_q
+    multipliers: Array  # λ: one row for the lower limits, and one for the upper limits
+    pace: Array  # the rate of each unit's multipliers; 1 in the paper
+    drift: Array  # A_q⁻¹z = L drift, which lets an observer compute V_Q without A_q
 
 
 def run(
     agents: Agents, network: Network, options: Options, start: Iterate | None
 ) -> Iterator[Iterate]:
+    """Yield the iterates of DANA-C."""
     units = Units(agents, network)
     q = units.terms(options, least=1)
     test = StoppingTest(agents, network, options.tol, 2 * units.rounds(q), kind="primal")
@@ -58,7 +62,7 @@ def run(
 
 
 def advance(units: Units, state: State, q: int | None, step: float) -> State:
-    """One step of time: the velocity is taken where an Euler step would land."""
+    """Take one extragradient step, with the velocity evaluated at the end of an Euler step."""
 
     def moved(at: State) -> State:
         prices = own_prices(units, at)
@@ -72,13 +76,16 @@ def advance(units: Units, state: State, q: int | None, step: float) -> State:
 
 
 def own_prices(units: Units, state: State) -> Array:
-    """L times this is the Lagrangian's gradient in (27)."""
+    """Return each node's own price. L times this is the Lagrangian's gradient in (27)."""
     return units.slope(state.x) - state.multipliers[0] + state.multipliers[1]
 
 
 def check(problem: DispatchProblem, options: Options) -> None:
+    """Refuse a problem or a step rule that DANA-C cannot handle."""
     assumptions.require_plain_step(options)
     assumptions.require_paper_form(problem, options)
 
 
-METHOD = Method(run, check, 200_000, needs_curvature=True, excuse=assumptions.excuse)
+METHOD = Method(
+    run, check, 200_000, needs_curvature=True, failure_advice=assumptions.failure_advice
+)

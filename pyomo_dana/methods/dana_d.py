@@ -15,6 +15,7 @@ from pyomo_dana.problem.dispatch import DispatchProblem
 def run(
     agents: Agents, network: Network, options: Options, start: Iterate | None
 ) -> Iterator[Iterate]:
+    """Yield the iterates of DANA-D."""
     units = Units(agents, network)
     q = units.terms(options, least=2)
     alpha = step_size(options.step, int(network.setup.population.max()), units.epsilon, q)
@@ -30,6 +31,7 @@ def run(
 
 
 def step_size(step: float | str, n: int, epsilon: float, q: int | None) -> float:
+    """Return α for the option `step`: a number, "auto", or the bound of Theorem 1 or 2."""
     if not isinstance(step, str):
         return step
     if step == "auto":
@@ -37,12 +39,15 @@ def step_size(step: float | str, n: int, epsilon: float, q: int | None) -> float
     tail = 0.0 if q is None else epsilon ** (q + 1)
     share = (1 - epsilon) / (1 - tail) if tail < 1 else 1 / ((q or 0) + 1)
     alpha = share / (max(n - 1, 1) * (1 + epsilon))  # Theorem 2
-    return alpha if step == "theorem2" else 1.99 * alpha  # Theorem 1 allows anything below twice
+    return alpha if step == "theorem2" else 1.99 * alpha  # Theorem 1 allows any step below 2α
 
 
 def check(problem: DispatchProblem, options: Options) -> None:
+    """Refuse a problem that is not in the paper's form, or in which a limit binds."""
     assumptions.require_paper_form(problem, options)
     assumptions.require_idle_limits(problem, options)
 
 
-METHOD = Method(run, check, 200_000, needs_curvature=True, excuse=assumptions.relaxed_excuse)
+METHOD = Method(
+    run, check, 200_000, needs_curvature=True, failure_advice=assumptions.relaxed_failure_advice
+)

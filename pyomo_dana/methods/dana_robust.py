@@ -26,7 +26,9 @@ from pyomo_dana.problem.dispatch import DispatchProblem
 RHO, KAPPA = 0.5, 0.5
 
 
-class State(NamedTuple):
+class RobustState(NamedTuple):
+    """The variables of the robust dynamics at one time."""
+
     time: float
     x: Array
     z: Array
@@ -37,12 +39,13 @@ class State(NamedTuple):
 def run(
     agents: Agents, network: Network, options: Options, start: Iterate | None
 ) -> Iterator[Iterate]:
+    """Yield the iterates of the robust dynamics."""
     units = Units(agents, network)
     q = units.terms(options, least=3) or 0
     test = StoppingTest(agents, network, options.tol, units.rounds(q), kind="primal")
     step = stable_step(units, q) if isinstance(options.step, str) else options.step
     x = np.clip(units.begin(start, balanced=False), units.lower, units.upper)
-    state = State(0.0, x, np.zeros(len(x)), units.slope(x), x - agents.demand)
+    state = RobustState(0.0, x, np.zeros(len(x)), units.slope(x), x - agents.demand)
     while True:
         output = units.variables(state.x)
         done = test.passes(output, state.prices)
@@ -52,8 +55,8 @@ def run(
         state = advance(units, state, q, step)
 
 
-def advance(units: Units, state: State, q: int, step: float) -> State:
-    """One step of time, in 2q + 2 rounds. The prices look one step ahead (Condat, Vũ, 2013)."""
+def advance(units: Units, state: RobustState, q: int, step: float) -> RobustState:
+    """Take one time step in 2q + 2 rounds, extrapolating the price update (Condat, Vũ, 2013)."""
     curvature = units.curvature(state.x)
     offer = state.prices - RHO * curvature * state.residual
     x = state.x - step * (units.slope(state.x) - offer) / curvature
@@ -61,20 +64,23 @@ def advance(units: Units, state: State, q: int, step: float) -> State:
     z = state.z + step * units.series(units.exchange(offer), curvature, q)
     residual = x + units.exchange(z) - units.agents.demand  # (3)
     prices = state.prices - step * KAPPA * curvature * (2 * residual - state.residual)
-    return State(state.time + step, x, z, prices, residual)
+    return RobustState(state.time + step, x, z, prices, residual)
 
 
 def stable_step(units: Units, q: int) -> float:
-    """Just inside 1/h - κbh ≥ (1 + ρb)/2, where b bounds the constraint's squared norm."""
+    """Return h just inside 1/h - κbh ≥ (1 + ρb)/2; b bounds the constraint's squared norm."""
     norm = 1 + units.gain(q)
     smooth = (1 + RHO * norm) / 2
     return 0.95 * 2 / (smooth + math.sqrt(smooth**2 + 4 * KAPPA * norm))
 
 
 def check(problem: DispatchProblem, options: Options) -> None:
+    """Refuse q="exact", and everything that DANA-C refuses."""
     if options.q == "exact":
         raise InputError("dana-robust sums its series term by term. Give q a number, or 'auto'.")
     dana_c.check(problem, options)
 
 
-METHOD = Method(run, check, 200_000, needs_curvature=True, excuse=assumptions.excuse)
+METHOD = Method(
+    run, check, 200_000, needs_curvature=True, failure_advice=assumptions.failure_advice
+)

@@ -15,8 +15,9 @@ from pyomo_dana.problem.dispatch import DispatchProblem
 def run(
     agents: Agents, network: Network, options: Options, start: Iterate | None
 ) -> Iterator[Iterate]:
+    """Yield the iterates of weighted gradient descent."""
     units = Units(agents, network)
-    # Its weights are scaled to centre the spectrum of √H L √H on 1, so 1 is the best fixed step.
+    # The weights centre the spectrum of √H L √H on 1, so 1 is the best fixed step.
     alpha = 1.0 if isinstance(options.step, str) else options.step
     test = StoppingTest(agents, network, options.tol, rounds=1, kind="relaxed")
     x = units.begin(start)
@@ -30,8 +31,11 @@ def run(
 
 
 def check(problem: DispatchProblem, options: Options) -> None:
+    """Refuse the theorems' step rules, and everything that DANA-D refuses."""
     assumptions.require_plain_step(options)
     dana_d.check(problem, options)
 
 
-METHOD = Method(run, check, 200_000, needs_curvature=True, excuse=assumptions.relaxed_excuse)
+METHOD = Method(
+    run, check, 200_000, needs_curvature=True, failure_advice=assumptions.relaxed_failure_advice
+)

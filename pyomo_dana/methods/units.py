@@ -1,4 +1,4 @@
-"""The paper's view of a problem: one unit a node, and Σx = d in each group."""
+"""The paper's view of a problem: one unit per node, and Σx = d in each group."""
 
 import numpy as np
 
@@ -12,7 +12,10 @@ from pyomo_dana.problem.agents import Agents
 
 
 class Units:
-    """Arrays are by node: x is what a node adds to its balance, any fixed supply included."""
+    """The paper's operations, on arrays with one entry per node.
+
+    x is a node's contribution to its balance, including any fixed supply.
+    """
 
     def __init__(self, agents: Agents, network: Network) -> None:
         self.agents, self.network, self.exchange = agents, network, network.exchange
@@ -23,7 +26,7 @@ class Units:
         self.epsilon = network.setup.epsilon or 0.0
 
     def variables(self, x: Array) -> Array:
-        """`x` in the problem's own order and signs."""
+        """Return `x` in the order and with the signs of the problem's variables."""
         agents = self.agents
         if agents.node is None:
             return agents.weighted(x)
@@ -37,21 +40,22 @@ class Units:
         return self.agents.node_sum(self.agents.costs.curvature(self.variables(x)))
 
     def begin(self, start: Iterate | None, balanced: bool = True) -> Array:
-        """The user's start, or equal shares. `balanced` makes it meet Assumption 2."""
+        """Return the user's start, or equal shares. `balanced` shifts it to meet Assumption 2."""
         agents, network = self.agents, self.network
         x = np.array(agents.demand) if start is None else agents.supply(start.x)
         x = np.where(np.isfinite(x), x, agents.demand)
-        seated = agents.node_sum((~self._constant).astype(float))
-        mismatch, units = network.agree(total=[agents.demand - x, seated])
+        own_units = agents.node_sum((~self._constant).astype(float))
+        mismatch, units = network.agree(total=[agents.demand - x, own_units])
         if (units < network.setup.population).any():
             raise InputError(
                 "The graph links units of different balances, which would have to relay each "
-                "other's messages. Give each balance a piece of its own, or use the method 'dana'."
+                "other's messages. Give each balance its own connected component, or use the "
+                "method 'dana'."
             )
         return x + network.spread(mismatch / units) if balanced else x
 
     def series(self, gradient: Array, curvature: Array, q: int) -> Array:
-        """A_q y = Σ (I - LHL)^p y, for p from 0 to q, in 2q rounds. Algorithm 1's inner loop."""
+        """Return A_q y = Σ (I - LHL)^p y for p = 0..q, in 2q rounds: Algorithm 1's inner loop."""
         term = total = gradient
         for _ in range(q):
             term = term - self.exchange(curvature * self.exchange(term))
@@ -59,24 +63,24 @@ class Units:
         return total
 
     def newton(self, prices: Array, curvature: Array, q: int | None) -> Array:
-        """The direction (11), -L A_q L `prices`, in 2q + 2 rounds. None is the series' limit."""
+        """Return the direction (11), -L A_q L `prices`, in 2q + 2 rounds. q=None is q → ∞."""
         if q is not None:
             return -self.exchange(self.series(self.exchange(prices), curvature, q))
-        paid, give = self.network.agree(total=[prices / curvature, 1 / curvature])
-        return (self.network.spread(paid / give) - prices) / curvature
+        weighted_prices, sensitivity = self.network.agree(total=[prices / curvature, 1 / curvature])
+        return (self.network.spread(weighted_prices / sensitivity) - prices) / curvature
 
     def rounds(self, q: int | None) -> int:
-        """What `newton` takes."""
+        """Return the number of rounds that `newton` takes."""
         return max(2 * self.network.setup.radius, 1) if q is None else 2 * q + 2
 
     def gain(self, q: int | None) -> float:
-        """The greatest eigenvalue that A_q LHL can have: 1 - η^(q+1), for |η| ≤ ε."""
+        """Return the greatest eigenvalue that A_q LHL can have: 1 - η^(q+1), for |η| ≤ ε."""
         return 1.0 if q is None or q % 2 else 1 + self.epsilon ** (q + 1)
 
     def terms(self, options: Options, least: int) -> int | None:
-        """The option `q`; None for `exact`.
+        """Return the option `q` as a number, or None for `exact`.
 
-        Where ε is near 1 the rounds hardly depend on q, so `auto` saves iterations instead.
+        If ε is near 1, the total rounds hardly depend on q, so `auto` raises q to save iterations.
         """
         if options.q in ("auto", "sweep"):
             return least + 2 * int(0.005 / max(1 - self.epsilon, 5e-4))

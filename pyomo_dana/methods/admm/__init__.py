@@ -1,4 +1,4 @@
-"""Baseline: dual consensus ADMM (Chang, Hong and Wang, 2015), at one round an iteration."""
+"""Baseline: dual consensus ADMM (Chang, Hong and Wang, 2015), with one round per iteration."""
 
 from collections.abc import Iterator
 
@@ -17,14 +17,16 @@ from pyomo_dana.problem.parts import find_parts
 def run(
     agents: Agents, network: Network, options: Options, start: Iterate | None
 ) -> Iterator[Iterate]:
+    """Yield the iterates of ADMM, on one balance or by areas."""
     if agents.rows is None:
         return run_scalar(agents, network, options, start)
-    from pyomo_dana.methods.admm.areas import run_areas  # only these need Clarabel
+    from pyomo_dana.methods.admm.areas import run_areas  # only areas need Clarabel
 
     return run_areas(agents, network, options, start)
 
 
 def check(problem: DispatchProblem, options: Options) -> None:
+    """Refuse the rows, costs and sizes that ADMM cannot handle."""
     assumptions.require_plain_step(options)
     if find_parts(problem).is_plain:
         assumptions.require_scalar_agents(problem, options)
@@ -41,4 +43,4 @@ def check(problem: DispatchProblem, options: Options) -> None:
     raise InputError(f"{fault}. {assumptions.USE_DANA}")
 
 
-METHOD = Method(run, check, 100_000, excuse=assumptions.excuse)
+METHOD = Method(run, check, 100_000, failure_advice=assumptions.failure_advice)

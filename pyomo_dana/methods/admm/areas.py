@@ -1,7 +1,8 @@
-"""ADMM by areas: each solves its own program, and neighbours agree on the rows that they share.
+"""ADMM by areas: each area solves its own program, and neighbours agree on shared rows' duals.
 
-On a grid those rows are the balance and Ohm's law at the ties, so this is consensus on the ties'
-flows and angles. The areas agree on scales and test for the optimum just as dana's do.
+On a grid, the shared rows are the power balance and Ohm's law at the tie lines, so this is
+consensus on the ties' flows and angles. The scaling and the optimality test are those of the
+default method.
 """
 
 import itertools
@@ -27,40 +28,42 @@ from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.costs import sample_points
 
 MOST_ITERATIONS = 10_000  # unless max_iter is given
-# The default penalty is this share of the units' range over their marginal cost. The best for
-# PGLib's grids lie around it.
+# The default penalty is this fraction of the units' range divided by their marginal cost. The best
+# values for the PGLib grids lie around it.
 PENALTY_SHARE = 0.03
-TRIPS_A_TEST = 4  # up and down the tree
+TRIPS_PER_TEST = 4  # each trip goes up and down the spanning tree
 
 
 def run_areas(
     agents: Agents, network: Network, options: Options, start: Iterate | None
 ) -> Iterator[Iterate]:
+    """Yield the iterates of ADMM for vector agents."""
     mixer = Mixer(network, "exact")
     system = (DenseSystem if network.routes is None else SparseSystem)(agents, mixer)
     rows, scaling = system.rows, equilibrate(system)
     ties = Ties(rows, network)
     penalty = _penalty(agents, network, scaling) if isinstance(options.step, str) else options.step
-    # A relay does not know a row's unit, so the tables are in units of power.
+    # A relay node does not know a row's unit of measure, so the tables are in units of power.
     c = (np.zeros(len(mixer.population)) + penalty)[network.group, None]
-    give = np.where(ties.talks, 2 * c * ties.degree, np.inf)
-    row_give, rhs = np.zeros(len(rows.row)), rows.share / scaling.row
-    row_give[ties.shared] = give[ties.cell]
-    areas = _Areas(system, scaling, row_give)
+    proximal = np.where(ties.takes_part, 2 * c * ties.degree, np.inf)
+    row_proximal, rhs = np.zeros(len(rows.row)), rows.share / scaling.row
+    row_proximal[ties.shared] = proximal[ties.cell]
+    areas = _Areas(system, scaling, row_proximal)
 
     x, y = np.clip(0.0, agents.lower, agents.upper), np.zeros(len(rhs))
     if start is not None and start.duals is not None:
         y = np.nan_to_num(start.duals)
-    prices, owed = ties.table((y * scaling.row)[ties.shared]), ties.table(rhs[ties.shared])
+    prices, local_rhs = ties.table((y * scaling.row)[ties.shared]), ties.table(rhs[ties.shared])
     no_price = np.full(len(mixer.population), np.nan)
-    test_rounds = max(2 * TRIPS_A_TEST * network.setup.radius, 1)
+    test_rounds = max(2 * TRIPS_PER_TEST * network.setup.radius, 1)
     due = test_rounds
     yield Iterate(x, no_price, y)
     for iteration in itertools.count(1):
-        pull = c * ties.disagreement(prices)
-        owed -= pull
-        prices = prices + (owed - pull) / give  # a relay's; a holder's come from its program
-        rhs[ties.shared] = (np.where(ties.talks, give, 0) * prices)[ties.cell]
+        correction = c * ties.disagreement(prices)
+        local_rhs -= correction
+        # This update is for relay nodes; a holder's prices come from its program.
+        prices = prices + (local_rhs - correction) / proximal
+        rhs[ties.shared] = (np.where(ties.takes_part, proximal, 0) * prices)[ties.cell]
         x, y = areas.solve(rhs)
         prices[ties.cell] = (y * scaling.row)[ties.shared]
         done = options.max_iter is None and iteration >= MOST_ITERATIONS
@@ -76,21 +79,21 @@ def run_areas(
 
 
 class _Areas:
-    """The programs of the nodes in this process. Each has its own variables and rows alone."""
+    """The subproblems of the nodes in this process, each over its own variables and rows."""
 
-    def __init__(self, system: KktSystem, scaling: Scaling, give: Array) -> None:
+    def __init__(self, system: KktSystem, scaling: Scaling, proximal: Array) -> None:
         agents, rows, gain = system.agents, system.rows, scaling.gain
         matrix = sparse.diags_array(1 / scaling.row) @ rows.own.matrix
         matrix = sparse.csr_array(matrix @ sparse.diags_array(1 / gain))
         hessian, cost = 2 * agents.costs.c2 / gain**2, agents.costs.c1 / gain
         limits = np.array([agents.lower, agents.upper]) * gain
         self._scaling, self._programs = scaling, []
-        self._x, self._y = np.clip(0.0, *limits), np.zeros(len(give))
+        self._x, self._y = np.clip(0.0, *limits), np.zeros(len(proximal))
         self.failed = np.zeros(len(agents.demand))  # 1 where the last solve found no optimum
         for node in np.unique(agents.node_of).tolist():
             own, held = np.flatnonzero(agents.node_of == node), np.flatnonzero(rows.node == node)
             block = matrix[held][:, own]
-            program = Subproblem(hessian[own], cost[own], limits[:, own], block, give[held])
+            program = Subproblem(hessian[own], cost[own], limits[:, own], block, proximal[held])
             self._programs.append((node, own, held, program))
 
     def solve(self, rhs: Array) -> Point:
@@ -103,7 +106,7 @@ class _Areas:
 
 
 def _penalty(agents: Agents, network: Network, scaling: Scaling) -> Array:
-    """Of each group, in power for a unit of price."""
+    """Return each group's default penalty, in power per unit of price."""
     slope = abs(agents.costs.slope(sample_points(agents.lower, agents.upper, 0.5))) / scaling.gain
     room = (agents.upper - agents.lower) * scaling.gain
     is_unit = (slope > 0) & (room > 0) & np.isfinite(room)

@@ -1,4 +1,4 @@
-"""ADMM on one balance: each agent has one output, and all come to agree on the price."""
+"""ADMM on one balance: each agent has one output, and the agents reach consensus on the price."""
 
 import math
 from collections.abc import Iterator
@@ -17,10 +17,11 @@ from pyomo_dana.problem.costs import sample_points
 def run_scalar(
     agents: Agents, network: Network, options: Options, start: Iterate | None
 ) -> Iterator[Iterate]:
+    """Yield the iterates of ADMM for agents with one output each."""
     test = StoppingTest(agents, network, options.tol, rounds=1, kind="dual")
     x = sample_points(agents.lower, agents.upper, 0.5)
     a = agents.weighted(np.ones(len(x)))
-    a[a == 0] = 1  # outside every balance there are only fixed variables, which any number suits
+    a[a == 0] = 1  # only fixed variables are in no balance, so any coefficient will do
     price, penalty = _scales(agents, network, x, a)
     if not isinstance(options.step, str):
         penalty = np.full(len(price), options.step)
@@ -28,22 +29,22 @@ def run_scalar(
         x = np.clip(np.where(np.isnan(start.x), x, start.x), agents.lower, agents.upper)
         price = np.where(np.isfinite(start.prices), start.prices, price)
     c = network.spread(penalty)
-    # A node with no neighbour runs the method of multipliers, which any degree gives.
-    give = 2 * c * np.where(network.degree > 0, network.degree, 1)
-    softness, stiffness = np.array([a, a**2]) / give[agents.node_of]
-    prices = np.zeros(len(give)) + network.spread(price)
+    # A node with no neighbour runs the method of multipliers, for which any degree works.
+    proximal = 2 * c * np.where(network.degree > 0, network.degree, 1)
+    softness, stiffness = np.array([a, a**2]) / proximal[agents.node_of]
+    prices = np.zeros(len(proximal)) + network.spread(price)
     fixed = agents.supply(np.where(agents.lower == agents.upper, x, 0))
-    owed = np.array(agents.demand)  # d̄, less what the links have agreed to carry
+    local_demand = np.array(agents.demand)  # d̄, minus the transfers agreed with the neighbours
     while True:
         done = test.passes(x, prices)
         yield Iterate(x, test.prices)
         if done:
             return
-        pull = c * network.exchange(prices)
-        owed -= pull
-        target = give * prices - pull + owed
+        correction = c * network.exchange(prices)
+        local_demand -= correction
+        target = proximal * prices - correction + local_demand
         x = _respond(agents, x, stiffness, softness * (target - fixed)[agents.node_of])
-        prices = (target - agents.supply(x)) / give
+        prices = (target - agents.supply(x)) / proximal
 
 
 def _respond(agents: Agents, x: Array, stiffness: Array, offer: Array) -> Array:
@@ -53,9 +54,10 @@ def _respond(agents: Agents, x: Array, stiffness: Array, offer: Array) -> Array:
         x = (offer - costs.c1) / (costs.curvature(x) + stiffness)
         return np.minimum(np.maximum(x, agents.lower), agents.upper)
     low, high = agents.lower, agents.upper
-    for _ in range(60):  # Newton's method, kept inside a bracket
+    for _ in range(60):  # Newton's method, safeguarded by a bracket
         slope = costs.slope(x) + stiffness * x - offer
-        reach = np.clip(x - slope / stiffness, low, high)  # convexity puts the answer before it
+        # By convexity, the root is between x and this.
+        reach = np.clip(x - slope / stiffness, low, high)
         low, high = np.where(slope < 0, x, reach), np.where(slope < 0, reach, x)
         newton = x - slope / (costs.curvature(x) + stiffness)
         last, x = x, np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
@@ -65,13 +67,15 @@ def _respond(agents: Agents, x: Array, stiffness: Array, offer: Array) -> Array:
 
 
 def _scales(agents: Agents, network: Network, x: Array, a: Array) -> tuple[Array, Array]:
-    """A first price, and a penalty that matches the links' stiffness to the units'."""
+    """Return an initial price, and a penalty that matches the units' sensitivity to the price."""
     setup, own = network.setup, agents.costs.slope(x) / a
     room = abs(a) * (agents.upper - agents.lower)
     room = np.where(np.isfinite(room), room, abs(a * x) + abs(agents.demand[agents.node_of]) + 1)
     curvature = agents.costs.curvature(x) / a**2
     columns = (room, room * own, room * abs(own), room**2 * curvature)
-    rooms, paid, size, rise = network.agree(total=[agents.node_sum(c) for c in columns])
-    give = rooms**2 / (size + rise) / setup.population  # MW a unit of price, at a node
-    penalty = np.where((give > 0) & (give < np.inf), give, 1) / math.sqrt(setup.low * setup.high)
-    return np.nan_to_num(paid / rooms), penalty
+    rooms, weighted_prices, size, rise = network.agree(total=[agents.node_sum(c) for c in columns])
+    sensitivity = rooms**2 / (size + rise) / setup.population  # MW per unit of price, per node
+    penalty = np.where((sensitivity > 0) & (sensitivity < np.inf), sensitivity, 1) / math.sqrt(
+        setup.low * setup.high
+    )
+    return np.nan_to_num(weighted_prices / rooms), penalty

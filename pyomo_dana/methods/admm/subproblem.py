@@ -1,4 +1,4 @@
-"""One area's own quadratic program, solved again and again as its right-hand side changes."""
+"""One area's quadratic program, which is solved repeatedly as its right-hand side changes."""
 
 import clarabel
 import numpy as np
@@ -7,28 +7,28 @@ from scipy.sparse.linalg import splu
 
 from pyomo_dana.linalg.arrays import Array, Index
 
-# The factor's diagonal is raised by this, for ties in cost and dependent rows. Refinement from the
-# last solution takes it back.
+# The diagonal is regularised by DAMPING, to handle equal costs and dependent rows. Iterative
+# refinement from the last solution corrects for that.
 DAMPING, REFINEMENTS = 1e-9, 4
-ACCURATE = 1e-12  # of the largest value or dual
-GUESSES = 4  # at the limits that bind, before Clarabel is asked
+ACCURATE = 1e-12  # the residual tolerance, relative to the largest variable or dual
+GUESSES = 4  # active-set guesses before falling back to Clarabel
 _SOLVED = ("Solved", "AlmostSolved")
 
 
 class Subproblem:
     """Minimise x·H·x/2 + c·x + y·G·y/2 within limits, where A·x + G·y = b; y are the duals.
 
-    H and G are diagonal, and a row with no `give` G holds exactly. The limits that bind seldom
-    change, so most solves reuse a factor, and check that its answer is optimal.
+    H and G (`proximal`) are diagonal, and a row whose entry of G is 0 holds exactly. The active set
+    seldom changes, so most solves reuse a factorisation and check that the result is optimal.
     """
 
     def __init__(
-        self, hessian: Array, cost: Array, limits: Array, matrix: sparse.csr_array, give: Array
+        self, hessian: Array, cost: Array, limits: Array, matrix: sparse.csr_array, proximal: Array
     ) -> None:
         self._cost, (self._lower, self._upper), self._size = cost, limits, len(cost)
-        self._hessian, self._matrix, self._give = hessian, matrix, give
+        self._hessian, self._matrix, self._proximal = hessian, matrix, proximal
         diagonal = sparse.diags_array
-        blocks = [[diagonal(hessian), -matrix.T], [matrix, diagonal(give)]]
+        blocks = [[diagonal(hessian), -matrix.T], [matrix, diagonal(proximal)]]
         self._kkt = sparse.block_array(blocks, format="csr")
         self._damped = (self._kkt + DAMPING * sparse.eye_array(self._kkt.shape[0])).tocsr()
         self._point = np.zeros(self._kkt.shape[0])
@@ -36,15 +36,15 @@ class Subproblem:
         self._hold(np.zeros(self._size, dtype=int))
 
     def solve(self, rhs: Array) -> tuple[Array, Array] | None:
-        """x and y; None if there is no optimum."""
+        """Return x and y, or None if there is no optimum."""
         if not self._by_guesses(rhs):
             if not self._by_clarabel(rhs):
                 return None
-            self._by_guesses(rhs)  # sharpens the answer, if it can
+            self._by_guesses(rhs)  # polishes the solution, if possible
         return self._point[: self._size], self._point[self._size :]
 
     def _hold(self, side: Index) -> None:
-        """`side` is -1 for a variable held at its lower limit, 1 at its upper one, else 0."""
+        """Factorise for the active set `side`: -1 at a lower limit, 1 at an upper one, else 0."""
         self._side = np.where(self._fixed, -1, side)
         self._held = np.flatnonzero(self._side)
         self._at = np.where(self._side < 0, self._lower, self._upper)[self._held]
@@ -73,11 +73,11 @@ class Subproblem:
         return False
 
     def _by_clarabel(self, rhs: Array) -> bool:
-        size, soft = self._size, np.flatnonzero(self._give)
+        size, soft = self._size, np.flatnonzero(self._proximal)
         low, high = (np.flatnonzero(np.isfinite(v)) for v in (self._lower, self._upper))
         unit = sparse.eye_array(size, size + len(soft), format="csr")
-        slips = sparse.diags_array(np.sqrt(self._give), format="csc")[:, soft]
-        matrix = sparse.vstack([sparse.hstack([self._matrix, slips]), -unit[low], unit[high]])
+        violations = sparse.diags_array(np.sqrt(self._proximal), format="csc")[:, soft]
+        matrix = sparse.vstack([sparse.hstack([self._matrix, violations]), -unit[low], unit[high]])
         settings = clarabel.DefaultSettings()
         settings.verbose = False
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11

@@ -1,4 +1,9 @@
-"""The default method: a primal-dual barrier whose Newton steps come from sweeps."""
+"""The default method: a distributed primal-dual interior-point (barrier) method.
+
+The sums in each Newton step come from sweeps (Chebyshev-accelerated averaging), and the agents
+agree on values by floods (min/max consensus). A constant marked "loose" is not sensitive: halving
+or doubling it changed the mean number of rounds by less than 5%.
+"""
 
 from collections.abc import Iterator
 
@@ -16,6 +21,7 @@ from pyomo_dana.problem.dispatch import DispatchProblem
 def run(
     agents: Agents, network: Network, options: Options, start: Iterate | None
 ) -> Iterator[Iterate]:
+    """Return the iterates of the method, for scalar or for vector agents."""
     mixer = Mixer(network, options.q)
     if agents.rows is None:
         return run_scalar(agents, mixer, options.tol, start)
@@ -23,6 +29,7 @@ def run(
 
 
 def check(problem: DispatchProblem, options: Options) -> None:
+    """Refuse the option `step`, which this method does not have."""
     if options.step != "auto":
         raise InputError("The method dana has no step size. Leave step out.")
 

@@ -1,4 +1,4 @@
-"""The primal-dual barrier: what each variable keeps about its limits. All of it is local."""
+"""Each variable's local state in the primal-dual interior-point (barrier) method."""
 
 from dataclasses import dataclass
 
@@ -7,41 +7,45 @@ import numpy as np
 from pyomo_dana.linalg.arrays import Array, Mask
 from pyomo_dana.problem.agents import Agents
 
-# With no limit near, a linear variable has no curvature, so it gets this share of μ/span².
-# It fades with μ, and lets the variable move a thousand spans in a step.
+# A linear variable with no limit nearby has no curvature, so it is regularised by this fraction of
+# μ/span². The term vanishes with μ, and lets the variable move a thousand spans in one step.
 PRIMAL_REGULARISATION = 1e-6
-# A smooth cost's least curvature, in μ/span² at the start. Where a flat stretch defeats the exact
-# finish, a larger inverse Hessian would drown the shares in rounding.
+# The least curvature of a smooth cost, in units of the initial μ/span². If a flat stretch makes the
+# exact finish fail, a larger inverse Hessian would swamp the mismatch shares with rounding errors.
 LEAST_CURVATURE = 1e-9
-# A secant counts only if the slope rises by this share: a millionfold its rounding.
+# A secant is used only if the slope rises by this fraction, a million times its rounding error.
 CLEAR_RISE = 1e-10
-# A secant spans the last step, but no less than this share of the last secant: it may shrink as
-# fast as Newton's steps do, a digit each, while one short step cannot hide a steep stretch.
+# A secant spans the last step, but at least this fraction of the previous secant. It can then
+# shrink as fast as Newton steps do, one digit per step, but one short step cannot hide a steep
+# stretch.
 SECANT_DECAY = 0.1
-SECANT_REACH = 0.5  # of the way to a limit at most, since a slope may be infinite there
-# A step is halved until a cost's slope overshoots its quadratic model by at most this share of
-# the model's rise, so that the step still descends; or by its rounding.
+SECANT_REACH = 0.5  # the largest fraction of the way to a limit, where a slope may be infinite
+# A step is halved until a cost's slope exceeds its quadratic model by at most the first fraction of
+# the model's rise, so that the step still descends. The second fraction allows for rounding.
 MOST_OVERSHOOT, SLOPE_ROUNDING = 0.9, 1e-12
-MOST_HALVINGS = 60  # after which a step is lost in the rounding of x
-INSIDE = 0.99  # of the way to a limit, where a cost is still sure to be defined
+MOST_HALVINGS = 60  # after this many, a step is below the rounding error of x
+INSIDE = 0.99  # the fraction of the way to a limit within which a cost is surely defined
 
 
 @dataclass(frozen=True, eq=False)
 class Direction:
+    """A primal-dual search direction."""
+
     dx: Array
     dprice: Array
     slack: Array  # Δs/s, for each limit
     multiplier: Array  # Δz/z
     mu: Array  # the mean s·z of each group, before the step
-    target: Array  # and what the full step aims at
+    target: Array  # the μ that a full step aims at
 
 
 class Barrier:
-    """In arrays with two rows, the first is for the lower limits and the second for the upper.
+    """The variables, and the slacks and multipliers of their limits.
 
-    A limit has the signed slack s = x - limit and a multiplier z of the same sign. They are kept
-    as 1/s and s·z, apart from x: x - limit would cancel to zero near the end, and a missing limit
-    is simply 1/s = 0.
+    In arrays with two rows, the first is for the lower limits and the second for the upper limits.
+    A limit has the signed slack s = x - limit and a multiplier z of the same sign. They are stored
+    as 1/s and s·z, separately from x: x - limit would cancel to zero near the optimum, and a
+    missing limit is simply 1/s = 0.
     """
 
     def __init__(self, agents: Agents, x: Array, mu: Array, span: Array, unlimited: Mask) -> None:
@@ -63,10 +67,10 @@ class Barrier:
             self.inverse_slack[:, ~self.moves] = 0
 
     def approach(self, x: Array, reduced: Array, rest: float) -> None:
-        """Vector agents' warm start (Skajaa, Andersen and Ye, 2013).
+        """Warm-start vector agents (Skajaa, Andersen and Ye, 2013).
 
-        Go all but `rest` of the way to the earlier solution `x`, whose `reduced` costs f' - aλ
-        are the multipliers of its limits.
+        Move the fraction 1 - `rest` of the way to the earlier solution `x`, whose `reduced` costs
+        f' - aλ are the multipliers of its limits.
         """
         z = self.complementarity * self.inverse_slack
         z = rest * z + (1 - rest) * np.array([reduced.clip(min=0), reduced.clip(max=0)])
@@ -78,7 +82,7 @@ class Barrier:
         )
 
     def hessian(self) -> Array:
-        """H = f'' + Σ z/s, and inf for a fixed variable."""
+        """Return H = f'' + Σ z/s, with inf for a fixed variable."""
         of_limits = self.inverse_slack * self.inverse_slack
         of_limits *= self.complementarity
         total = of_limits[0] + of_limits[1]
@@ -90,12 +94,12 @@ class Barrier:
         return total
 
     def inverse_hessian(self) -> Array:
-        """D = 1/H."""
+        """Return D = 1/H."""
         total = self.hessian()
         return np.reciprocal(total, out=total)
 
     def _curvature(self) -> Array:
-        """A smooth cost may be flat here and steep a step away, so its secants count too."""
+        """Return f'', or a smooth cost's secant if larger, since it may be steep one step away."""
         costs, x = self.costs, self.x
         curvature = costs.curvature(x)
         if costs.smooth:
@@ -109,16 +113,17 @@ class Barrier:
         return curvature
 
     def slope(self) -> Array:
+        """Return f', with 0 for a fixed variable."""
         slope = self.costs.slope(self.x)
         return slope if self._all_move else np.where(self.moves, slope, 0.0)
 
     def inverse_affine_step(self, slack: Array) -> Array:
-        """For each node, the inverse of the longest step along the predictor Δs/s."""
-        # Δz/z = -1 - Δs/s, so the multipliers stop the step as the slacks grow.
+        """Return each node's inverse of the longest step length along the predictor Δs/s."""
+        # Δz/z = -1 - Δs/s, so a growing slack limits the step through its multiplier.
         return self.agents.node_max(np.maximum(1 + np.maximum(*slack), -np.minimum(*slack)))
 
     def complementarity_target(self, target: Array, slack: Array, weight: Array) -> Array:
-        """t - w·Δs·Δz: the barrier target t, with Mehrotra's second-order term of weight w."""
+        """Return t - w·Δs·Δz: the target t with Mehrotra's second-order term of weight w."""
         result = slack + 1
         result *= slack
         result *= self.complementarity
@@ -127,14 +132,14 @@ class Barrier:
         return result
 
     def force(self, targets: Array) -> Array:
-        """Σ t/s: what the limits add to minus the gradient."""
+        """Return Σ t/s, the barrier's contribution to the negative gradient."""
         both = targets * self.inverse_slack
         return both[0] + both[1]
 
     def direction(
         self, dx: Array, dprice: Array, targets: Array, mu: Array, target: Array
     ) -> Direction:
-        """Δz/z = t/(s·z) - Δs/s - 1. This uses up `targets`."""
+        """Complete the direction with Δz/z = t/(s·z) - Δs/s - 1. This overwrites `targets`."""
         slack = self.inverse_slack * dx
         targets /= self.complementarity
         targets -= slack
@@ -142,7 +147,7 @@ class Barrier:
         return Direction(dx, dprice, slack, targets, mu, target)
 
     def advance(self, direction: Direction, primal: Array, dual: Array) -> None:
-        """Step by each variable's lengths. This uses up `direction`."""
+        """Step by each variable's primal and dual step length. This overwrites `direction`."""
         slack, multiplier = direction.slack, direction.multiplier
         self.x = self.x + primal * direction.dx
         if self.costs.smooth:
@@ -157,7 +162,10 @@ class Barrier:
         self.complementarity *= multiplier
 
     def inverse_model_step(self, dx: Array, inverse_hessian: Array) -> Array:
-        """The inverse of the longest step over which each cost's quadratic model holds, or 0."""
+        """Return the inverse of the longest step for which each cost's quadratic model holds.
+
+        The result is 0 where the model does not restrict the step.
+        """
         agents, costs, x = self.agents, self.costs, self.x
         slope, curvature = costs.slope(x), costs.curvature(x)
         inverse = np.maximum(-(self.inverse_slack * dx).min(axis=0) / INSIDE, 1.0)

@@ -1,4 +1,4 @@
-"""Sums over a group: exact ones, or estimates by the series in the Laplacian."""
+"""Sums over a group: exact ones, or estimates by a sweep (Chebyshev-accelerated averaging)."""
 
 import math
 from collections.abc import Sequence
@@ -11,14 +11,15 @@ from pyomo_dana.comm.groupwise import Each, each, some, where
 from pyomo_dana.comm.sweep import MOST_REDUCTION, Sweep
 from pyomo_dana.linalg.arrays import Array, Mask
 
-# A reduction of this many times the n nodes keeps every weight of a mean within 3% of 1/n.
+# With n nodes, a reduction of this many times n keeps every averaging weight within 3% of 1/n.
 CONSULT_REDUCTION = 30
 
 
 class Mixer:
-    """Chooses between sweeps and exact sums, as the option `q` and the graph say.
+    """Chooses between sweeps and exact sums, according to the option `q` and the graph.
 
-    A number for `q` is the degree of the series, which a sweep repeats. Else it has no bound.
+    A numeric `q` is the degree of the series, which a sweep repeats. Otherwise the degree is
+    unbounded.
     """
 
     def __init__(self, network: Network, q: int | str) -> None:
@@ -36,7 +37,7 @@ class Mixer:
         return sweep
 
     def consult(self, columns: Sequence[Array], shares: Array) -> tuple[list[Array], Array]:
-        """For vector agents: estimate sums, all with the same weights, and even out `shares`."""
+        """Estimate sums for vector agents, all with the same weights, and average `shares`."""
         if self.exact:
             return self.network.agree(total=columns), shares
         means, shares = self.network.consult(self._consulted, columns, shares)
@@ -49,9 +50,9 @@ class Mixer:
 class Sums:
     """Each column's sum in each of `groups`, with a bound on its error that `refine` lowers.
 
-    A sweep keeps sums, so the least and the greatest of the nodes' values bracket the mean.
-    The minima of `least` and the maxima of `most` travel in the same flood. `value` and `error`
-    have one row a column, and one entry a group.
+    A sweep preserves sums, so the least and the greatest of the nodes' values bracket the mean. A
+    flood (min/max consensus) finds both, along with the minima of `least` and the maxima of `most`.
+    `value` and `error` have one row per column, and one entry per group.
     """
 
     def __init__(
@@ -79,9 +80,10 @@ class Sums:
         self.least, self.most = agreed[: len(least)], agreed[len(least) : extremes]
 
     def refine(self, factor: Each, columns: list[int] | None = None) -> bool:
-        """Divide each group's errors by about its `factor`, if above 1. False if none can be.
+        """Divide each group's errors by about its `factor`, if that is above 1.
 
-        With `columns`, the others are sent no more, and keep their errors.
+        Return False if no group can be refined. If `columns` is given, the other columns are no
+        longer sent, and keep their errors.
         """
         if self.sweep is None:
             return False

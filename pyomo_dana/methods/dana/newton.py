@@ -1,4 +1,4 @@
-"""One iteration of the barrier: Mehrotra's predictor and corrector, and the step's length."""
+"""One interior-point iteration: Mehrotra's predictor and corrector, and the step length."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -12,32 +12,32 @@ from pyomo_dana.problem.agents import Agents
 
 # μ falls by at most this factor in a step: a lower target would leave the central path.
 LEAST_CENTRING = 1e-4
-# The corrector has its full weight if the predictor can go this far (loose).
+# The corrector has its full weight if the predictor's step length is at least this (loose).
 TRUSTED_STEP = 0.25
-# A step goes 1 - t/μ of the way to the boundary, within these ends: far enough to gain over a
-# digit, and never so far that a slack loses more than three at once.
+# A step goes the fraction 1 - t/μ of the way to the boundary, clipped to this range. That is far
+# enough to gain more than one digit, and no slack shrinks by more than three digits at once.
 TO_BOUNDARY = 0.97, 0.999
 
 
 def barrier_target(mu: Array, inverse_step: Array) -> Array:
-    """Mehrotra's t = μ(1 - α)³: the longer the predictor's step α, the lower."""
+    """Return Mehrotra's target t = μ(1 - α)³, where α is the predictor's step length."""
     return mu * np.maximum((1 - 1 / np.maximum(inverse_step, 1)) ** 3, LEAST_CENTRING)
 
 
 def corrector_weight(inverse_step: Array) -> Array:
-    """w = min(1, α/TRUSTED_STEP)². The term Δs·Δz is quadratic in the step that can be taken."""
+    """Return w = min(1, α/TRUSTED_STEP)², since Δs·Δz is quadratic in the step length α."""
     return np.minimum(1, 1 / TRUSTED_STEP / np.maximum(inverse_step, 1)) ** 2
 
 
 class Newton(ABC):
-    """A subclass solves the Newton system of its kind of agent."""
+    """The predictor-corrector iteration. A subclass solves the Newton system for its agents."""
 
     def __init__(self, agents: Agents, mixer: Mixer, barrier: Barrier, price: Array) -> None:
         self.agents, self.mixer, self.network = agents, mixer, mixer.network
         self.barrier, self.price = barrier, price
         self.inverse_hessian = np.zeros(0)  # D
         self.active: Mask = np.ones(len(mixer.population), dtype=bool)  # groups that still step
-        self.limits = agents.node_sum(np.full(len(barrier.x), 2.0))  # of each node
+        self.limits = agents.node_sum(np.full(len(barrier.x), 2.0))  # the number of limits per node
 
     @abstractmethod
     def predict(self, complementarity: Array) -> tuple[Array, Array]:
@@ -45,13 +45,14 @@ class Newton(ABC):
 
     @abstractmethod
     def correct(self, force: Array) -> tuple[Array, Array]:
-        """Return Δx and Δλ when the limits push with `force`."""
+        """Return Δx and Δλ, given the barrier's contribution `force` to the negative gradient."""
 
     @abstractmethod
     def follow(self, direction: Direction, length: Array) -> None:
-        """Move the prices and the shares by each group's step length."""
+        """Update the prices and the mismatch shares by each group's step length."""
 
     def direction(self) -> Direction:
+        """Return the predictor-corrector direction."""
         barrier, spread = self.barrier, self.agents.part.spread
         dx, mu = self.predict(self.agents.node_sum(np.add(*barrier.complementarity)))
         slack = barrier.inverse_slack * dx
@@ -61,7 +62,7 @@ class Newton(ABC):
         return barrier.direction(*self.correct(barrier.force(targets)), targets, mu, target)
 
     def step(self, direction: Direction, extra: Sequence[Array]) -> tuple[Array, list[Array]]:
-        """Step in the active groups. Return the lengths, and the maxima of the `extra` columns.
+        """Step in the active groups. Return the step lengths, and the maxima of `extra`.
 
         The primal length is min(1, fraction / max(-Δs/s)), and the dual one the same with Δz/z.
         """
@@ -77,10 +78,10 @@ class Newton(ABC):
         primal, dual = (
             np.where(active, fraction / np.maximum(-k, fraction), 0) for k in (primal, dual)
         )
-        if not active.all():  # what a resting group has worked out may be NaN
-            resting = np.broadcast_to(agents.part.spread(~active), direction.dx.shape)
+        if not active.all():  # an idle group's direction may be NaN
+            idle = np.broadcast_to(agents.part.spread(~active), direction.dx.shape)
             for array in (direction.dx, direction.slack, direction.multiplier):
-                array[..., resting] = 0
+                array[..., idle] = 0
             direction.dprice[~active] = 0
         self.follow(direction, primal)
         barrier.advance(direction, agents.part.spread(primal), agents.part.spread(dual))

@@ -1,4 +1,4 @@
-"""The optimality test for one balance, as the agents add it up over the network."""
+"""The optimality test for one balance, with its terms summed over the network."""
 
 from typing import NamedTuple
 
@@ -8,52 +8,53 @@ from pyomo_dana.linalg.arrays import Array, Mask
 from pyomo_dana.methods.base import Iterate
 from pyomo_dana.methods.dana.mixing import Mixer, Sums
 from pyomo_dana.problem.agents import Agents
-from pyomo_dana.problem.optimality import Extremes, Scales, gap_scale, row_scale, stakes
+from pyomo_dana.problem.optimality import Extremes, Scales, gap_scale, gap_scale_terms, row_scale
 
-# The agents ask for this share of `tol`, so that rounding cannot undo the certificate.
+# The agents aim at this fraction of `tol`, so that rounding cannot fail the certificate.
 MARGIN = 0.5
-# While the sums' errors leave the verdict open, a sweep makes them this much smaller (loose).
+# While the sums' errors make the test inconclusive, a sweep divides them by this factor (loose).
 REFINEMENT = 100
 
 
 class Totals(NamedTuple):
-    """What each node adds to the test; or the sums of that, or their errors."""
+    """Each node's terms of the test; also used for their sums, and for the sums' errors."""
 
     gap: Array
-    money: Array
+    cost_scale: Array  # the scale of the relative duality gap
     mismatch: Array
     demand: Array
     flow: Array
 
 
 def audit(agents: Agents, mixer: Mixer, groups: Mask, tol: float, at: Iterate) -> Array:
-    """The worst error in balance or gap of each of `groups`, over what `tol` allows."""
+    """Return the larger of balance error and gap in each of `groups`, relative to the tolerance."""
     x = np.clip(at.x, agents.lower, agents.upper)
     coefficient, *least = mixer.network.agree(
         least=[agents.least_coefficient(), *agents.extremes(x)]
     )
     scales, position = Scales.of(Extremes(*least)), agents.position(x, at.prices)
     gaps = position.gaps(scales.spread(agents.part), MARGIN * tol)
-    endless = np.isinf(gaps)  # a sweep cannot carry these, so the flood does
+    infinite = np.isinf(gaps)  # a sweep cannot average inf, so the flood carries a flag
     terms = Totals(
-        gap=agents.node_sum(np.where(endless, 0.0, gaps)),
-        money=agents.node_sum(stakes(agents.costs.value(x), x, position.paid)),
+        gap=agents.node_sum(np.where(infinite, 0.0, gaps)),
+        cost_scale=agents.node_sum(gap_scale_terms(agents.costs.value(x), x, position.paid)),
         mismatch=agents.demand - agents.supply(x),
         demand=agents.demand,
         flow=agents.flow(x),
     )
-    flags = [agents.node_max(1.0 * endless)]
-    # One node may hold a whole sum, which is n times the mean, and it is needed to `tol`.
+    flags = [agents.node_max(1.0 * infinite)]
+    # One node may hold a whole sum, which is n times the mean, and the sum must be accurate to
+    # `tol`.
     sums = Sums(mixer, terms, mixer.population / tol, most=flags, groups=groups)
-    (any_endless,) = sums.most
+    (any_infinite,) = sums.most
 
     def verdict(sign: int) -> Array:
-        """The worst that the sums' errors allow for the sign 1, and the best for -1."""
+        """Return the worst result that the sums' errors allow for sign 1, and the best for -1."""
         high = Totals(*(abs(sums.value) + sign * sums.error).clip(0))
         low = Totals(*(abs(sums.value) - sign * sums.error).clip(0))
         balance = high.mismatch / row_scale(low.demand, low.flow, True, coefficient * scales.size)
-        gap = (high.gap + high.mismatch * abs(at.prices)) / gap_scale(low.money, scales)
-        return np.where(any_endless > 0, np.inf, np.maximum(gap, balance) / (MARGIN * tol))
+        gap = (high.gap + high.mismatch * abs(at.prices)) / gap_scale(low.cost_scale, scales)
+        return np.where(any_infinite > 0, np.inf, np.maximum(gap, balance) / (MARGIN * tol))
 
     while sums.refine(np.where((verdict(1) > 1) & (verdict(-1) <= 1), REFINEMENT, 1.0)):
         pass

@@ -1,1 +1,1 @@
-"""The default method for groups of agents that each share one balance."""
+"""The default interior-point (barrier) method for groups of agents with one balance each."""

@@ -1,4 +1,4 @@
-"""The barrier's loop for one balance: when to step, to try the finish, and to stop."""
+"""The interior-point loop for one balance: when to step, to try the exact finish, and to stop."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -14,34 +14,36 @@ from pyomo_dana.methods.dana.scalar.price_search.search import Search
 from pyomo_dana.methods.dana.scalar.start import centred_start, outgrown, reach
 from pyomo_dana.methods.dana.stopping import audit
 
-# The finish is tried each time that μ has fallen to this share: two good steps. With exact sums a
-# failed try costs no sweep, so the first can come after one.
+# The finish is tried each time that μ has fallen to this fraction, which takes two good steps. With
+# exact sums a failed attempt costs no sweep, so the first attempt can come after one step.
 TRY_AFTER, EXACT_TRY_AFTER = 0.03, 0.1
-# After this further fall it is tried even if the flat variables' prices still differ (loose).
+# Once μ has fallen by this further factor, the finish is tried even if the flat variables' prices
+# still differ (loose).
 OVERDUE = 1e-6
-# Until μ is next summed, a step of length α counts as leaving (1 - α)·μ, or this share (loose).
+# Until μ is next summed, it is estimated as (1 - α)·μ after a step of length α, but as at least
+# this fraction of μ (loose).
 LEAST_MU_LEFT = 0.1
-# Below this share of its start, μ has fallen by the square of a float's precision: no step helps.
+# Below this fraction of its start, μ has fallen by machine precision squared, and no step helps.
 EXHAUSTED = 1e-30
-# A variable nears a limit if the step would take this share of its slack away: midway between
-# the 1 of a limit that binds at the optimum and the 0 of one that does not.
+# A variable approaches a limit if the step would remove this fraction of its slack. The fraction
+# tends to 1 for a limit that binds at the optimum, and to 0 for one that does not.
 NEARING = 0.5
-# The finish's steps without progress, after which the barrier goes on (loose).
+# The number of finish steps without progress after which the barrier resumes (loose).
 PATIENCE = 2
 
 
-class StepNews(NamedTuple):
-    """What travels in the flood for a step's length. Each field is reduced by a maximum."""
+class StepMaxima(NamedTuple):
+    """The values sent in the flood for the step length. Each field is reduced by a maximum."""
 
-    dearest: Array  # of the prices of the flat variables that near no limit
-    minus_cheapest: Array
-    power: Array  # the largest of the variables that have no limit near
+    highest: Array  # the highest price of a flat variable that approaches no limit
+    minus_lowest: Array  # minus the lowest such price
+    power: Array  # the largest power of a variable that has no limit nearby
 
 
 class Descent:
     """One run of the barrier from a centred start, on the scale of each group's `power`.
 
-    A group that is due for the finish rests until all are, so that they share its rounds.
+    A group that is due for the finish is idle until all groups are, so that they share its rounds.
     """
 
     def __init__(self, finish: Finish, power: Array) -> None:
@@ -52,10 +54,10 @@ class Descent:
         kind = ScalarNewton if mixer.exact else SweptNewton
         self.newton = kind(agents, mixer, start.barrier, start.price)
         self._first_mu = start.mu
-        self._summed_mu = start.mu  # before the last step
-        self._mu = start.mu  # an estimate for after it
+        self._summed_mu = start.mu  # μ before the last step
+        self._mu = start.mu  # an estimate of μ after the last step
         self._try_at = (EXACT_TRY_AFTER if mixer.exact else TRY_AFTER) * start.mu
-        self._tied_price = np.full(len(power), np.nan)  # that all undecided flat variables share
+        self._tied_price = np.full(len(power), np.nan)  # the undecided flat variables' common price
         self._exhausted = np.zeros(len(power), dtype=bool)
 
     @property
@@ -63,7 +65,7 @@ class Descent:
         return self.power > self._first_power
 
     def run(self, groups: Mask) -> Iterator[Iterate]:
-        """Go on until each of `groups` is done, or has outgrown its scale."""
+        """Iterate until each of `groups` is done, or has outgrown its scale."""
         self._show(groups)
         yield self.progress.iterate("start")
         while groups.any():
@@ -77,39 +79,42 @@ class Descent:
             groups = groups & ~self.progress.done & ~self.outgrown
 
     def _step(self, groups: Mask) -> Mask:
-        """One barrier step. Return the groups that are now due for the finish.
+        """Take one barrier step, and return the groups that are now due for the finish.
 
-        They are once μ has fallen to `_try_at` and the flat variables that near no limit share
-        one price; or once μ has fallen much farther; or when steps no longer help.
+        A group is due once μ has fallen to `_try_at` and the flat variables that approach no limit
+        share one price. It is also due once μ has fallen much farther, or when steps no longer
+        help.
         """
         newton = self.newton
         newton.active = groups
         direction = newton.direction()
-        length, maxima = newton.step(direction, self._news(direction))
-        news = StepNews(*maxima)
+        length, maxima = newton.step(direction, self._own_maxima(direction))
+        extremes = StepMaxima(*maxima)
         self._show(groups)
 
         mu = direction.mu * np.maximum(1 - length, LEAST_MU_LEFT)
-        tied = np.where(news.dearest == -news.minus_cheapest, news.dearest, np.nan)
+        tied = np.where(extremes.highest == -extremes.minus_lowest, extremes.highest, np.nan)
         self._mu = np.where(groups, mu, self._mu)
         self._summed_mu = np.where(groups, direction.mu, self._summed_mu)
         self._tied_price = np.where(groups, tied, self._tied_price)
         self._exhausted |= groups & ~((mu > EXHAUSTED * self._first_mu) & (length > 0))
-        self.power = np.where(groups, outgrown(self.power, news.power, newton.network), self.power)
-        ready = (mu <= self._try_at) & (news.dearest <= -news.minus_cheapest)
+        self.power = np.where(
+            groups, outgrown(self.power, extremes.power, newton.network), self.power
+        )
+        ready = (mu <= self._try_at) & (extremes.highest <= -extremes.minus_lowest)
         return groups & (ready | self._exhausted | (mu < OVERDUE * self._try_at))
 
-    def _news(self, direction: Direction) -> StepNews:
+    def _own_maxima(self, direction: Direction) -> StepMaxima:
         agents, response = self.finish.agents, self.finish.response
         undecided = response.flat & (np.minimum(*direction.slack) > -NEARING)
-        return StepNews(
+        return StepMaxima(
             agents.node_max(np.where(undecided, response.flat_price, -np.inf)),
             agents.node_max(np.where(undecided, -response.flat_price, -np.inf)),
             reach(self.newton.barrier, response.coefficient),
         )
 
     def _try_finish(self, groups: Mask) -> Iterator[Iterate]:
-        """From the price of the tied variables if there is one, and else from the barrier's."""
+        """Try the finish from the tied variables' price, if any, or else from the barrier's."""
         newton = self.newton
         price = np.where(np.isnan(self._tied_price), newton.price, self._tied_price)
         assert self.finish.overview is not None
@@ -118,7 +123,7 @@ class Descent:
         self._try_at = np.where(groups, TRY_AFTER * self._summed_mu, self._try_at)
 
     def _try_stopping(self, groups: Mask) -> Iterator[Iterate]:
-        """A cost may be too flat for the finish. Once μ is small, the barrier's point may do."""
+        """Test the barrier's point once μ is small, as a cost may be too flat for the finish."""
         finish, progress = self.finish, self.progress
         late = groups & (self._exhausted | (self._mu < finish.tol * self._first_mu))
         if not late.any():

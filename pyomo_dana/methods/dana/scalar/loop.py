@@ -1,4 +1,4 @@
-"""The method for groups with one balance each: the finish, and the barrier where it fails."""
+"""The main loop for one balance per group: the exact finish, and the barrier where that fails."""
 
 from collections.abc import Iterator
 
@@ -19,16 +19,18 @@ from pyomo_dana.methods.dana.scalar.shares import Shares
 from pyomo_dana.methods.dana.scalar.start import centre, typical_power
 from pyomo_dana.problem.agents import Agents
 
-# A warm start's steps without progress, after which it gives way to a cold one: half of
-# the next, since a start that is any good needs few.
+# The number of steps without progress after which a warm start is replaced by a cold start. It is
+# half of COLD_PATIENCE, since a good start needs few steps.
 WARM_PATIENCE = 4
-# And a cold start's, whose price may be decades off, after which the barrier takes over (loose).
+# The number of steps without progress after which a cold start hands over to the barrier. The first
+# price may be wrong by orders of magnitude (loose).
 COLD_PATIENCE = 8
 
 
 def run_scalar(
     agents: Agents, mixer: Mixer, tol: float, start: Iterate | None
 ) -> Iterator[Iterate]:
+    """Yield the iterates: a warm start if given, then a cold finish, then barrier runs."""
     progress = Progress(agents)
     finish = Finish(agents, mixer, progress, tol)
     if start is not None:
@@ -47,10 +49,11 @@ def run_scalar(
 
 
 def _cold(finish: Finish, overview: Overview, power: Array) -> Iterator[Iterate]:
-    """Linear and quadratic costs seldom need the barrier.
+    """Try the finish from a cold start, since linear and quadratic costs seldom need the barrier.
 
-    A smooth cost's response to a wild price may overflow. And where groups share sweeps, all wait
-    for each one's long last sweep, so the barrier first brings them all close.
+    Two cases go to the barrier first. A smooth cost's response to a poor price may overflow. Groups
+    that share sweeps would all wait for each group's long last sweep, so the barrier first brings
+    them all close to the optimum.
     """
     agents, mixer, progress = finish.agents, finish.mixer, finish.progress
     groups = each(~progress.done) & (overview.smooth == 0) & (mixer.exact or len(power) == 1)
@@ -63,7 +66,7 @@ def _cold(finish: Finish, overview: Overview, power: Array) -> Iterator[Iterate]
 
 
 def _warm(finish: Finish, start: Iterate) -> Iterator[Iterate]:
-    """Near the last solution the finish needs no barrier."""
+    """Try the finish from an earlier solution, near which it needs no barrier."""
     agents, price = finish.agents, start.prices
     x = np.where(np.isnan(start.x), np.clip(0.0, agents.lower, agents.upper), start.x)
     if np.isnan(price).any():
@@ -80,12 +83,12 @@ def _warm(finish: Finish, start: Iterate) -> Iterator[Iterate]:
 
 
 def _marginal_price(finish: Finish, x: Array) -> Array:
-    """Midway between the marginal costs of the variables within their limits; NaN for none."""
+    """Return the midrange of the marginal costs of variables inside their limits; NaN if none."""
     agents, response = finish.agents, finish.response
     inside = (x > agents.lower) & (x < agents.upper)
     own = np.where(inside, agents.costs.slope(x) / response.coefficient, np.nan)
     extremes = [agents.node_max(np.fmax(sign * own, -np.inf)) for sign in (1, -1)]
     most = [*extremes, *response.overview()]
-    dearest, minus_cheapest, *maxima = finish.mixer.network.agree(most=most)
+    highest, minus_lowest, *maxima = finish.mixer.network.agree(most=most)
     finish.overview = Overview(*map(each, maxima))
-    return np.atleast_1d(finish.overview.nearest((dearest - minus_cheapest) / 2))
+    return np.atleast_1d(finish.overview.nearest((highest - minus_lowest) / 2))

@@ -1,4 +1,8 @@
-"""The barrier's Newton step for one balance: Δλ = Σ(a·D·g + share) / Σa²D, Δx = D·(a·Δλ - g)."""
+"""The interior-point Newton step for one balance.
+
+Δλ = Σ(a·D·g + share) / Σa²D and Δx = D·(a·Δλ - g). The sums are exact, or are estimated by a sweep
+(Chebyshev-accelerated averaging) and agreed by a flood (min/max consensus).
+"""
 
 from typing import NamedTuple
 
@@ -13,24 +17,25 @@ from pyomo_dana.methods.dana.newton import Newton, barrier_target, corrector_wei
 from pyomo_dana.methods.dana.scalar.shares import Shares
 from pyomo_dana.problem.agents import Agents
 
-# The relative spread of the nodes' estimates that a sweep aims at, and the most that it may leave.
-# An inexact Newton step still gains a digit at the first, and still descends at the second.
-AIMED_SPREAD, MOST_SPREAD = 0.1, 0.5
-# A spread above this says only that the sweep was too short, and not by how much.
-TELLING_SPREAD = 3
-# The first sweep's reduction suits terms that differ threefold from their mean. Later ones follow
-# the spread, down to the reduction that brings terms as large as their mean to `AIMED_SPREAD`.
-FIRST_REDUCTION, LEAST_REDUCTION = 3 / AIMED_SPREAD, 1 / AIMED_SPREAD
-# A price error e moves a unit by at most e·√(a²D/μ) of its slack, so errors that are small beside
-# √(μ / mean a²D) do no harm. The factor under the root gave the fewest rounds on the test grids.
+# The disagreement is the relative half-range of the nodes' estimates. A sweep aims at the first
+# value, at which an inexact Newton step still gains a digit. It may leave at most the second, at
+# which the step still descends.
+AIMED_DISAGREEMENT, MOST_DISAGREEMENT = 0.1, 0.5
+# A disagreement above this shows only that the sweep was too short, and not by how much.
+SATURATED_DISAGREEMENT = 3
+# The first sweep's reduction suits terms that differ threefold from their mean. Later reductions
+# adapt to the disagreement, down to the one that suits terms that differ by as much as their mean.
+FIRST_REDUCTION, LEAST_REDUCTION = 3 / AIMED_DISAGREEMENT, 1 / AIMED_DISAGREEMENT
+# A price error e moves a unit by at most the fraction e·√(a²D/μ) of its slack, so errors well below
+# √(μ / mean a²D) are harmless. This factor under the root gave the fewest rounds on the test grids.
 HARMLESS_ERROR = 20
 
 
 class ScalarNewton(Newton):
-    """With exact sums: one for the predictor, and one for the corrector."""
+    """The Newton step with exact sums: one for the predictor, and one for the corrector."""
 
-    shares: Shares | None = None  # exact sums need none kept
-    reduction: Array | float = FIRST_REDUCTION  # of each group's next sweep
+    shares: Shares | None = None  # not stored when sums are exact
+    reduction: Array | float = FIRST_REDUCTION  # the reduction of each group's next sweep
 
     def predict(self, complementarity: Array) -> tuple[Array, Array]:
         mismatch = self.agents.demand - self.agents.supply(self.barrier.x)
@@ -40,7 +45,7 @@ class ScalarNewton(Newton):
         return self._dx(_ratio(self._numerator, self._denominator)), complementarity / limits
 
     def correct(self, force: Array) -> tuple[Array, Array]:
-        """The limits' force moves x by D·force, and so takes Σa·D·force off Δλ's numerator."""
+        """Return Δx and Δλ. `force` moves x by D·force, so Δλ's numerator loses Σa·D·force."""
         force *= self.inverse_hessian
         (supplied,) = self.network.agree(total=[self.agents.supply(force)])
         dprice = _ratio(self._numerator - supplied, self._denominator)
@@ -51,10 +56,10 @@ class ScalarNewton(Newton):
         self.price = self.price + length * direction.dprice
 
     def refresh(self, groups: Mask, tol: float) -> None:
-        """Rid the shares of the rounding errors that they have gathered."""
+        """Remove the rounding errors that the shares have accumulated. Exact sums have none."""
 
     def _linearise(self, shares: Array) -> tuple[Array, Array]:
-        """Each node's terms of Δλ's denominator and numerator, for the target 0."""
+        """Return each node's terms of Δλ's denominator and numerator, for the target 0."""
         agents = self.agents
         self.inverse_hessian = self.barrier.inverse_hessian()
         self._dx_per_dprice = agents.weighted(self.inverse_hessian)  # a·D
@@ -64,13 +69,13 @@ class ScalarNewton(Newton):
         return agents.supply(self._dx_per_dprice), agents.supply(self._scaled_gradient) + shares
 
     def _dx(self, dprice: Array) -> Array:
-        """Δx = a·D·Δλ - D·g, for the target 0."""
+        """Return Δx = a·D·Δλ - D·g, for the target 0."""
         dx = self._dx_per_dprice * self.agents.part.spread(dprice)
         dx -= self._scaled_gradient
         return dx
 
 
-class Terms(NamedTuple):
+class SweepColumns(NamedTuple):
     """The columns of a barrier step's sweep.
 
     With the predictor's price step p, the target t and the corrector's weight w,
@@ -85,23 +90,23 @@ class Terms(NamedTuple):
     quadratic: Array
     complementarity: Array  # Σs·z
     share: Array
-    limits: Array | float = 2.0  # of a node; sent only if nodes can have several variables
+    limits: Array | float = 2.0  # limits per node; sent only if nodes can have several variables
 
     def second_order(self, p: Array) -> Array:
         return self.constant + p * (self.linear + p * self.quadratic)
 
 
 class Estimates(NamedTuple):
-    """What a node concludes from its swept `Terms`. A flood carries the least and the greatest."""
+    """A node's estimates from its swept columns. A flood finds their minima and maxima."""
 
     denominator: Array  # the mean of a²D
     predictor: Array  # p
-    per_target: Array  # what Δλ loses for each unit of t,
-    per_weight: Array  # and of w
+    per_target: Array  # the decrease in Δλ per unit of t
+    per_weight: Array  # the decrease in Δλ per unit of w
     mu: Array
 
     @classmethod
-    def of(cls, swept: Terms) -> "Estimates":
+    def of(cls, swept: SweepColumns) -> "Estimates":
         p = _ratio(swept.numerator, swept.denominator)
         return cls(
             swept.denominator,
@@ -113,10 +118,10 @@ class Estimates(NamedTuple):
 
 
 class SweptNewton(ScalarNewton):
-    """With one sweep for the predictor and the corrector together.
+    """The Newton step with one sweep for the predictor and the corrector together.
 
     Δλ is a polynomial in t, w and p, so the sweep carries its coefficients, and the three values
-    are put in afterwards.
+    are substituted afterwards.
     """
 
     shares: Shares
@@ -126,21 +131,21 @@ class SweptNewton(ScalarNewton):
         self.shares = Shares.fresh(agents, barrier.x)
 
     def direction(self) -> Direction:
-        barrier, spread = self.barrier, self.agents.part.spread
+        barrier, per_variable = self.barrier, self.agents.part.spread
         terms = self._terms()
         swept, agreed, inverse_step = self._agree(terms)
         p, target = agreed.predictor, barrier_target(agreed.mu, inverse_step)
         weight = corrector_weight(inverse_step)
         dprice = p - target * agreed.per_target - weight * agreed.per_weight
-        slack = self._predicted_slack(spread(p))
-        targets = barrier.complementarity_target(spread(target), slack, spread(weight))
+        slack = self._predicted_slack(per_variable(p))
+        targets = barrier.complementarity_target(per_variable(target), slack, per_variable(weight))
         dx = self._dx(dprice) + self.inverse_hessian * barrier.force(targets)
         self.shares = Shares(swept.share, self.shares.largest_term)
         self._left = self._left_by_full_step(terms, swept, dprice, p, target, weight)
         return barrier.direction(dx, dprice, targets, agreed.mu, target)
 
     def follow(self, direction: Direction, length: Array) -> None:
-        """A step of length α takes each share that part of the way to what a full step leaves."""
+        """Move the price, and move each share the fraction `length` towards its full-step value."""
         super().follow(direction, length)
         length, old, new = self.network.spread(length), self.shares, self._left
         values = old.values + length * (new.values - old.values)
@@ -148,17 +153,17 @@ class SweptNewton(ScalarNewton):
         self.shares = moved.where(length > 0, old)
 
     def refresh(self, groups: Mask, tol: float) -> None:
-        """Start from fresh shares, and sweep them until they are even to `tol` of their sum."""
+        """Recompute the shares, and sweep until they are equal to within `tol` of their sum."""
         fresh = Shares.fresh(self.agents, self.barrier.x)
         (values,) = self.mixer.sweep([fresh.values], self.mixer.population / tol, groups).values.T
         self.shares = fresh.swept(values).where(self.network.spread(groups), self.shares)
 
     def _predicted_slack(self, p: Array) -> Array:
-        """The predictor's Δs/s = u·p - v, with u = a·D/s and v = D·g/s."""
+        """Return the predictor's Δs/s = u·p - v, with u = a·D/s and v = D·g/s."""
         return self.barrier.inverse_slack * (self._dx_per_dprice * p - self._scaled_gradient)
 
-    def _terms(self) -> Terms:
-        """The predictor has -Δs·Δz = s·z·(u·p - v)(1 + u·p - v), which is multiplied out here."""
+    def _terms(self) -> SweepColumns:
+        """Return the columns, by expanding the predictor's -Δs·Δz = s·z·(u·p - v)(1 + u·p - v)."""
         agents, barrier = self.agents, self.barrier
         denominator, numerator = self._linearise(self.shares.values)
         u = barrier.inverse_slack * self._dx_per_dprice
@@ -168,7 +173,7 @@ class SweptNewton(ScalarNewton):
         def over_limits(values: Array) -> Array:
             return agents.node_sum(np.add(*values))
 
-        return Terms(
+        return SweepColumns(
             denominator,
             numerator,
             centring=over_limits(u),
@@ -179,31 +184,39 @@ class SweptNewton(ScalarNewton):
             share=self.shares.values,
         )
 
-    def _agree(self, terms: Terms) -> tuple[Terms, Estimates, Array]:
+    def _agree(self, terms: SweepColumns) -> tuple[SweepColumns, Estimates, Array]:
         """Sweep until the nodes' estimates are close.
 
-        The spread falls in proportion to the reduction, so reduction·spread/AIMED_SPREAD is what
-        this sweep needs if it is unsettled, and what the next one starts with. The next is
-        aimed from a spread of at most 1: a larger one is that of a sweep that could go no farther.
-        Return the swept terms, the estimates' midpoints, and the inverse of the predictor's step.
+        The disagreement is inversely proportional to the reduction. So a sweep that has not settled
+        continues to reduction·disagreement/AIMED_DISAGREEMENT, and the next sweep starts with that
+        value. For the next sweep the disagreement is capped at 1, since a larger one means that
+        this sweep reached `MOST_REDUCTION`.
+
+        Return the swept columns, the estimates' midpoints, and the predictor's inverse step length.
         """
         *columns, _ = terms
         columns += [] if self.agents.node is None else [self.limits]
         sweep = self.mixer.sweep(columns, self.reduction, self.active)
         while True:
-            swept = Terms(*sweep.values.T)
-            agreed, spread, inverse_step = self._flood(Estimates.of(swept))
-            unsettled = (spread > MOST_SPREAD) & (sweep.reduction < MOST_REDUCTION)
+            swept = SweepColumns(*sweep.values.T)
+            agreed, disagreement, inverse_step = self._flood(Estimates.of(swept))
+            unsettled = (disagreement > MOST_DISAGREEMENT) & (sweep.reduction < MOST_REDUCTION)
             if not unsettled.any():
                 break
-            needed = sweep.reduction * np.minimum(spread, TELLING_SPREAD) / AIMED_SPREAD
+            needed = (
+                sweep.reduction
+                * np.minimum(disagreement, SATURATED_DISAGREEMENT)
+                / AIMED_DISAGREEMENT
+            )
             sweep.reach(np.where(unsettled, needed, 1.0))
-        aimed = np.maximum(sweep.reduction * np.minimum(spread, 1) / AIMED_SPREAD, LEAST_REDUCTION)
+        aimed = np.maximum(
+            sweep.reduction * np.minimum(disagreement, 1) / AIMED_DISAGREEMENT, LEAST_REDUCTION
+        )
         self.reduction = np.where(self.active, aimed, self.reduction)
         return swept, agreed, inverse_step
 
     def _flood(self, own: Estimates) -> tuple[Estimates, Array, Array]:
-        """The estimates' midpoints, their relative spread, and the predictor's inverse step."""
+        """Return the estimates' midpoints, their disagreement, and the predictor's inverse step."""
         estimates = np.column_stack(own)
         slack = self._predicted_slack(own.predictor[self.agents.node_of])
         low, high, inverse_step = Among(self.network, self.active).agree(
@@ -212,20 +225,24 @@ class SweptNewton(ScalarNewton):
         )
         middle, error = Estimates(*(high + low).T / 2), Estimates(*(high - low).T / 2)
         harmless = np.sqrt(HARMLESS_ERROR * middle.mu / middle.denominator)
-        spreads = [
+        disagreements = [
             _ratio(error.denominator, abs(middle.denominator)),
             _ratio(error.predictor, np.maximum(abs(middle.predictor), harmless)),
             _ratio(error.mu, 2 * abs(middle.mu)),  # μ only sets the target, so it counts half
         ]
-        return middle, np.fmax.reduce(spreads, initial=0.0), inverse_step
+        return middle, np.fmax.reduce(disagreements, initial=0.0), inverse_step
 
     def _left_by_full_step(
-        self, terms: Terms, swept: Terms, dprice: Array, p: Array, t: Array, w: Array
+        self, terms: SweepColumns, swept: SweepColumns, dprice: Array, p: Array, t: Array, w: Array
     ) -> Shares:
-        """share - a·Δx is a sum of the columns, so its swept value needs no rounds of its own."""
+        """Return the shares after a full step.
+
+        share - a·Δx is a linear combination of the columns, so its swept value needs no extra
+        rounds.
+        """
         dprice, p, t, w = map(self.network.spread, (dprice, p, t, w))
 
-        def summands(of: Terms) -> list[Array]:
+        def summands(of: SweepColumns) -> list[Array]:
             second_order = [-w * of.constant, -w * p * of.linear, -w * p * p * of.quadratic]
             return [-dprice * of.denominator, of.numerator, -t * of.centring, *second_order]
 
@@ -233,5 +250,5 @@ class SweptNewton(ScalarNewton):
 
 
 def _ratio(top: Array, bottom: Array) -> Array:
-    """top/bottom, and 0 in a group where nothing can move."""
+    """Return top/bottom, or 0 in a group where no variable can move."""
     return np.where(bottom != 0, top / bottom, 0.0)

@@ -1,4 +1,4 @@
-"""Where each group of a run with one balance stands."""
+"""The current iterate of each group in a run with one balance per group."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from pyomo_dana.problem.agents import Agents
 
 
 class Progress:
-    """Each group's latest outputs and price. Those of a group that is `done` are its result."""
+    """Each group's latest outputs and price, which are final once the group is `done`."""
 
     def __init__(self, agents: Agents) -> None:
         self._part = agents.part
@@ -17,7 +17,7 @@ class Progress:
         self.done: Mask = np.zeros(agents.part.count, dtype=bool)
 
     def move(self, groups: Each, x: Array, price: Each) -> None:
-        """Put `groups` at these outputs and prices. The others stay."""
+        """Set the outputs and prices of `groups`, and leave the other groups unchanged."""
         self.x = x if every(groups) else np.where(self._part.spread(groups), x, self.x)
         self.price = np.where(groups, price, self.price)
 

@@ -10,26 +10,26 @@ from pyomo_dana.problem.agents import Agents
 
 @dataclass(frozen=True, eq=False)
 class Shares:
-    """Sweeps even the shares out and keep their sum, so the next sweep has less to do."""
+    """The mismatch shares. A sweep equalises them and keeps their sum, to shorten later sweeps."""
 
     values: Array
-    largest_term: Array  # that has gone into each share, which bounds its rounding error
+    largest_term: Array  # the largest term added to each share, which bounds its rounding error
 
     @classmethod
     def fresh(cls, agents: Agents, x: Array) -> "Shares":
-        """d̄ - ax: uneven, but free of rounding errors."""
+        """Return the shares d̄ - ax, which are uneven but have no accumulated rounding error."""
         return cls(agents.demand - agents.supply(x), np.zeros(len(agents.demand)))
 
     def less(self, supplied: Array) -> "Shares":
-        """After each node has supplied this much more."""
+        """Return the shares after each node has increased its supply by `supplied`."""
         return Shares(self.values - supplied, np.maximum(self.largest_term, abs(supplied)))
 
     def swept(self, values: Array) -> "Shares":
-        """After a sweep has turned the shares into `values`."""
+        """Return the shares after a sweep has turned them into `values`."""
         return Shares(values, np.maximum(self.largest_term, abs(self.values)))
 
     def where(self, nodes: Mask, others: "Shares") -> "Shares":
-        """These shares at `nodes`, and `others` elsewhere."""
+        """Return these shares at `nodes`, and `others` elsewhere."""
         return Shares(
             np.where(nodes, self.values, others.values),
             np.where(nodes, self.largest_term, others.largest_term),

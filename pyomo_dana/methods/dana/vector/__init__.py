@@ -1,1 +1,1 @@
-"""The default method for agents that hold vectors, for several balances, and for nonlinear rows."""
+"""The default interior-point method for vector agents, several balances and nonlinear rows."""

@@ -7,17 +7,21 @@ from pyomo_dana.linalg import fill
 from pyomo_dana.linalg.banded import BandedNormal
 from pyomo_dana.problem.held import HeldRows
 
-# A sparse iteration takes about as long, for each entry of the rows, as this many entries of the
-# dense system's tables and bands do.
+# Per entry of the rows, a sparse iteration takes about as long as a dense iteration takes for this
+# many entries of its tables and bands.
 DENSE_ENTRIES_PER_SPARSE = 25
-# With fewer dense entries than this, an iteration's time is Python's, whichever way it goes.
+# With fewer dense entries than this, Python's overhead dominates an iteration of either kind.
 NEGLIGIBLE = 20_000
 # An agent with no more rows than this has a narrow band, whatever their order.
 FEW_ROWS = 32
 
 
 def prefers_sparse(rows: HeldRows, nodes: int, q: int | str) -> bool:
-    """The series needs the dense system, so it is refused if that does not fit."""
+    """Return whether to use the sparse system.
+
+    Sweeps need the dense system, so a `q` that asks for them is refused if that system is too
+    large.
+    """
     if q in ("auto", "exact"):
         budget = NEGLIGIBLE + DENSE_ENTRIES_PER_SPARSE * rows.own.matrix.nnz
         return _dense_entries(rows, nodes, budget) > budget
@@ -25,13 +29,13 @@ def prefers_sparse(rows: HeldRows, nodes: int, q: int | str) -> bool:
         raise InputError(
             f"With q={q!r}, each of {nodes:,} agents holds a dense matrix over {rows.width:,} "
             f"coupling rows. That takes {entries:,} entries or more, and dana takes "
-            f"{fill.MOST_ENTRIES:,}. Leave q out, or give q='exact'."
+            f"at most {fill.MOST_ENTRIES:,}. Leave q out, or give q='exact'."
         )
     return False
 
 
 def _dense_entries(rows: HeldRows, nodes: int, budget: int) -> int:
-    """The agents' S, and what it takes to form them. Counting stops once past the `budget`."""
+    """Count the entries of the agents' S and of its work arrays, stopping once over `budget`."""
     local = rows.slot < 0
     entries = (nodes * rows.width + int(local.sum())) * rows.width
     if entries > budget or np.bincount(rows.node[local], minlength=1).max() <= FEW_ROWS:

@@ -1,8 +1,8 @@
-"""The Newton system by sums of dense matrices: few balances, which all agents share.
+"""Solves the Newton system by summing dense matrices, for few balances that all agents share.
 
-With its own rows B and its terms C in the balances, an agent's response to the prices is the
-small matrix S = C·D·Cᵀ - C·D·Bᵀ (B·D·Bᵀ)⁻¹ B·D·Cᵀ. It takes the place of a²D: ΣS·Δλ is what the
-balances still need.
+With its own rows B and its terms C in the balances, an agent's response to the prices is the Schur
+complement S = C·D·Cᵀ - C·D·Bᵀ (B·D·Bᵀ)⁻¹ B·D·Cᵀ. S replaces the scalar a²D: ΣS·Δλ equals the
+remaining mismatch of the balances.
 """
 
 from collections.abc import Sequence
@@ -17,14 +17,14 @@ from pyomo_dana.methods.dana.mixing import Mixer, Sums
 from pyomo_dana.methods.dana.vector.kkt import KktSystem, Point
 from pyomo_dana.problem.agents import Agents
 
-# A sweep for the stopping test leaves this share of `tol` as its error.
+# A sweep for the stopping test leaves an error of this fraction of `tol`.
 SWEEP_ERROR = 0.01
 # Added to the scaled ΣS, so that rounding cannot leave it exactly singular.
 SINGULAR = 1e-15
 
 
 class DenseSystem(KktSystem):
-    """A table has a line for each node, and a slot for each balance of its group."""
+    """The dense Newton system. A table has one line per node, and one slot per balance."""
 
     def __init__(self, agents: Agents, mixer: Mixer) -> None:
         super().__init__(agents, mixer)
@@ -36,7 +36,7 @@ class DenseSystem(KktSystem):
         self._normal = BandedNormal(rows.own.matrix[local])
         self._local = local[self._normal.order]
         self._upper = np.triu_indices(rows.width)
-        # Remark 1's Lz: what sweeps have moved between the nodes' shares of the mismatch.
+        # Remark 1's Lz: the mismatch that sweeps have transferred between the nodes' shares.
         self._transfer = self._table(np.zeros(len(self._shared)))
         self._unsent: list[Array] = []
         self._cut_from: sparse.csr_array | None = None
@@ -46,19 +46,19 @@ class DenseSystem(KktSystem):
         return self.mixer.exact
 
     def factorise(self, jacobian: sparse.csr_array, inverse_hessian: Array, damping: Array) -> None:
-        """Form each S; the next solve sends it."""
+        """Form each agent's S, which the next solve sends."""
         super().factorise(jacobian, inverse_hessian, damping)
         if jacobian is not self._cut_from:
             self._cut(jacobian)
         nodes, width = self._transfer.shape
         self._own_damping = damping[self._local]
-        withheld = self._withheld() if len(self._local) else 0.0
+        schur_term = self._schur_term() if len(self._local) else 0.0
         response = self._direct.at(inverse_hessian).toarray()
         diagonal = response.reshape(nodes, -1)[:, :: width + 1]
         diagonal += self._table(damping[self._shared])
         gross = diagonal.copy()
-        response -= withheld
-        del withheld
+        response -= schur_term
+        del schur_term
         packed = self._upper[0] * width + self._upper[1]
         self._unsent = [response.reshape(nodes, -1).take(packed, axis=1), gross]
 
@@ -105,7 +105,7 @@ class DenseSystem(KktSystem):
         return table
 
     def _cut(self, jacobian: sparse.csr_array) -> None:
-        """Take B and C from the Jacobian, in the layouts that the products need."""
+        """Extract B and C from the Jacobian, in the layouts that the products need."""
         self._cut_from, (node, slot) = jacobian, self._cell
         self._own, terms = jacobian[self._local], jacobian[self._shared]
         self._own_t, self._terms_t = self._own.T.tocsr(), terms.T.tocsr()
@@ -117,8 +117,8 @@ class DenseSystem(KktSystem):
         self._push = Product(self._by_cell, self._own_t)  # C·D·Bᵀ
         self._normal.take(self._own)
 
-    def _withheld(self) -> Array:
-        """C·D·Bᵀ (B·D·Bᵀ)⁻¹ B·D·Cᵀ: what the agents' own rows take from their responses."""
+    def _schur_term(self) -> Array:
+        """Return C·D·Bᵀ (B·D·Bᵀ)⁻¹ B·D·Cᵀ, by which an agent's own rows reduce its response."""
         self._normal.factorise(self.inverse_hessian, self._own_damping)
         pull = self._pull.at(self.inverse_hessian).toarray()
         return self._push.at(self.inverse_hessian) @ self._normal.solve_columns(pull)
@@ -129,7 +129,7 @@ class DenseSystem(KktSystem):
         return Point(step.x + self.inverse_hessian * (self._own_t @ change), step.y + change)
 
     def _prepare(self, packed: Array, gross: Array) -> None:
-        """Scale ΣS by its terms before they cancelled. A slot that a group lacks gets a 1."""
+        """Scale ΣS by its diagonal before cancellation. An unused slot gets a 1 on the diagonal."""
         groups, width = gross.shape
         matrix = np.empty((groups, width, width))
         matrix[:, *self._upper] = matrix[:, *self._upper[::-1]] = packed

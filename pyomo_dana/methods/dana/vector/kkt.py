@@ -3,8 +3,8 @@
     H·Δx - Jᵀ·Δy = -g           H is diagonal, so with D = 1/H:
     J·Δx + δ·Δy = mismatch      (J·D·Jᵀ + δ)·Δy = mismatch + J·D·g
 
-Arrays over rows are by held row. `extra` are columns of one value a node, which travel along and
-come back as one value a group.
+Arrays over rows have one entry per pair of a row and a node that holds it. The columns of `extra`
+have one value per node. They are sent in the same messages, and reduced to one value per group.
 """
 
 from abc import ABC, abstractmethod
@@ -20,23 +20,27 @@ from pyomo_dana.problem.agents import Agents
 
 
 class Point(NamedTuple):
-    """Variables and duals, or changes in them."""
+    """Primal variables and duals, or a step in them."""
 
     x: Array
     y: Array
 
 
 class KktSystem(ABC):
+    """The interface that the dense and the sparse Newton system share."""
+
     def __init__(self, agents: Agents, mixer: Mixer) -> None:
         assert agents.rows is not None
         self.agents, self.rows, self.mixer = agents, agents.rows, mixer
 
     @property
     def is_exact(self) -> bool:
+        """Whether the sums in a solve are exact, rather than estimated by a sweep."""
         return True
 
     def factorise(self, jacobian: sparse.csr_array, inverse_hessian: Array, damping: Array) -> None:
-        self.jacobian, self.inverse_hessian, self.damping = jacobian, inverse_hessian, damping
+        """Set J, D and δ for the following solves."""
+        self.jacobian, self.inverse_hessian = jacobian, inverse_hessian
 
     @abstractmethod
     def solve(
@@ -46,14 +50,14 @@ class KktSystem(ABC):
 
     @abstractmethod
     def maxima(self, columns: Array, extra: Sequence[Array]) -> tuple[Array, list[Array]]:
-        """Each row's greatest values over its holders, and the maxima of `extra`."""
+        """Return each row's maxima over its holders, and the maxima of `extra`."""
 
     @abstractmethod
     def totals(self, columns: Array, tol: float) -> tuple[Array, Array]:
-        """Each row's sums over its holders, and bounds on their errors, well within `tol`."""
+        """Return each row's sums over its holders, and error bounds that are well within `tol`."""
 
     def sums(self, extra: Sequence[Array]) -> list[Array]:
-        """The sums of `extra` alone, by a solve with the last factor."""
+        """Return only the sums of `extra`, by a solve with the last factor."""
         return self.solve(np.zeros(len(self.agents.lower)), np.zeros(len(self.rows.row)), extra)[1]
 
     def _stacked(self, extra: Sequence[Array]) -> Array:

@@ -1,4 +1,4 @@
-"""When vector agents step, polish, stop and start again. Each group decides for itself."""
+"""The main loop for vector agents: when each group steps, polishes, stops and restarts."""
 
 from collections.abc import Generator, Iterator
 
@@ -15,17 +15,19 @@ from pyomo_dana.methods.dana.vector.sparse import SparseSystem
 from pyomo_dana.methods.dana.vector.stopping import audit
 from pyomo_dana.problem.agents import Agents
 
-PATIENCE = 12  # iterations in which the infeasibility and μ must halve
-# Or in which unmet rows must come this much closer: under tight ramps, steps of a few percent can
-# last for dozens of iterations while μ stands still. That is a crawl.
+PATIENCE = 12  # the number of iterations within which the infeasibility and μ must halve
+# Alternatively, the infeasibility must shrink to this fraction within PATIENCE iterations. Under
+# tight ramp limits, steps of a few percent can last for dozens of iterations while μ stays
+# constant.
 CLOSING = 0.8
-LEAST_MU = 1e-26  # of the first: the square of a float's precision, with some room
-NO_COST = 1e-14  # of the first μ: a gap that is worth a test even if the optimum costs nothing
-# After a failed test, the gap must fall this much before the next.
+LEAST_MU = 1e-26  # a fraction of the first μ: machine precision squared, with a margin
+NO_COST = 1e-14  # a gap below this fraction of the first μ is tested even if the optimum costs 0
+# After a failed test, the gap must fall by this factor before the next test.
 RETEST = 10
-# A group that stalls starts again with the next of these. The first suits most models. A stiff ρ
-# is for levels far from zero, small duals are for rows that leave no interior, and a start from
-# the best point magnifies what is left to do. With no floor, tiny costs show beside a penalty paid.
+# A group that stalls restarts with the next of these settings. The first suits most models. A large
+# ρ suits variables far from zero, small duals suit rows that leave no interior, and a start from
+# the best point rescales to the remaining error. Without a floor on ρ, tiny costs are resolved even
+# when a large penalty is paid.
 TACTICS = (
     Tactic(10, 1e-3, 1e-4, 1e-6, 3),
     Tactic(10, 1e-3, 1e-4, 1e-6, 3, has_floor=False),
@@ -35,24 +37,25 @@ TACTICS = (
     Tactic(10, 1e-3, 1e-4, 1e-6, 1e-5, from_best=True),
     Tactic(1e3, 1e-5, 1e-6, 1e-9, 1e-2, from_best=True, has_floor=False),
 )
-# It gives up if its first steps left this share of the infeasibility, and its errors are above the
-# second figure: it is likely to have no dispatch.
+# A group is not restarted if its first run left at least the fraction UNMET of the infeasibility,
+# and its error is at least FAR_OFF. Such a group is probably infeasible.
 UNMET, FAR_OFF = 1e-6, 1e-3
 
 
 class _Results:
-    """The best audited point of each group."""
+    """The best point of each group that the optimality test has seen."""
 
     def __init__(self, system: KktSystem, tol: float) -> None:
         self.system, self.tol = system, tol
         self.best = Point(np.zeros(len(system.agents.lower)), np.zeros(len(system.rows.row)))
-        self.error = np.full(len(system.mixer.population), np.inf)  # over what `tol` allows
+        self.error = np.full(len(system.mixer.population), np.inf)  # relative to the tolerance
 
     @property
     def done(self) -> Mask:
         return self.error <= 1
 
     def offer(self, point: Point, groups: Mask) -> None:
+        """Test `point`, and keep it in those of `groups` where it is the best so far."""
         error = audit(self.system, self.tol, point)
         better = groups & (error < self.error)
         self.best = self._choose(better, point, self.best)
@@ -63,7 +66,7 @@ class _Results:
         return Iterate(point.x, newton.price, point.y, phase)
 
     def _choose(self, groups: Mask, one: Point, other: Point) -> Point:
-        """`one` in `groups`, and `other` in the rest."""
+        """Return `one` in `groups`, and `other` in the remaining groups."""
         if groups.all() or not groups.any():
             return one if groups.all() else other
         x = np.where(self.system.agents.part.spread(groups), one.x, other.x)
@@ -73,6 +76,7 @@ class _Results:
 def run_vectors(
     agents: Agents, mixer: Mixer, tol: float, earlier: Iterate | None
 ) -> Iterator[Iterate]:
+    """Yield the iterates: a warm start if given, then each of `TACTICS` until all are done."""
     system = (DenseSystem if mixer.network.routes is None else SparseSystem)(agents, mixer)
     scaling, results = equilibrate(system), _Results(system, tol)
     groups = ~results.done
@@ -92,16 +96,17 @@ def run_vectors(
 def _descend(
     newton: VectorNewton, results: _Results, going: Mask
 ) -> Generator[Iterate, None, Array]:
-    """Return the share of each group's first infeasibility that its steps have left.
+    """Run the barrier, and return the remaining fraction of each group's initial infeasibility.
 
-    After a crawl that is 1: a group with no dispatch crawls too, until δ takes up its mismatch.
+    After a phase of slow progress the result is 1, because an infeasible group also progresses
+    slowly, until δ absorbs its mismatch.
     """
     start = newton.start
     newton.active = going
     yield results.iterate(newton, "start")
     left, due = np.ones(len(going)), np.full(len(going), np.inf)
-    recent, spent = np.full((PATIENCE, 2, len(going)), np.inf), ~going
-    crawled = np.zeros_like(going)
+    recent, stalled = np.full((PATIENCE, 2, len(going)), np.inf), ~going
+    was_slow = np.zeros_like(going)
     while going.any():
         direction = newton.direction()
         length, _ = newton.step(direction, [])
@@ -112,19 +117,19 @@ def _descend(
         progress = np.maximum(left, direction.mu / start.mu)
         progress_before, left_before = recent[0]
         halved = progress < progress_before / 2
-        crawls = active & ~halved & (left > UNMET) & (left < CLOSING * left_before)
-        crawled |= crawls
-        spent |= active & ~((length > 0) & (direction.mu > LEAST_MU * start.mu) & (halved | crawls))
+        slow = active & ~halved & (left > UNMET) & (left < CLOSING * left_before)
+        was_slow |= slow
+        stalled |= active & ~((length > 0) & (direction.mu > LEAST_MU * start.mu) & (halved | slow))
         recent = np.where(active, np.concatenate([recent[1:], [[progress, left]]]), recent)
         gap = newton.gap * (1 - length * (1 - direction.target / direction.mu))
-        small = np.maximum(results.tol * newton.money, NO_COST * start.mu)
+        small = np.maximum(results.tol * newton.cost_scale, NO_COST * start.mu)
         ready = active & (gap <= np.minimum(small, due))
         due = np.where(ready, gap / RETEST, due)
-        newton.active = active & ~ready & ~spent
+        newton.active = active & ~ready & ~stalled
         if not newton.active.any():
             results.offer(newton.polish(), going)
             if (going & ~results.done).any():
                 results.offer(newton.point, going & ~results.done)
-            newton.active = going = going & ~results.done & ~spent
+            newton.active = going = going & ~results.done & ~stalled
             yield results.iterate(newton, "finish")
-    return np.where(crawled, 1.0, left)
+    return np.where(was_slow, 1.0, left)

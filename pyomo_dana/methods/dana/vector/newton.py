@@ -1,7 +1,7 @@
-"""The barrier's Newton step for vector agents, and its polish.
+"""The interior-point Newton step for vector agents, and the polish of its solution.
 
-The step is regularised on both sides, with ρ added to H and δ to J·D·Jᵀ. ρ keeps an optimum that
-is an unbounded set from swamping the rest, and δ does that for rows that leave no interior.
+The step has primal and dual regularisation: ρ is added to H, and δ to J·D·Jᵀ. ρ keeps the step
+bounded when the set of optima is unbounded, and δ does so when the rows leave no interior.
 """
 
 from typing import NamedTuple
@@ -16,40 +16,47 @@ from pyomo_dana.methods.dana.newton import Newton
 from pyomo_dana.methods.dana.vector.kkt import KktSystem, Point
 from pyomo_dana.methods.dana.vector.scaling import Scaling
 from pyomo_dana.methods.dana.vector.start import least_squares_start
-from pyomo_dana.problem.optimality import stakes
+from pyomo_dana.problem.optimality import gap_scale_terms
 from pyomo_dana.problem.tolerances import ROUNDING
 
-# ρ starts at this share of μ over a typical move squared, and grows at most so much in a step.
+# ρ starts at this fraction of μ / (typical move)², and grows by at most this factor per step.
 FIRST_RHO, RHO_GROWTH = 1e-8, 1e3
-# ρ stays above this share of its first value; else the D of free angles grows until rounding hides
-# a large grid's last mismatch. Where a penalty set that value, the share of a stake is the lower.
-LEAST_OF_FIRST, LEAST_OF_STAKE = 0.1, 1e-4
-# δ is at least this share of its row's diagonal, which is rounding. A sweep's own error is far
-# larger, and dependent balances would amplify it: there the share is the second, fading with μ.
+# ρ stays above the first fraction of its initial value. Otherwise the D of free angles grows until
+# rounding hides a large grid's last mismatch. If a penalty inflated the initial value, the second
+# fraction, of (μ + typical cost) / (typical move)², gives a lower floor.
+LEAST_OF_FIRST, LEAST_OF_COST = 0.1, 1e-4
+# δ is at least the first fraction of its row's diagonal, which is the rounding level. A sweep's
+# error is far larger, and dependent balances would amplify it, so sweeps use the second fraction,
+# which shrinks with μ.
 DAMPING, SWEEP_DAMPING = 1e-16, 1e-8
-# With duals at their largest, δ leaves a row unmet by this share of what flows through it.
-ROW_SLIP = 1e-13
-# The polish takes a few proximal steps with one factor, and a stiffer ρ, as it has no barrier.
+# With the duals at their largest, δ lets a row be violated by this fraction of its terms' sizes.
+ROW_VIOLATION = 1e-13
+# The polish takes a few proximal steps with one factorisation. It has no barrier, so ρ is larger.
 POLISH_STEPS, POLISH_STIFFNESS, POLISH_SWEEP_DAMPING = 3, 10, 1e-10
-SWEPT_POLISH_STEPS = 5  # each also takes back most of the last sweep's error
-DUST = 1e-12  # of a typical move. An optimum of all zeros has to be hit exactly.
-DUAL_DUST = 1e-11  # of a typical price. Noise would be paid for all the way to a limit of 1e9.
-WARM = 0.01  # the share of the cold start in a warm one
+SWEPT_POLISH_STEPS = 5  # each step also corrects most of the previous sweep's error
+# Values below this fraction of a typical move become 0, so that an all-zero optimum is exact.
+ZERO_OUTPUT = 1e-12
+# Duals below this fraction of a typical price become 0, or the gap would multiply their noise by
+# the distance to a limit such as 1e9.
+ZERO_DUAL = 1e-11
+WARM = 0.01  # the weight of the cold start in a warm start
 
 
 class Tactic(NamedTuple):
-    """The choices that no one value suits on every model."""
+    """The settings for the start and the regularisation, where no one value suits every model."""
 
-    moves_inside: float  # how far from its limits a variable starts
-    rho_of_mu: float  # ρ·|Δx|², the work done against ρ, is at most this share of μ
-    rho_of_gap: float  # and ρ·|Δx·x|, what it adds to the gap, at most this share of that
-    rho_of_stake: float  # ρ times a typical move squared is at most this share of a typical stake
-    largest_dual: float  # δ holds back duals beyond this many times the dearest marginal cost
+    moves_inside: float  # the distance of the start from the limits, in typical moves
+    rho_of_mu: float  # the proximal term ρ·|Δx|² is at most this fraction of μ
+    rho_of_gap: float  # ρ·|Δx·x|, which adds to the gap, is at most this fraction of the gap
+    rho_of_cost: float  # ρ·(typical move)² is at most this fraction of (μ + typical cost)
+    largest_dual: float  # δ damps duals beyond this many times the highest marginal cost
     from_best: bool = False  # whether to start near the best point so far
-    has_floor: bool = True  # whether ρ has one
+    has_floor: bool = True  # whether ρ has a lower bound
 
 
 class VectorNewton(Newton):
+    """The regularised predictor-corrector iteration on a `KktSystem`."""
+
     def __init__(
         self, system: KktSystem, scaling: Scaling, tactic: Tactic, near: Array | float
     ) -> None:
@@ -57,7 +64,7 @@ class VectorNewton(Newton):
         super().__init__(system.agents, system.mixer, start.barrier, np.zeros(len(start.mu)))
         self.system, self.rows, self.scaling, self.tactic = system, system.rows, scaling, tactic
         self.y = np.zeros(len(self.rows.row))
-        self.gap = self.money = self.mu = start.mu
+        self.gap = self.cost_scale = self.mu = start.mu
         self._rho = self._first_rho = FIRST_RHO * start.mu / start.power**2
         self._binds = np.zeros((2, len(start.barrier.x)), bool)
         terms = self.rows.own.terms
@@ -68,7 +75,7 @@ class VectorNewton(Newton):
         return Point(self.barrier.x, self.y)
 
     def resume(self, earlier: Iterate) -> None:
-        """Start near an earlier solution. What it lacks is NaN."""
+        """Start near an earlier solution, in which missing values are NaN."""
         agents, barrier = self.agents, self.barrier
         assert earlier.duals is not None
         x = np.where(np.isnan(earlier.x), barrier.x, earlier.x).clip(agents.lower, agents.upper)
@@ -89,15 +96,18 @@ class VectorNewton(Newton):
         paid = by_column(self.y, system.jacobian)
         self._gradient = np.where(barrier.moves, agents.costs.slope(x) - paid, 0)
         self._mismatch = rows.mismatch(x)
-        money = agents.node_sum(stakes(agents.costs.value(x), x, paid))
-        self._predictor, (self.gap, limits, money) = system.solve(
-            self._gradient, self._mismatch, [complementarity, self.limits, money]
+        cost_scale = agents.node_sum(gap_scale_terms(agents.costs.value(x), x, paid))
+        self._predictor, (self.gap, limits, cost_scale) = system.solve(
+            self._gradient, self._mismatch, [complementarity, self.limits, cost_scale]
         )
-        self.mu, self.money = self.gap / limits, np.maximum(money, ROUNDING * self.start.mu)
+        self.mu, self.cost_scale = (
+            self.gap / limits,
+            np.maximum(cost_scale, ROUNDING * self.start.mu),
+        )
         return self._predictor.x, self.mu
 
     def correct(self, force: Array) -> tuple[Array, Array]:
-        """The predictor's size travels along, and sets the next ρ."""
+        """Solve for the corrector, and sum the predictor's size along with it for the next ρ."""
         dx, tactic = self._predictor.x, self.tactic
         pull = self.scaling.gain**2 * dx
         sizes = [self.agents.node_sum(abs(pull * other)) for other in (dx, self.barrier.x)]
@@ -116,7 +126,7 @@ class VectorNewton(Newton):
         self._binds = np.where(self.agents.part.spread(self.active), binds, self._binds)
 
     def polish(self) -> Point:
-        """Put the variables that near a limit on it, and solve for the rest with no barrier."""
+        """Fix the variables at the limits that bind, and solve for the rest with no barrier."""
         agents, system, barrier, binds = self.agents, self.system, self.barrier, self._binds
         x = np.where(binds[0], agents.lower, np.where(binds[1], agents.upper, barrier.x))
         held, y = binds.any(axis=0) | ~barrier.moves, self.y
@@ -127,25 +137,25 @@ class VectorNewton(Newton):
             gradient = np.where(held, 0.0, agents.costs.slope(x) - y @ self.rows.jacobian(x))
             step, _ = system.solve(gradient, self.rows.mismatch(x))
             x, y = x + step.x, y + step.y
-        dust = abs(x) * self.scaling.gain < agents.part.spread(DUST * self.start.power)
-        price = self._money_per_limit / self.start.power
-        y = np.where(abs(y) * self.scaling.row < DUAL_DUST * price[self.rows.group], 0.0, y)
-        return Point(np.clip(np.where(dust, 0.0, x), agents.lower, agents.upper), y)
+        negligible = abs(x) * self.scaling.gain < agents.part.spread(ZERO_OUTPUT * self.start.power)
+        price = self._cost_per_limit / self.start.power
+        y = np.where(abs(y) * self.scaling.row < ZERO_DUAL * price[self.rows.group], 0.0, y)
+        return Point(np.clip(np.where(negligible, 0.0, x), agents.lower, agents.upper), y)
 
     def _update_rho(self, next_mu: Array) -> None:
-        """ρ follows μ down. A stiff ρ would leave the duals behind while the barrier closed."""
-        stiffness = (next_mu + self._money_per_limit) / self.start.power**2
-        most = np.fmin(self.tactic.rho_of_stake * stiffness, RHO_GROWTH * self._rho)
-        least = np.fmin(LEAST_OF_FIRST * self._first_rho, LEAST_OF_STAKE * stiffness)
+        """Reduce ρ with μ. With a large ρ, the duals would lag while the barrier converged."""
+        stiffness = (next_mu + self._cost_per_limit) / self.start.power**2
+        most = np.fmin(self.tactic.rho_of_cost * stiffness, RHO_GROWTH * self._rho)
+        least = np.fmin(LEAST_OF_FIRST * self._first_rho, LEAST_OF_COST * stiffness)
         rho = np.fmax(np.fmin(self._allowed_rho, most), least * self.tactic.has_floor)
         self._rho = np.where(self.active, rho, self._rho)
 
     @property
-    def _money_per_limit(self) -> Array:
-        return self.money / self.gap * self.mu
+    def _cost_per_limit(self) -> Array:
+        return self.cost_scale / self.gap * self.mu
 
     def _add_curvature_of_rows(self) -> None:
-        """H is the Lagrangian's, without the terms whose duals make them concave."""
+        """Add the rows' curvature to H, except for terms that their duals make concave."""
         if (terms := self.rows.own.terms) is not None:
             weight = -self.y[terms.row]
             convex = np.where(weight * self._bends > 0, weight, 0.0)
@@ -155,10 +165,10 @@ class VectorNewton(Newton):
         return self.agents.part.spread(self._rho) * self.scaling.gain**2
 
     def _factorise(self, x: Array, inverse_hessian: Array, share: Array | float) -> None:
-        """δ is `share` of the diagonal, plus the curvature of a barrier on the largest duals."""
+        """Factorise with δ = `share`·diagonal + the curvature of a barrier on the largest duals."""
         rows, jacobian = self.rows, self.rows.jacobian(x)
         terms = jacobian.data**2 * inverse_hessian[jacobian.indices]
         diagonal = np.bincount(rows.own.row_of_entry, terms, len(rows.row))
         largest = self.tactic.largest_dual * self.start.price[rows.group] / self.scaling.row
-        slip = rows.weight * self.mu[rows.group] / largest + ROW_SLIP * rows.own.flow(x)
-        self.system.factorise(jacobian, inverse_hessian, share * diagonal + slip / largest)
+        violation = rows.weight * self.mu[rows.group] / largest + ROW_VIOLATION * rows.own.flow(x)
+        self.system.factorise(jacobian, inverse_hessian, share * diagonal + violation / largest)

@@ -1,4 +1,4 @@
-"""Puts the variables on one scale: watts, MWh, cubic metres, radians and money all occur."""
+"""Equilibrates rows and variables, which may be in watts, MWh, cubic metres, radians or dollars."""
 
 from typing import NamedTuple
 
@@ -7,14 +7,16 @@ import numpy as np
 from pyomo_dana.linalg.arrays import Array, Labels
 from pyomo_dana.methods.dana.vector.kkt import KktSystem
 
-# Scaling ends when no variable's gain changes by more than this factor, or after so many passes.
-# Newton's step does not depend on it; only the start and the regularisation do.
+# Scaling stops when no variable's gain changes by more than this factor, or after this many passes.
+# Newton's step does not depend on the scaling; only the start and the regularisation do.
 SETTLED, MOST_PASSES = 3.0, 12
 
 
 class Scaling(NamedTuple):
-    gain: Array  # the power that one unit of each variable is worth
-    row: Array  # the units of each held row in one unit of power
+    """The factors that convert variables and rows to a common unit of power."""
+
+    gain: Array  # the power per unit of each variable
+    row: Array  # the units of each held row per unit of power
 
 
 def equilibrate(system: KktSystem) -> Scaling:
@@ -22,16 +24,16 @@ def equilibrate(system: KktSystem) -> Scaling:
     agents, own = system.agents, system.rows.own
     x = np.clip(1.0, agents.lower, agents.upper)
     entries = np.where(own.matrix.data != 0, own.matrix.data, system.rows.jacobian(x).data)
-    # A slack takes the unit of its row, and has no say in it.
+    # A slack variable takes the scale of its row, and does not affect that scale.
     kept = (entries != 0) & np.isfinite(entries)
     rows = Labels(own.row_of_entry[kept], len(own))
     columns = Labels(own.matrix.indices[kept], len(x))
-    logs, has_say = np.log(abs(entries[kept])), ~system.rows.is_slack[columns.of]
-    voters = Labels(rows.of[has_say], len(own))
+    logs, not_slack = np.log(abs(entries[kept])), ~system.rows.is_slack[columns.of]
+    scaling_rows = Labels(rows.of[not_slack], len(own))
     gain, change = np.zeros(len(x)), np.full(len(agents.demand), np.inf)  # gains as logarithms
     for _ in range(MOST_PASSES):
-        scaled = (logs - gain[columns.of])[has_say]
-        ends = np.column_stack([voters.max(scaled), voters.max(-scaled)])
+        scaled = (logs - gain[columns.of])[not_slack]
+        ends = np.column_stack([scaling_rows.max(scaled), scaling_rows.max(-scaled)])
         ends, (changed,) = system.maxima(ends, [change])
         row = np.nan_to_num((ends[:, 0] - ends[:, 1]) / 2)
         scaled, settled = logs - row[rows.of], changed < np.log(SETTLED)

@@ -1,4 +1,4 @@
-"""The Newton system by elimination along the agents' tree: many rows, each among few agents."""
+"""Solves the Newton system by elimination along the agents' spanning tree."""
 
 from collections.abc import Sequence
 
@@ -12,6 +12,8 @@ from pyomo_dana.problem.agents import Agents
 
 
 class SparseSystem(KktSystem):
+    """The Newton system for many coupling rows, each shared by few agents."""
+
     def __init__(self, agents: Agents, mixer: Mixer) -> None:
         super().__init__(agents, mixer)
         rows = self.rows

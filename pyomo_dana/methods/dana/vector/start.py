@@ -1,4 +1,4 @@
-"""The barrier's start for vector agents: near the least move that meets the rows."""
+"""The starting point for vector agents, near the least-squares move that satisfies the rows."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,33 +11,33 @@ from pyomo_dana.methods.dana.barrier import Barrier
 from pyomo_dana.methods.dana.vector.kkt import KktSystem
 from pyomo_dana.methods.dana.vector.scaling import Scaling
 
-# Damps the least-squares move, so that dependent rows do no harm.
+# Regularises the least-squares problem, so that dependent rows do no harm.
 LEAST_SQUARES_DAMPING = 1e-10
-# A range of more spans than this is as good as none.
+# A variable whose range exceeds this many spans is treated as unlimited.
 WIDE = 100
-# μ starts at this share of the most that a move over the widest span could cost.
+# μ starts at this fraction of the largest cost that a move over the widest span could have.
 FIRST_MU = 0.3
-# The typical move is a mean over at most this many variables for each one that moves.
+# The typical move is averaged over at most this many variables per variable that moves.
 MOST_AT_REST = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """The barrier, and three scales for each group."""
+    """The initial barrier, and three scales for each group."""
 
     barrier: Barrier
     mu: Array
     power: Array  # a typical move
-    price: Array  # the dearest marginal cost
+    price: Array  # the highest marginal cost
 
 
 def least_squares_start(
     system: KktSystem, scaling: Scaling, moves_inside: float, near: Array | float
 ) -> Start:
-    """Each variable starts `moves_inside` typical moves from its limits, or midway between them.
+    """Start each variable `moves_inside` typical moves from its limits, or midway between them.
 
-    The move is from `near`. So a variable is scaled by how far it moves, wherever it sits and
-    however far its limits are.
+    The least-squares move is measured from `near`. A variable is thus scaled by how far it moves,
+    regardless of its level and of the distance to its limits.
     """
     agents, gain, spread = system.agents, scaling.gain, system.agents.part.spread
     lower, upper, moves = agents.lower, agents.upper, agents.lower < agents.upper
@@ -60,7 +60,7 @@ def least_squares_start(
 
 
 def _typical_move(system: KktSystem, scaling: Scaling, move: Array) -> Array:
-    """The root mean square move of variables with a limit; if none moves, their typical range."""
+    """Return the RMS move of the variables with a limit, or their typical range if none moves."""
     agents, gain = system.agents, scaling.gain
     width = (agents.upper - agents.lower) * gain
     limited = (width > 0) & (np.isfinite(agents.lower) | np.isfinite(agents.upper))
@@ -73,7 +73,8 @@ def _typical_move(system: KktSystem, scaling: Scaling, move: Array) -> Array:
         1.0 * boxed,
     )
     squares, fourths, movers, logs, boxes = system.sums([agents.node_sum(term) for term in terms])
-    # A lone store moves only in its first hours, and a year of rest would dilute that to nothing.
+    # A single storage unit moves only in its first hours, and a year of idle hours would dilute the
+    # mean to nothing.
     moving = squares**2 / np.where(fourths > 0, fourths, 1)
     movers = np.minimum(movers, MOST_AT_REST * moving)
     power = np.sqrt(squares / np.maximum(movers, 1))

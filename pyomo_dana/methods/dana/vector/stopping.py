@@ -1,4 +1,4 @@
-"""The optimality test for vector agents, as they add it up over the network."""
+"""The optimality test for vector agents, with its terms summed over the network."""
 
 import numpy as np
 
@@ -15,20 +15,20 @@ from pyomo_dana.problem.optimality import (
     extremes,
     farthest,
     gap_scale,
+    gap_scale_terms,
     pinned,
     positive,
     row_residuals,
     row_scale,
     signed,
-    stakes,
 )
 
 
 def audit(system: KktSystem, tol: float, at: Point) -> Array:
-    """Each group's worst error in a row or in the gap, over what `tol` allows."""
+    """Return each group's worst row violation or duality gap, relative to the tolerance."""
     agents, rows, own = system.agents, system.rows, system.rows.own
     holder, limits = Labels(rows.node, len(agents.demand)), (agents.lower, agents.upper)
-    real = ~rows.is_slack  # the certificate knows no slacks
+    real = ~rows.is_slack  # the certificate has no slack variables
     x, y = np.clip(at.x, *limits) * real, signed(at.y, own)
 
     scales, most = _agree_on_scales(system, x)
@@ -44,12 +44,14 @@ def audit(system: KktSystem, tol: float, at: Point) -> Array:
     )
     position = Position.of(agents.costs, limits, x, own, y)
     gaps = np.where(real, position.gaps(scales.spread(agents.part), MARGIN * tol), 0.0)
-    endless = ~np.isfinite(gaps)  # a sweep cannot carry these, so the flood does
-    worst = np.where(agents.node_max(1.0 * endless) > 0, np.inf, worst)
-    unpaid = holder.sum(rows.weight * (abs(slackness) + abs(y) * activity_error))
-    gap = agents.node_sum(np.where(endless, 0.0, gaps)) + unpaid
-    money = agents.node_sum(stakes(agents.costs.value(x), counted, y @ rows.jacobian(x)))
-    return _verdict(Sums(system.mixer, [gap, money], REFINEMENT, most=[worst]), scales, tol)
+    infinite = ~np.isfinite(gaps)  # a sweep cannot average inf, so the flood carries it
+    worst = np.where(agents.node_max(1.0 * infinite) > 0, np.inf, worst)
+    row_gap = holder.sum(rows.weight * (abs(slackness) + abs(y) * activity_error))
+    gap = agents.node_sum(np.where(infinite, 0.0, gaps)) + row_gap
+    cost_scale = agents.node_sum(
+        gap_scale_terms(agents.costs.value(x), counted, y @ rows.jacobian(x))
+    )
+    return _verdict(Sums(system.mixer, [gap, cost_scale], REFINEMENT, most=[worst]), scales, tol)
 
 
 def _row_terms(own: Rows, x: Array, counted: Array, ones: Array) -> Array:
@@ -58,7 +60,7 @@ def _row_terms(own: Rows, x: Array, counted: Array, ones: Array) -> Array:
 
 
 def _agree_on_scales(system: KktSystem, x: Array) -> tuple[Scales, Array]:
-    """Each group's scales, and the most that each variable counts for in them."""
+    """Return each group's scales, and the cap on each variable's magnitude in them."""
     agents, rows, own = system.agents, system.rows, system.rows.own
     holder, limits = Labels(rows.node, len(agents.demand)), (agents.lower, agents.upper)
     each = extremes(agents.costs, limits, x)
@@ -76,9 +78,9 @@ def _agree_on_scales(system: KktSystem, x: Array) -> tuple[Scales, Array]:
 
 def _verdict(sums: Sums, scales: Scales, tol: float) -> Array:
     def error(sign: int) -> Array:
-        """The worst that the sums' errors allow for the sign 1, and the best for -1."""
-        (gap, money), (gap_error, money_error) = sums.value, sign * sums.error
-        gap = (gap + gap_error) / gap_scale(money - money_error, scales)
+        """Return the worst result that the sums' errors allow for sign 1, and the best for -1."""
+        (gap, cost_scale), (gap_error, scale_error) = sums.value, sign * sums.error
+        gap = (gap + gap_error) / gap_scale(cost_scale - scale_error, scales)
         return np.maximum(gap, sums.most[0]) / (MARGIN * tol)
 
     while ((error(1) > 1) & (error(-1) <= 1)).any() and sums.refine(REFINEMENT):

@@ -1,8 +1,8 @@
 """The exact finish for one balance: Newton steps on the price with the barrier removed.
 
-Curved units respond to the price, linear ones sit at a limit, and those tied with the price
-share what is missing. Near the optimum one step is exact. Farther away the steps may fail, and
-the barrier takes over.
+Curved units respond to the price, linear units sit at a limit, and linear units whose cost equals
+the price share the mismatch. Near the optimum one step is exact. Farther away the steps may fail,
+and the interior-point (barrier) method takes over.
 """
 
 from collections.abc import Iterator
@@ -22,29 +22,32 @@ from pyomo_dana.methods.dana.scalar.progress import Progress
 from pyomo_dana.methods.dana.scalar.shares import Shares
 from pyomo_dana.problem.agents import Agents
 
-# A sweep goes this many times farther than its error asks, since falling short costs a flood.
+# A sweep aims at this many times the reduction that it needs, since falling short costs a flood.
 SWEEP_MARGIN = 3
-# One refinement gains at most nine digits; after them the plan may be another one.
+# One refinement gains at most nine digits, because the plan may have changed by then.
 MOST_REFINEMENT = 1e9
-# A step makes progress if it leaves at most this share of the least mismatch so far (loose).
+# A step makes progress if it leaves at most this fraction of the least mismatch so far (loose).
 PROGRESS = 0.5
-# A step that only confirms another counts as this much of a step without progress (loose).
+# A step that only confirms another counts as this fraction of a step without progress (loose).
 CONFIRMATION = 0.3
 
 
 class Finish:
+    """Runs the price search, and records its iterates in `progress`."""
+
     def __init__(self, agents: Agents, mixer: Mixer, progress: Progress, tol: float) -> None:
         self.agents, self.mixer, self.progress, self.tol = agents, mixer, progress, tol
         self.response = Response(agents)
-        self.overview: Overview | None = None  # of each group, once a flood has carried it
+        self.overview: Overview | None = None  # set once a flood has carried it
 
     def attempt(
         self, groups: Each, search: Search, shares: Shares | None, reduction: Each, patience: int
     ) -> Iterator[Iterate]:
         """Step until each of `groups` is done, or has made `patience` steps without progress.
 
-        Each step answers the price, surveys the answers with a sweep of `reduction`, and plans.
-        A final step that rounding may have spoilt is taken `again`, from fresh shares.
+        Each step computes the best responses to the price, sums them with a sweep of `reduction`,
+        and plans the next price. A final step that rounding may have spoilt is repeated from fresh
+        shares.
         """
         agents, x, groups = self.agents, self.progress.x, each(groups)
         setbacks, least_missing, first = 0.0, np.inf, each(reduction)
@@ -73,14 +76,15 @@ class Finish:
             search.price = where(again, plan.price, search.price)
 
     def _next_reduction(self, survey: Survey) -> Each:
-        """What this survey needed, less the margin that `_survey` adds. It spares refinements.
+        """Return the reduction that this survey needed, without the margin that `_survey` adds.
 
-        Beyond n, the number of nodes, it served a last step, and is more than a search needs.
+        Starting from it saves refinements. It is capped at the number of nodes, since only a last
+        step needs more.
         """
         return lesser(survey.reduction / SWEEP_MARGIN, each(self.mixer.population))
 
     def _shares(self, shares: Shares | None, before: Array, x: Array) -> Shares:
-        """Swept shares are kept, since they are nearly even."""
+        """Return the shares at `x`. Swept shares are reused, since they are nearly equal."""
         if shares is None or self.mixer.exact:
             return Shares.fresh(self.agents, x)
         return shares.less(self.agents.supply(x - before))
@@ -88,7 +92,11 @@ class Finish:
     def _survey(
         self, groups: Each, price: Each, answer: Answer, shares: Shares, reduction: Each
     ) -> tuple[Survey, Each]:
-        """The first of a warm start brings the overview, and leaves out groups that defy it."""
+        """Return a survey at `price`, and the groups that continue.
+
+        The first survey of a warm start also carries the overview, and drops the groups in which a
+        response to the price is infinite.
+        """
         extra = () if self.overview else self.response.overview()
         reduction = SWEEP_MARGIN * each(reduction)
         survey = Survey(self.agents, self.mixer, groups, answer, shares, reduction, extra)
@@ -98,7 +106,7 @@ class Finish:
         return survey, groups
 
     def _plan(self, survey: Survey, groups: Each, price: Each) -> Plan:
-        """Refine each group's sums until its plan can bear their errors."""
+        """Refine each group's sums until their errors are small enough for its plan."""
         assert self.overview is not None
         while True:
             plan = plan_step(survey, price, self.overview, self.mixer, self.tol)
@@ -120,7 +128,7 @@ class Finish:
         return np.where(self.agents.part.spread(again), balanced, answer.x), again
 
     def _balanced(self, answer: Answer, plan: Plan) -> Array:
-        """The outputs after a final step: x + Δλ·∂x/∂λ + fraction·room."""
+        """Return the outputs after a final step: x + Δλ·∂x/∂λ + fraction·room."""
         agents, spread = self.agents, self.agents.part.spread
         dx = 0.0 if answer.sensitivity is None else answer.sensitivity * spread(plan.dprice)
         if answer.room_up is not None:

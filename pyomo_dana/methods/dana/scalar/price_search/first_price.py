@@ -1,4 +1,4 @@
-"""Where the finish starts: the price that meets the demand if marginal costs are bell-shaped."""
+"""The finish's first price, which meets the demand if marginal costs are normally distributed."""
 
 from typing import NamedTuple
 
@@ -11,34 +11,34 @@ from pyomo_dana.methods.dana.scalar.price_search.overview import Overview
 from pyomo_dana.methods.dana.scalar.price_search.response import Response
 from pyomo_dana.methods.dana.scalar.price_search.search import Search
 
-# The sweep's reduction. It leaves errors of a few percent, which are less than the bell's.
+# The sweep's reduction. It leaves errors of a few percent, less than the normal model's own.
 ROUGH_REDUCTION = 20
 # The normal distribution's quantile is about log(φ/(1 - φ)) over this (Haley, 1952).
 LOGISTIC_SCALE = 1.702
-# The bell says nothing about this share of the capacity at either end.
+# The normal model is not trusted within this fraction of the capacity at either end.
 TAIL = 0.02
-# The first window, in deviations: about the error that the bell leaves.
+# The first window, in standard deviations. It is about the error of the normal model.
 FIRST_WINDOW = 0.6
-# The sums' errors can cancel the variance, so the deviation is at least this share of the mean's
-# distance from the origin.
+# The sums' errors can cancel the variance, so the standard deviation is at least this fraction of
+# the mean's distance from the origin.
 LEAST_DEVIATION = 0.1
 
 
 class Moments(NamedTuple):
-    """Of marginal cost over capacity, from a common origin; a node's terms, or their sums."""
+    """The capacity-weighted moments of marginal cost about a common origin, per node or summed."""
 
     capacity: Array
     first: Array
     second: Array
-    wanted: Array  # the demand beyond the least supply
+    wanted: Array  # the demand minus the least possible supply
 
 
 def first_search(
     response: Response, mixer: Mixer, overview: Overview, power: Array, groups: Each
 ) -> Search:
-    """λ = mean + deviation · the normal quantile of wanted/capacity, in `groups`.
+    """Start a search in `groups` at λ = mean + deviation · normal quantile of wanted/capacity.
 
-    No variable counts for more than all nodes at their typical `power`.
+    Each variable's limits are clipped to the typical `power` times the number of nodes.
     """
     first, last = -overview.minus_first, overview.last
     origin = where(finite(first), first, where(finite(last), last, 0.0))
@@ -58,7 +58,7 @@ def first_search(
 
 
 def _moments(response: Response, origin: Each, reach: Array) -> Moments:
-    """A variable's marginal cost is spread evenly from u to v, over its capacity."""
+    """Return each node's moments. A variable's marginal cost is uniform from u to v."""
     agents, a = response.agents, response.coefficient
     farthest = agents.part.spread(reach) / abs(a)
     ends = np.maximum(agents.lower, -farthest), np.minimum(agents.upper, farthest)

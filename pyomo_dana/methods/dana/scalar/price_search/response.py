@@ -1,4 +1,4 @@
-"""Each variable's best response to a price, with no barrier. All of it is local."""
+"""Each variable's best response to a price, with no barrier. It needs no messages."""
 
 from typing import Any, NamedTuple
 
@@ -11,48 +11,51 @@ from pyomo_dana.methods.dana.scalar.price_search.roots import where_slope_is
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.tolerances import NEAR_INFINITY, ROUNDING
 
-# Stands in for a tied unit's endless room. A sweep cannot carry inf, and no mismatch comes near it.
-ENDLESS_ROOM = 1e50
+# Replaces a tied unit's infinite headroom, since a sweep cannot average inf. No mismatch is as
+# large.
+UNLIMITED_ROOM = 1e50
 
 
 class Kinks(NamedTuple):
-    """The nearest prices on one side at which supply bends: +inf above and -inf below for none.
+    """The nearest breakpoints of supply on one side of a price; +inf above or -inf below if none.
 
-    A smooth cost bends everywhere. Its stop is the opposite infinity, so no step counts as exact.
+    A smooth cost's supply is nonlinear everywhere. Its `stop` is the opposite infinity, so no step
+    counts as exact.
     """
 
     start: Any  # a variable leaves a limit
-    jump: Any  # the same, of a flat variable: it goes to its other limit at once
+    jump: Any  # a flat variable leaves a limit, and jumps to its other limit
     stop: Any  # a curved variable reaches a limit
 
 
 class Answer(NamedTuple):
-    """The variables at one price. What only concerns a kind that no group has is None."""
+    """The best responses to one price. A field is None if no group has a variable that needs it."""
 
     x: Array
     paid: Each  # a·λ
     sensitivity: Array | None  # ∂x/∂λ = a/f'' for a curved variable within its limits, else 0
-    rise: Array | None  # of supply over the window; 0 for a tied variable or a smooth cost
-    room_up: Array | None  # the move that takes a tied variable to its most supply, else 0
-    room_down: Array | None  # and to its least
+    rise: Array | None  # the rise of supply over the window; 0 for a tied variable or a smooth cost
+    room_up: Array | None  # the move that takes a tied variable to its greatest supply, else 0
+    room_down: Array | None  # the move that takes a tied variable to its least supply, else 0
     above: Kinks
     below: Kinks
 
 
 class Response:
-    """A variable enters the margin at the price `enter`, and leaves it at the price `leave`.
+    """The supply curve of each variable.
 
-    Below the first it supplies least, and above the second most.
-    It is flat if the two are one price, as for a linear cost, and else curved. A flat variable is
-    tied when the price is its own: any output then suits it.
+    A variable is marginal between the prices `enter` and `leave`. It supplies least below `enter`,
+    and most above `leave`. It is flat if the two prices are equal, as for a linear cost, and curved
+    otherwise. A flat variable is tied when the price equals its marginal cost, so that any output
+    is optimal for it.
     """
 
     def __init__(self, agents: Agents) -> None:
         self.agents = agents
         costs, lower, upper, a = agents.costs, agents.lower, agents.upper, agents.coefficient
-        # A variable in no balance is alone in its group, and answers the price 0.
+        # A variable in no balance is alone in its group, and responds to the price 0.
         self.coefficient: Array | float = 1.0 if a is None else np.where(a == 0, 1.0, a)
-        self._least, self._most = lower, upper  # the values of x at which it supplies so
+        self._least, self._most = lower, upper  # the x of least and of greatest supply
         if a is not None:
             self._least, self._most = np.where(a < 0, upper, lower), np.where(a < 0, lower, upper)
         enter, leave = (
@@ -69,14 +72,14 @@ class Response:
         self._hessian = abs(2 * costs.c2) * self._curved
         self._supply_slope = self.coefficient**2 / self._hessian
         self._sensitivity = self.coefficient / np.maximum(self._hessian, excluding(~self._curved))
-        self._width = np.minimum((upper - lower) * np.abs(self.coefficient), ENDLESS_ROOM)
+        self._width = np.minimum((upper - lower) * np.abs(self.coefficient), UNLIMITED_ROOM)
         if costs.smooth:
             self._width[costs.is_smooth & ~self.flat] = 0
         self._open_ends = self._opened(enter, leave, fixed)
         self._enter, self._leave = enter, leave
 
     def overview(self) -> Overview:
-        """Each node's own, to be flooded."""
+        """Return each node's own `Overview`, to be reduced by a flood."""
         agents, (floor, minus_ceiling, minus_first) = self.agents, self._open_ends
         prices = map(agents.node_max, (floor, minus_ceiling, minus_first, self._leave))
         kinds = self.flat, self._curved, agents.costs.is_smooth
@@ -86,17 +89,17 @@ class Response:
     def _opened(self, enter: Array, leave: Array, fixed: Mask) -> tuple[Array, Array, Array]:
         """Move `enter` and `leave` to ∓inf where a limit is missing.
 
-        Return each variable's `floor`, `minus_ceiling` and `minus_first`, as in `Overview`. A
-        fixed variable has left at every price.
+        Return each variable's `floor`, `minus_ceiling` and `minus_first`, as in `Overview`. For a
+        fixed variable, `enter` and `leave` are both -inf.
         """
         a = self.agents.coefficient
-        bottomless, topless = np.isinf(self._least), np.isinf(self._most)
-        floor = np.where(bottomless, enter, -np.inf)
-        minus_ceiling = np.where(topless, -leave, -np.inf)
+        unbounded_below, unbounded_above = np.isinf(self._least), np.isinf(self._most)
+        floor = np.where(unbounded_below, enter, -np.inf)
+        minus_ceiling = np.where(unbounded_above, -leave, -np.inf)
         if a is not None:
             floor[a == 0] = minus_ceiling[a == 0] = 0
-        enter[bottomless | np.isnan(enter)] = -np.inf
-        leave[topless | np.isnan(leave)] = np.inf
+        enter[unbounded_below | np.isnan(enter)] = -np.inf
+        leave[unbounded_above | np.isnan(leave)] = np.inf
         minus_first = -enter
         minus_first[fixed] = enter[fixed] = leave[fixed] = -np.inf
         return floor, minus_ceiling, minus_first
@@ -104,7 +107,8 @@ class Response:
     def to(self, price: Each, window: Each, x: Array, known: Overview | None) -> Answer:
         """Minimise f(x) - a·price·x within the limits. Tied variables keep their `x`.
 
-        `price` and `window` are by group. Until the overview is `known`, every kind may occur.
+        `price` and `window` have one value per group. Until the overview is `known`, every kind of
+        cost is assumed to occur.
         """
         any_flat = known is None or some(known.flat > 0)
         any_curved = known is None or some(known.curved > 0)
@@ -126,7 +130,7 @@ class Response:
         )
 
     def _outputs(self, price: Each, x: Array, entered: Mask, left: Mask, tied: Any) -> Array:
-        """Where f'(x) = a·price, or else at a limit. A flat variable divides by 0 to reach one."""
+        """Solve f'(x) = a·price within the limits. A flat variable divides by 0 and is clipped."""
         agents, costs = self.agents, self.agents.costs
         paid = price * self.coefficient
         best = (paid - costs.c1) / self._hessian
@@ -145,10 +149,10 @@ class Response:
         return np.where(curved & (curvature > 0), self.coefficient / curvature, 0.0)
 
     def _rise(self, price: Each, window: Each, tied: Any) -> Array:
-        """a²/f'' times the window's overlap with [enter, leave]; a flat variable's whole width."""
+        """Return a²/f'' times the window's overlap with [enter, leave]; the full range if flat."""
         rise = np.minimum(price + window, self._leave)
         rise -= np.maximum(price - window, self._enter)
-        rise *= self._supply_slope  # 0·inf for a flat variable in the window: fmin passes over it
+        rise *= self._supply_slope  # 0·inf for a flat variable in the window: fmin ignores the NaN
         np.maximum(np.fmin(rise, self._width, out=rise), 0, out=rise)
         rise[tied] = 0
         return rise * (window > 0) if np.ndim(window) else rise
@@ -156,14 +160,14 @@ class Response:
     def _rooms(self, x: Array, tied: Any) -> tuple[Array, Array]:
         up, down = np.zeros((2, len(x)))
         if len(tied):
-            up[tied] = (self._most[tied] - x[tied]).clip(-ENDLESS_ROOM, ENDLESS_ROOM)
-            down[tied] = (self._least[tied] - x[tied]).clip(-ENDLESS_ROOM, ENDLESS_ROOM)
+            up[tied] = (self._most[tied] - x[tied]).clip(-UNLIMITED_ROOM, UNLIMITED_ROOM)
+            down[tied] = (self._least[tied] - x[tied]).clip(-UNLIMITED_ROOM, UNLIMITED_ROOM)
         return up, down
 
     def _kinks(
         self, entered: Mask, left: Mask, curved: Mask | None, any_flat: bool
     ) -> tuple[Kinks, Kinks]:
-        """Each variable's kinks above the price, and below it."""
+        """Return each variable's kinks above the price, and below it."""
         start_above = np.maximum(self._enter, excluding(entered))
         start_below = np.minimum(self._leave, excluding(left))
         if curved is None:  # every start is a jump
@@ -171,7 +175,7 @@ class Response:
         costs, if_curved = self.agents.costs, excluding(curved)
         stop_above = np.maximum(self._leave, -if_curved)
         stop_below = np.minimum(self._enter, if_curved, out=if_curved)
-        if costs.smooth:  # which bends at every price
+        if costs.smooth:  # a smooth cost's supply is nonlinear at every price
             bends = curved & costs.is_smooth
             stop_above[bends], stop_below[bends] = -np.inf, np.inf
         jump_above = np.maximum(start_above, -self._inf_if_flat) if any_flat else None
@@ -182,9 +186,10 @@ class Response:
 
 
 def excluding(mask: Mask) -> Array:
-    """+inf in `mask` and -inf elsewhere.
+    """Return +inf in `mask` and -inf elsewhere.
 
-    A maximum with it leaves those entries out of a later minimum, and is much faster than `where`.
+    A maximum with this array excludes the masked entries from a later minimum, and is much faster
+    than `where`.
     """
     signs = mask.astype(float)
     signs -= 0.5

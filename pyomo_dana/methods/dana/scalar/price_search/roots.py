@@ -6,20 +6,20 @@ from pyomo_dana.linalg.arrays import Array, Mask
 from pyomo_dana.problem.agents import Agents
 
 EPSILON = float(np.finfo(float).eps)
-# A slope within this share of `paid` is as close as its own rounding lets it come: a few
-# operations, each off by up to an epsilon.
+# A slope within this fraction of `paid` is accurate to its own rounding error, which comes from a
+# few operations that are each off by up to one epsilon.
 SLOPE_TOLERANCE = 4.5 * EPSILON
 # A step spans at most this many times |x|, or 1, so that a steep cost cannot overflow.
 MOST_GROWTH = 4
-# A Newton step that is not this much shorter than the last gives way to halving the bracket.
-# So two steps gain at least what one halving does: 0.7² < 1/2.
+# A Newton step longer than this fraction of the last is replaced by bisection. So two steps gain at
+# least as much as one bisection: 0.7² < 1/2.
 LEAST_CONTRACTION = 0.7
-# Enough to grow to 1e30, and then to halve a bracket down to the last bit twice over.
+# This is enough steps to grow to 1e30, and then to bisect to the last bit twice over.
 MOST_STEPS = 200
 
 
 def where_slope_is(paid: Array, agents: Agents, x: Array, searching: Mask) -> Array:
-    """Newton's method from `x` for the variables in `searching`, kept inside a bracket."""
+    """Solve f'(x) = `paid` for the variables in `searching`, by bracketed Newton steps from `x`."""
     costs, low, high = agents.costs, agents.lower, agents.upper
     last_step = np.full(len(x), np.inf)
     for _ in range(MOST_STEPS):

@@ -1,4 +1,4 @@
-"""Where the finish goes when Newton's step is not yet exact. Every agent works out the same."""
+"""The next price when Newton's step is not yet exact. Every agent computes the same value."""
 
 from typing import NamedTuple
 
@@ -9,13 +9,15 @@ from pyomo_dana.methods.dana.scalar.price_search.overview import Overview
 from pyomo_dana.methods.dana.scalar.price_search.plan import Plan
 from pyomo_dana.methods.dana.scalar.price_search.survey import Survey
 
-# The next window is this share of the last step: about the error that such a step leaves.
+# The next window is this fraction of the last step, which is about the error of such a step.
 WINDOW_SHARE = 0.2
-# After a window that held no kink, the next is this many times the way to the nearest (loose).
+# After a window with no kink, the next is this many times the distance to the nearest kink (loose).
 WINDOW_GROWTH = 4
-# A step that is put back into the bracket stays this share of it from each end, so that it shrinks.
+# A step that is moved back into the bracket stays this fraction of the bracket's width from each
+# end, so that the bracket shrinks.
 BRACKET_MARGIN = 0.1
-# A narrow window may hold only small units, so its secant is trusted for this many windows (loose).
+# A narrow window may contain only small units, so its secant is trusted for at most this many
+# windows (loose).
 SECANT_REACH = 25
 
 
@@ -23,8 +25,8 @@ class End(NamedTuple):
     """One end of the bracket."""
 
     price: Each
-    missing: Each  # |mismatch| there
-    jump: Each  # the first one inwards
+    missing: Each  # |mismatch| at that price
+    jump: Each  # the nearest jump towards the other end
 
     def moved(self, groups: Each, to: "End") -> "End":
         return End(*(where(groups, new, old) for new, old in zip(to, self, strict=True)))
@@ -33,8 +35,8 @@ class End(NamedTuple):
 class Search:
     """Newton steps on each group's price, with the slope of supply over price ± window.
 
-    Linear units make supply a staircase, whose tangent says nothing. Its secant does. A window of 0
-    stays 0: from a price that is already close, the tangent and the kinks do better.
+    Linear units make supply a staircase, whose tangent is uninformative, so a secant is used. A
+    window of 0 stays 0: from a price that is already close, the tangent and the kinks work better.
     """
 
     def __init__(self, price: Each, window: Each) -> None:
@@ -42,7 +44,7 @@ class Search:
         self._low, self._high = End(-np.inf, np.nan, np.nan), End(np.inf, np.nan, np.nan)
 
     def step(self, groups: Each, survey: Survey, plan: Plan, overview: Overview) -> Each:
-        """Move the price and the window of `groups`. Return those that had somewhere to go."""
+        """Update the price and the window of `groups`. Return the groups whose price moved."""
         price, rising, above, below = self.price, plan.rising, survey.above, survey.below
         jump = where(rising, above.jump, below.jump)
         kink = where(
@@ -65,14 +67,14 @@ class Search:
         return going
 
     def _end(self, survey: Survey, plan: Plan, kink: Each, jump: Each) -> End:
-        """The price is an end of the bracket; or `kink` is, if supply there surely still misses."""
+        """Return a bracket end: `kink` if the mismatch surely keeps its sign, else the price."""
         slope, error, missing = greater(survey.total.slope, 0.0), survey.error, abs(plan.missing)
         way = abs(kink - self.price)
         sure = missing - error.mismatch > (slope + error.slope) * way
         return End(where(sure, kink, self.price), missing - where(sure, slope * way, 0.0), jump)
 
     def _newton(self, survey: Survey, plan: Plan, kink: Each, jump: Each) -> tuple[Each, Each]:
-        """λ + missing/max(tangent, secant), and whether a kink took the place of that.
+        """Return λ + missing/max(tangent, secant), and whether a kink replaced that value.
 
         A step goes at least to the next kink. It stops at the next jump if it follows the tangent
         alone, or if the bracket holds no other jump.
@@ -89,7 +91,7 @@ class Search:
         return where(at_jump, jump, onward), at_jump | at_kink
 
     def _within(self, low: Each, high: Each, price: Each, on_kink: Each, rising: Each) -> Each:
-        """A step beyond the bracket gives way to the chord between its ends, or to its middle."""
+        """Replace a step beyond the bracket by the chord's root, or by the bracket's midpoint."""
         far = where(rising, high, low)
         beyond = where(rising, price >= far, price <= far) & ~(on_kink & (price == far))
         share = self._low.missing / (self._low.missing + self._high.missing)

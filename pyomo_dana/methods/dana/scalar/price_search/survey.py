@@ -1,4 +1,8 @@
-"""What the agents tell each other at one price."""
+"""The sums and extremes that the agents exchange at one price.
+
+A sweep (Chebyshev-accelerated averaging) gives the sums, and a flood (min/max consensus) gives the
+extremes.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -11,26 +15,26 @@ from pyomo_dana.methods.dana.mixing import Mixer, Sums
 from pyomo_dana.methods.dana.scalar.price_search.response import Answer, Kinks
 from pyomo_dana.methods.dana.scalar.shares import Shares
 from pyomo_dana.problem.agents import Agents
-from pyomo_dana.problem.optimality import stakes
+from pyomo_dana.problem.optimality import gap_scale_terms
 
 ZERO, INFINITY = np.float64(0), np.float64(np.inf)
 
 
 class Totals(NamedTuple):
-    """The columns of a survey's sweep; or their sums, or the errors of those."""
+    """The columns of a survey's sweep; also used for their sums, and for the sums' errors."""
 
     mismatch: Each  # d - Σax
-    slope: Each  # of supply against the price: Σa²/f'', over curved variables within their limits
-    room_up: Each  # the supply that tied variables can add,
-    room_down: Each  # and minus what they can give up
-    rise: Each  # of supply, from price - window to price + window, without the tied variables
-    stakes: Each  # the money against which a gap is measured
+    slope: Each  # d(supply)/dλ = Σa²/f'', over curved variables within their limits
+    room_up: Each  # the supply that tied variables can add
+    room_down: Each  # minus the supply that tied variables can give up
+    rise: Each  # the rise of supply over price ± window, without the tied variables
+    cost_scale: Each  # the scale of the relative duality gap
 
 
 class Survey:
-    """One sweep and one flood, in `groups`. The maxima of `extra` travel in the same flood.
+    """One sweep and one flood in `groups`. The same flood finds the maxima of `extra`.
 
-    A field that is None in the answer is known to say nothing, and is not sent.
+    A field that is None in `answer` carries no information, and is not sent.
     """
 
     def __init__(
@@ -49,7 +53,9 @@ class Survey:
                 shares.values,
                 *(None if change is None else agents.supply(change) for change in linear),
                 None if answer.rise is None else agents.node_sum(answer.rise),
-                agents.node_sum(stakes(agents.costs.value(answer.x), answer.x, answer.paid)),
+                agents.node_sum(
+                    gap_scale_terms(agents.costs.value(answer.x), answer.x, answer.paid)
+                ),
             ]
         )
         flow = agents.node_max(abs(agents.weighted(answer.x)))
@@ -63,12 +69,12 @@ class Survey:
         self.above = above._replace(start=lesser(above.start, above.jump))
         self.below = below._replace(start=greater(below.start, below.jump))
         self.flow = next(maxima)  # the largest |ax|
-        self.largest_term = ZERO if mixer.exact else next(maxima)  # of the shares
+        self.largest_term = ZERO if mixer.exact else next(maxima)  # the largest in any share
         self.extra = list(maxima)
         self._read_sums()
 
     def refine(self, factor: Each, final: Each) -> bool:
-        """As `Sums.refine`. Only what the step needs goes on, unless it has proved to be 0."""
+        """Call `Sums.refine` on the columns that the step needs, except those known to be 0."""
         if not some(factor > 1):
             return False
         sent = [name for name, term in self._terms._asdict().items() if term is not None]
@@ -84,11 +90,11 @@ class Survey:
 
     @property
     def reduction(self) -> Each:
-        """That the sweep has come to."""
+        """The reduction that the sweep has reached, or 0 with exact sums."""
         return ZERO if self._sums.sweep is None else self._sums.sweep.reduction
 
     def swept_shares(self) -> Array | None:
-        """Each node's share after the sweep, if there was one."""
+        """Return each node's share after the sweep, or None with exact sums."""
         return None if self._sums.sweep is None else self._sums.sweep.values[:, 0]
 
     def _read_sums(self) -> None:
