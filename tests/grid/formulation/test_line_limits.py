@@ -18,7 +18,7 @@ from pyomo_dana.grid.io.pandapower.read import read_net
 from pyomo_dana.grid.solve import progress, runner, windows
 from pyomo_dana.linalg import fill
 from tests import test_docs
-from tests.support.grids import random_networks, small_grids
+from tests.support.grids import random_nets, random_networks, small_grids
 from tests.support.grids.marks import needs_pandapower_3_3
 from tests.support.grids.nets import assert_same_results, network
 from tests.support.grids.small_grids import five_buses, optimum, random_grid, three_buses, two_buses
@@ -72,10 +72,13 @@ def test_random_grids_agree_with_clarabel(run, seed):
         assert result.areas.cost.sum() == pytest.approx(best, rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(8))
 @needs_pandapower_3_3
-def test_random_nets_agree_with_pandapower(seed):
-    random_networks.check(seed)
+def test_random_nets_agree_with_pandapower():
+    seeds = [*range(10), 248]  # the last has an island that rundcopp cannot give a slack
+    counts = random_nets.tally(random_networks.check, seeds)
+    assert counts["compared"] == len(seeds)
+    assert counts["optimal"] >= 8 and counts["congested"] >= 5 and counts["infeasible"] >= 2
+    assert counts["pandapower"] >= 7
 
 
 def test_a_price_is_the_cost_of_more_load_and_the_rent_is_what_is_left(run):

@@ -31,10 +31,12 @@ def small_net():
     return net
 
 
-@pytest.mark.parametrize("seed", [*range(10), 840])  # the last has an island with no slack
 @needs_pandapower_3_3
-def test_random_nets_agree_with_rundcopp(seed):
-    random_nets.check(seed)
+def test_random_nets_agree_with_rundcopp():
+    seeds = [*range(10), 248, 840]  # the last two have an island with no slack
+    counts = random_nets.tally(random_nets.check, seeds)
+    assert counts["compared"] == len(seeds)
+    assert counts["optimal"] >= 9 and counts["infeasible"] >= 2 and counts["pandapower"] >= 8
 
 
 def test_results_are_rundcopps_and_inputs_stay():

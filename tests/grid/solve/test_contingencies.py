@@ -9,7 +9,7 @@ import pytest
 
 import pyomo_dana as dana
 from pyomo_dana.grid.solve import screening, windows
-from tests.support.grids import random_networks, small_grids
+from tests.support.grids import random_nets, random_networks, small_grids
 from tests.support.grids.marks import needs_pandapower_3_3
 from tests.support.grids.nets import network
 from tests.support.grids.small_grids import five_buses, optimum, random_grid, two_buses
@@ -39,10 +39,13 @@ def test_random_grids_agree_with_a_copy_of_the_network_for_each_outage(run, seed
         assert result.security_cost == pytest.approx(best - plain, abs=1e-6 * best)
 
 
-@pytest.mark.parametrize("seed", [2, 3, 6])
 @needs_pandapower_3_3
-def test_pandapower_finds_no_overload_after_any_outage(seed):
-    assert random_networks.check_outages(seed).startswith("secure")
+def test_pandapower_finds_no_overload_after_any_outage():
+    seeds = [1, 2, 3, 6, 8]
+    counts = random_nets.tally(random_networks.check_outages, seeds)
+    assert counts["compared"] == len(seeds)
+    assert counts["optimal"] >= 4 and counts["congested"] >= 1 and counts["infeasible"] >= 1
+    assert counts["pandapower"] == counts["optimal"]
 
 
 def test_prices_include_security(run):

@@ -1,4 +1,4 @@
-"""Seeded random changes to small nets, beside ``rundcopp``.
+"""Seeded random changes to small nets, beside an independent model and ``rundcopp``.
 
 The tests run a sample. In full: ``python -m tests.support.grids.random_nets 1000``.
 """
@@ -8,6 +8,7 @@ import logging
 import sys
 import warnings
 from collections import Counter
+from dataclasses import dataclass, replace
 
 import networkx as nx
 import numpy as np
@@ -15,11 +16,29 @@ import pandapower as pp
 import pandapower.topology
 
 import pyomo_dana as dana
-from pyomo_dana.report.ipopt import solve_with_ipopt
+from tests.support.grids import independent
 from tests.support.grids.nets import assert_same_results, network, rundcopp
 
 BASES = ("case5", "case6ww", "case9", "case14", "case30")
 UNITS = ("ext_grid", "gen", "sgen", "load", "storage")
+LEAST_SHARE_COMPARED = 0.98  # of the seeds of a long run
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a check found. It raises where an oracle disagrees."""
+
+    status: str
+    compared: bool  # whether the independent model confirmed the status, and the cost if any
+    congested: bool = False  # whether a rating binds
+    pandapower: str = ""  # what pandapower confirmed as well
+    reason: str = ""  # why it was not compared
+
+    def __str__(self):
+        words = [self.status, "congested" * self.congested]
+        words += ["compared" if self.compared else f"NOT COMPARED ({self.reason})"]
+        words += [f"pandapower confirms {self.pandapower or 'nothing'}"]
+        return ", ".join(filter(None, words))
 
 
 def random_net(seed):
@@ -200,37 +219,78 @@ def _forget_open_prices(result, *nets):
         net.res_bus.loc[buses[buses >= 0], "lam_p"] = 0.0
 
 
+def assert_same_cost(cost, best, oracle):
+    assert abs(cost - best) <= 1e-6 * max(abs(best), 1e3), f"{cost}, but {best} for {oracle}"
+
+
+def compare(result, best, congested=False):
+    """Assert that a result has the status and cost of the independent model, if that has any."""
+    assert result.status in ("optimal", "infeasible"), result.message
+    if best.status == "unknown":
+        return Outcome(result.status, False, congested, reason=best.reason)
+    oracle = "the independent model"
+    assert result.status == best.status, f"{result.status}, but {best.status} for {oracle}"
+    if result.solved:
+        assert_same_cost(result.cost, best.cost, oracle)
+    return Outcome(result.status, True, congested)
+
+
 def check(seed):
-    """Assert that both agree on one net, and say how."""
+    """Assert that the oracles agree on one net, and say what was compared."""
     net, unique = random_net(seed)
-    peer = as_pandapower_needs_it(net)
+    peer, best = as_pandapower_needs_it(net), independent.solve(net)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         result = dana.run_dispatch(net)
-        if peer is not None and rundcopp(peer):
-            assert result.status == "optimal", result.message
-            assert abs(result.cost - peer.res_cost) <= 1e-6 * max(abs(result.cost), 1e3)
-            if unique:
-                _forget_open_prices(result, net, peer)
-                assert_same_results(net, peer)
-            return "same cost and tables" if unique else "same cost"
-        ipopt = solve_with_ipopt(dana.from_pandapower(net))
-    if result.status == "infeasible":
-        assert ipopt.status != "optimal"
-        return "island without a possible slack" if peer is None else "infeasible for both"
-    assert result.status == "optimal"
-    assert abs(result.cost - ipopt.cost) <= 1e-6 * max(abs(result.cost), 1e3)
-    return "island without a possible slack" if peer is None else "rundcopp fails, Ipopt agrees"
+    outcome = compare(result, best)
+    if peer is None or not rundcopp(peer):
+        return outcome
+    assert result.solved, result.message
+    assert_same_cost(result.cost, peer.res_cost, "rundcopp")
+    if unique:
+        _forget_open_prices(result, net, peer)
+        assert_same_results(net, peer)
+    return replace(outcome, pandapower="cost and tables" if unique else "cost")
+
+
+def tally(check, seeds):
+    """Check each seed, and count the outcomes of each kind among those that were compared."""
+    counts = Counter()
+    for seed in seeds:
+        try:
+            outcome = check(seed)
+        except AssertionError as error:
+            error.add_note(f"The seed is {seed}.")
+            raise
+        if outcome.compared:
+            counts.update(["compared", outcome.status])
+            counts.update(congested=int(outcome.congested), pandapower=len(outcome.pandapower) > 0)
+    return counts
+
+
+def long_run(check, seeds):
+    """Print the outcomes, and return the exit status: 1 if any disagrees or too few compare."""
+    outcomes, compared = Counter(), 0
+    for seed in seeds:
+        try:
+            outcome = check(seed)
+        except AssertionError as error:
+            print(f"seed {seed}: {error}", flush=True)
+            outcomes["DISAGREE"] += 1
+            continue
+        if not outcome.compared:
+            print(f"seed {seed}: {outcome}", flush=True)
+        outcomes[str(outcome)] += 1
+        compared += outcome.compared
+    for words, count in outcomes.most_common():
+        print(f"{count:5} {words}")
+    print(
+        f"{compared} of {len(seeds)} were compared with the independent model and agree, and "
+        f"{outcomes['DISAGREE']} disagree. At least {LEAST_SHARE_COMPARED:.0%} must be compared."
+    )
+    return int(outcomes["DISAGREE"] > 0 or compared < max(LEAST_SHARE_COMPARED * len(seeds), 1))
 
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    outcomes = Counter()
-    for seed in range(*map(int, sys.argv[1:])):
-        try:
-            outcomes[check(seed)] += 1
-        except AssertionError as error:
-            print(f"seed {seed}: {error}", flush=True)
-            outcomes["DISAGREE"] += 1
-    print(dict(outcomes))
-    sys.exit("DISAGREE" in outcomes)
+    sys.exit(long_run(check, range(*map(int, sys.argv[1:]))))

@@ -1,4 +1,4 @@
-"""Seeded random nets with tight ratings, beside pandapower.
+"""Seeded random nets with tight ratings, beside an independent model and pandapower.
 
 The tests run a sample. In full: ``python -m tests.support.grids.random_networks 1000 [--outages]``.
 """
@@ -7,16 +7,22 @@ import copy
 import logging
 import sys
 import warnings
-from collections import Counter
+from dataclasses import replace
 
-import cvxpy as cp
 import numpy as np
 import pandapower as pp
 from pandapower.auxiliary import OPFNotConverged
 
 import pyomo_dana as dana
+from tests.support.grids import independent
 from tests.support.grids.nets import TIGHT, assert_same_results
-from tests.support.grids.random_nets import as_pandapower_needs_it, random_net
+from tests.support.grids.random_nets import (
+    as_pandapower_needs_it,
+    assert_same_cost,
+    compare,
+    long_run,
+    random_net,
+)
 
 RATED = ("line", "trafo", "trafo3w")
 
@@ -44,15 +50,6 @@ def tight_net(seed):
     return net, unique
 
 
-def by_clarabel(problem):
-    x, rows = cp.Variable(problem.size, bounds=[problem.lower, problem.upper]), problem.rows
-    cost = problem.costs.c2 @ x**2 + problem.costs.c1 @ x + problem.costs.constant
-    # Ohm's law is in radians, and its tolerance would hide whole MW.
-    scale = 1 / np.minimum.reduceat(abs(rows.matrix.data), rows.matrix.indptr[:-1])
-    model = cp.Problem(cp.Minimize(cost), [cp.multiply(scale, rows.matrix @ x - rows.lower) == 0])
-    return model.solve(solver="CLARABEL", canon_backend="SCIPY")
-
-
 def power_flow(net, peer, out=None):
     """``rundcpp`` on the dispatch in ``net``, perhaps with one circuit out."""
     flow = copy.deepcopy(peer)
@@ -66,6 +63,8 @@ def power_flow(net, peer, out=None):
         pp.create_load(flow, line.from_bus, net.res_dcline.p_from_mw[index])
         pp.create_load(flow, line.to_bus, net.res_dcline.p_to_mw[index])
     flow.dcline = flow.dcline.iloc[:0]
+    for name in ("ext_grid", "gen"):  # rundcpp takes currents at the set voltage, rundcopp at 1
+        flow[name]["vm_pu"] = 1.0
     if out:
         name, index = out.split()
         if flow[name].get("parallel", {}).get(int(index), 1) > 1:
@@ -99,36 +98,32 @@ def _has_unique_prices(net, result):
 
 
 def check(seed):
-    """Assert that the oracles agree on one net, and say how."""
+    """Assert that the oracles agree on one net, and say what was compared."""
     net, unique = tight_net(seed)
-    peer = as_pandapower_needs_it(net)
+    peer, best = as_pandapower_needs_it(net), independent.solve(net, line_limits=True)
     result = dana.run_dispatch(net, line_limits=True)
-    assert result.status in ("optimal", "infeasible"), result.message
-    if peer is not None and result.solved:
-        assert worst_loading(power_flow(net, peer)) <= 1 + 1e-5
+    outcome = compare(result, best, result.solved and bool(result.branches.shadow_price.any()))
+    if peer is None:
+        return outcome
+    if result.solved:
+        assert worst_loading(power_flow(net, peer)) <= 1 + 1e-5, "rundcpp finds an overload"
     try:
-        if peer is None:
-            raise OPFNotConverged
         pp.rundcopp(peer, **TIGHT)
     except OPFNotConverged:
-        best = by_clarabel(result.problem)
-        assert result.solved == np.isfinite(best), result.message
-        assert not result.solved or abs(result.cost - best) <= 1e-6 * max(abs(best), 1e3)
-        return f"{result.status}, as for Clarabel"
+        return replace(outcome, pandapower="the flows") if result.solved else outcome
     assert result.solved, result.message
-    assert abs(result.cost - peer.res_cost) <= 1e-6 * max(abs(result.cost), 1e3)
-    congested = "congested" if result.branches.shadow_price.any() else "uncongested"
+    assert_same_cost(result.cost, peer.res_cost, "rundcopp")
     prices = result.bus_prices.dropna()
     if not np.allclose(prices, peer.res_bus.lam_p[prices.index], rtol=1e-3, atol=2e-3):
         assert not _has_unique_prices(net, result), "prices differ"
-        return f"{congested}: rundcopp's cost, and prices that are not unique"
+        return replace(outcome, pandapower="cost (the prices are not unique)")
     if unique:
         assert_same_results(net, peer)
-    return f"{congested}: rundcopp's cost and prices" + (", and its tables" if unique else "")
+    return replace(outcome, pandapower="cost, prices and tables" if unique else "cost and prices")
 
 
 def check_outages(seed):
-    """Assert that pandapower finds no overload after any outage."""
+    """Assert the independent optimum, and that pandapower finds no overload after any outage."""
     net, _ = tight_net(seed)
     for name in RATED:
         if "max_loading_percent" in net[name]:
@@ -136,26 +131,20 @@ def check_outages(seed):
     net.line["parallel"] = 1 + (np.random.default_rng(seed).random(len(net.line)) < 0.3)
     net.line["max_i_ka"] /= net.line.parallel
     peer = as_pandapower_needs_it(net)
+    best = independent.solve(net, outages=True, shed_price=1000)
     result = dana.run_dispatch(net, contingencies="all", shed_price=1000)
-    assert result.status in ("optimal", "infeasible"), result.message
+    outcome = compare(result, best, result.solved and len(result.outages) > 0)
     if peer is None or not result.solved:
-        return f"{result.status}, not checked"
+        return outcome
     worst = {out: worst_loading(power_flow(net, peer, out)) for out in result.study.outages.names}
-    assert max(worst.values(), default=0) <= 1 + 1e-5
+    assert max(worst.values(), default=0) <= 1 + 1e-5, worst
     # No less is given up than has to be: where a pair binds, pandapower sees the limit reached.
-    assert all(worst[out] >= 1 - 1e-4 for out in result.outages.outage)
-    return "secure, with binding pairs" if len(result.outages) else "secure"
+    assert all(worst[out] >= 1 - 1e-4 for out in result.outages.outage), worst
+    return replace(outcome, pandapower="the flows after each outage")
 
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
-    outcomes, run = Counter(), check_outages if "--outages" in sys.argv else check
-    for seed in range(*(int(word) for word in sys.argv[1:] if word.isdecimal())):
-        try:
-            outcomes[run(seed)] += 1
-        except AssertionError as error:
-            print(f"seed {seed}: {error}", flush=True)
-            outcomes["DISAGREE"] += 1
-    print(dict(outcomes))
-    sys.exit("DISAGREE" in outcomes)
+    seeds = range(*(int(word) for word in sys.argv[1:] if word.isdecimal()))
+    sys.exit(long_run(check_outages if "--outages" in sys.argv else check, seeds))
