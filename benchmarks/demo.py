@@ -12,7 +12,9 @@ from benchmarks.models import time_dana, time_ipopt
 from cases.ieee import CASES
 from pyomo_dana.grid.io.sources import read_case
 from pyomo_dana.grid.results.to_pyomo import build_model
-from pyomo_dana.grid.study.study import Scenario, Study, prepare
+from pyomo_dana.grid.study.prepare import prepare
+from pyomo_dana.grid.study.scenario import Scenario
+from pyomo_dana.grid.study.study import Study
 from pyomo_dana.weights import memory
 from tests.support.grids.references import references
 

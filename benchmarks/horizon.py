@@ -20,7 +20,9 @@ from pyomo_dana.grid.data.case import Case, Loads, Unit
 from pyomo_dana.grid.data.costs import Cost
 from pyomo_dana.grid.io.sources import read_case
 from pyomo_dana.grid.results.to_pyomo import build_model
-from pyomo_dana.grid.study.study import Scenario, Study, prepare
+from pyomo_dana.grid.study.prepare import prepare
+from pyomo_dana.grid.study.scenario import Scenario
+from pyomo_dana.grid.study.study import Study
 from pyomo_dana.options import Options
 from pyomo_dana.plugin.read.model import read
 from pyomo_dana.plugin.recognize import recognize

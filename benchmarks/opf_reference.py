@@ -20,8 +20,10 @@ from typing import Any
 
 from pyomo_dana import options
 from pyomo_dana.grid.io.sources import read_case
-from pyomo_dana.grid.results.dispatch import Dispatch, solve_study
-from pyomo_dana.grid.study.study import Scenario, prepare
+from pyomo_dana.grid.results.dispatch import Dispatch
+from pyomo_dana.grid.run import solve_study
+from pyomo_dana.grid.study.prepare import prepare
+from pyomo_dana.grid.study.scenario import Scenario
 
 INFEASIBLE = math.inf
 LOCAL_MARGIN = 1e-4  # by which another local optimum may cost more than the reference's

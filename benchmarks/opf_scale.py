@@ -50,7 +50,7 @@ def main(argv: list[str] | None = None) -> int:
     megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
     print(
         f"{name}: {result.message}; cost {result.cost:.10g}, {result.iterations:,} iterations, "
-        f"{len(result.outcome.pairs):,} pairs, {seconds:.1f} s, {megabytes:,.0f} MB"
+        f"{len(result.outcome.security):,} N-1 constraints, {seconds:.1f} s, {megabytes:,.0f} MB"
     )
     return 0 if result.solved else 1
 

@@ -12,8 +12,10 @@ import numpy as np
 import pyomo_dana as dana
 from benchmarks.measure import Measurement
 from pyomo_dana.grid.io.sources import read_case
-from pyomo_dana.grid.results.dispatch import solve_study
-from pyomo_dana.grid.study.study import Scenario, Study, prepare
+from pyomo_dana.grid.run import solve_study
+from pyomo_dana.grid.study.prepare import prepare
+from pyomo_dana.grid.study.scenario import Scenario
+from pyomo_dana.grid.study.study import Study
 from tests.support.grids.references import references
 
 QUICK = ("case14", "case118", "pglib_opf_case179_goc")

@@ -1,56 +1,111 @@
-"""Economic dispatch by the Distributed Approximate Newton Algorithm."""
+"""Economic dispatch and DC optimal power flow by the Distributed Approximate Newton Algorithm.
+
+Use ``pyomo.environ.SolverFactory("dana")`` for a Pyomo model, `run_dispatch` for a grid, and
+`solve` for arrays.
+"""
 
 import sys
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from pyomo_dana import _hook
+from pyomo_dana import _hook, _pickles
 
 __version__ = "0.1.0"
+__all__ = [
+    "Dispatch",
+    "DispatchProblem",
+    "DispatchWarning",
+    "InputError",
+    "Solution",
+    "Status",
+    "WeightDesign",
+    "compare_methods",
+    "cut_case",
+    "design_weights",
+    "explain",
+    "from_pandapower",
+    "load_case",
+    "lyapunov",
+    "plot_convergence",
+    "plot_dispatch",
+    "plot_grid",
+    "plot_horizon",
+    "plot_prices",
+    "plot_weights",
+    "run_area",
+    "run_dispatch",
+    "rundcopp",
+    "solve",
+    "solve_private",
+    "weight_lower_bound",
+]
 
-# Loaded on first use, so that importing the package costs no pandapower, cvxpy or matplotlib.
-_HOMES = {
-    "DispatchProblem": "problem.dispatch",
-    "DispatchWarning": "errors",
-    "InputError": "errors",
-    "Solution": "problem.solution",
-    "Status": "problem.solution",
-    "compare_methods": "report.methods",
-    "cut_case": "grid.private.cutting",
-    "design_weights": "weights.api",
-    "explain": "plugin.explain",
-    "from_pandapower": "grid",
-    "load_case": "grid",
-    "lyapunov": "report.lyapunov",
-    "plot_convergence": "report.plots",
-    "plot_dispatch": "report.unit_plot",
-    "plot_grid": "report.grid_map",
-    "plot_horizon": "report.horizon_plots",
-    "plot_prices": "report.horizon_plots",
-    "plot_weights": "report.plots",
-    "run_area": "grid.private.area",
-    "run_dispatch": "grid",
-    "rundcopp": "grid",
-    "solve": "engine",
-    "solve_private": "engine.mpi.private",
-    "weight_lower_bound": "weights.api",
-}
-__all__ = list(_HOMES)
+# Type checkers and editors read these imports. At run time each name is imported on first use, so
+# that importing the package costs no pandapower, cvxpy or matplotlib.
+if TYPE_CHECKING:
+    from pyomo_dana.engine import solve
+    from pyomo_dana.engine.mpi.private import solve_private
+    from pyomo_dana.errors import DispatchWarning, InputError
+    from pyomo_dana.grid.api import from_pandapower, load_case, run_dispatch, rundcopp
+    from pyomo_dana.grid.private.area import run_area
+    from pyomo_dana.grid.private.cutting import cut_case
+    from pyomo_dana.grid.results.dispatch import Dispatch
+    from pyomo_dana.plugin.explain import explain
+    from pyomo_dana.problem.dispatch import DispatchProblem
+    from pyomo_dana.problem.solution import Solution, Status
+    from pyomo_dana.report.grid_map import plot_grid
+    from pyomo_dana.report.horizon_plots import plot_horizon, plot_prices
+    from pyomo_dana.report.lyapunov import lyapunov
+    from pyomo_dana.report.methods import compare_methods
+    from pyomo_dana.report.plots import plot_convergence, plot_weights
+    from pyomo_dana.report.unit_plot import plot_dispatch
+    from pyomo_dana.weights.api import design_weights, weight_lower_bound
+    from pyomo_dana.weights.design import WeightDesign
+else:
+    _HOMES = {
+        "Dispatch": "grid.results.dispatch",
+        "DispatchProblem": "problem.dispatch",
+        "DispatchWarning": "errors",
+        "InputError": "errors",
+        "Solution": "problem.solution",
+        "Status": "problem.solution",
+        "WeightDesign": "weights.design",
+        "compare_methods": "report.methods",
+        "cut_case": "grid.private.cutting",
+        "design_weights": "weights.api",
+        "explain": "plugin.explain",
+        "from_pandapower": "grid.api",
+        "load_case": "grid.api",
+        "lyapunov": "report.lyapunov",
+        "plot_convergence": "report.plots",
+        "plot_dispatch": "report.unit_plot",
+        "plot_grid": "report.grid_map",
+        "plot_horizon": "report.horizon_plots",
+        "plot_prices": "report.horizon_plots",
+        "plot_weights": "report.plots",
+        "run_area": "grid.private.area",
+        "run_dispatch": "grid.api",
+        "rundcopp": "grid.api",
+        "solve": "engine",
+        "solve_private": "engine.mpi.private",
+        "weight_lower_bound": "weights.api",
+    }
 
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        if "mpi4py.MPI" in sys.modules:
+            from pyomo_dana.engine.mpi.job import abort_at_uncaught_exceptions
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    if "mpi4py.MPI" in sys.modules:
-        from pyomo_dana.engine.mpi.job import abort_at_uncaught_exceptions
-
-        abort_at_uncaught_exceptions()
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+            abort_at_uncaught_exceptions()
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
+
+_pickles.install()
 
 # Where no .pth file runs, as under `pip install --target`, this import registers the solver.
 if "pyomo.environ" in sys.modules:

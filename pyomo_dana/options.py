@@ -3,16 +3,29 @@
 import argparse
 import math
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pyomo_dana.comm.faults import Faults, read_faults
 from pyomo_dana.comm.graph import SHAPES
 from pyomo_dana.errors import InputError, suggest
 
+if TYPE_CHECKING:
+    import networkx as nx
+    from numpy.typing import ArrayLike
+
+    from pyomo_dana.problem.solution import Solution
+    from pyomo_dana.weights.design import WeightDesign
+
 METHODS = ("dana", "dana-d", "dana-c", "dana-robust", "dgd", "admm")
 WEIGHTS = ("auto", "sdp", "spectral", "metropolis", "uniform")
+
+# What the options take besides a name.
+GraphChoice: TypeAlias = "str | nx.Graph | Iterable[tuple[Hashable, Hashable]]"
+WeightChoice: TypeAlias = "str | WeightDesign"
+FaultChoice: TypeAlias = "str | Mapping[str, Any]"
+StartChoice: TypeAlias = "Solution | ArrayLike"
 
 # Takes an option's name and value, perhaps as text from a command line, and returns the value.
 Check = Callable[[str, Any], Any]
@@ -148,6 +161,15 @@ class Options:
 
 _DECLARED = {option.name: option for option in fields(Options)}
 _FLAGS = [name for name, option in _DECLARED.items() if option.metadata["flag"]]
+
+
+def options_in(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the solver's options among a public function's arguments, as ``locals()`` has them.
+
+    The public functions spell out the options for editors and type checkers, and a test keeps
+    their signatures in step with `Options`.
+    """
+    return {name: arguments[name] for name in _DECLARED if name in arguments}
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import argparse
 import sys
-from dataclasses import fields
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pyomo_dana.grid.study.scenario import GROUPS, KEYWORDS, Scenario
 from pyomo_dana.output.files import check_target
 from pyomo_dana.output.text import printable
 
@@ -21,37 +22,24 @@ CASE_HELP = (
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
-def add_case_flags(parser: argparse.ArgumentParser) -> None:
-    """A flag for each field of ``Scenario`` that adds to the case."""
-    add = parser.add_argument_group("case options").add_argument
-    add("--demand", metavar="MW", help="the total load; a table of units needs it")
-    add("--links", metavar="FILE", help="a table of links between units (from, to), as the graph")
-    add("--profile", metavar="FILE", help="a table with a row a period: factor or demand_mw")
-    add("--ramp", metavar="RATE", help="every generator's ramp limit an hour: MW, or as in 20%%")
-    add("--storage", metavar="FILE", help="a table of storage units: bus, power, energy, ...")
-    add("--period-hours", metavar="H", help="the length of a period (default: the profile's, or 1)")
-    add("--demand-column", metavar="NAME", help="the profile's column that holds the demand")
-
-
-def add_network_flags(parser: argparse.ArgumentParser) -> None:
-    """A flag for each field of ``Scenario`` that concerns the network."""
-    add = parser.add_argument_group("network options").add_argument
-    add("--line-limits", action="store_true", help="keep to ratings: a DC optimal power flow")
-    add("--losses", action="store_true", help="let each branch lose r times its flow squared")
-    add("--contingencies", metavar="all|FILE", help="keep to ratings after any one such outage")
-    add("--shed-price", metavar="PRICE", help="load may be shed, at this price a MWh")
-    add("--overload-price", metavar="PRICE", help="a rating may be passed, at this price a MWh")
-    add("--areas", metavar="N|case|FILE", help="the agents: a number, the case's own, or a table")
+def add_study_flags(parser: argparse.ArgumentParser, groups: Iterable[str] = GROUPS) -> None:
+    """Add a flag for each of a study's keywords in these ``groups``."""
+    for group in groups:
+        add = parser.add_argument_group(f"{group} options").add_argument
+        for name, keyword in KEYWORDS.items():
+            if keyword.group == group:
+                kind: dict[str, Any] = (
+                    {"metavar": keyword.metavar} if keyword.metavar else {"action": "store_true"}
+                )
+                add(f"--{name.replace('_', '-')}", help=keyword.help.replace("%", "%%"), **kind)
 
 
 def load_study(case: str, arguments: argparse.Namespace, needs_demand: bool = True) -> Study:
     """Read ``case``, with its flags applied."""
     from pyomo_dana.grid.io.sources import read_case
-    from pyomo_dana.grid.study.study import Scenario, prepare
+    from pyomo_dana.grid.study.prepare import prepare
 
-    given: dict[str, Any] = {
-        field.name: getattr(arguments, field.name, field.default) for field in fields(Scenario)
-    }
+    given = {name: value for name, value in vars(arguments).items() if name in KEYWORDS}
     read = read_case(case)
     if not (needs_demand or read.loads.keys or read.has_network or given["demand"]):
         given["demand"] = 0.0
@@ -63,7 +51,7 @@ def check_output(
 ) -> None:
     """Refuse an output file that cannot be written or is one of the inputs."""
     if path is not None:
-        tables = ("links", "profile", "storage", "contingencies", "areas")
+        tables = (name for name, keyword in KEYWORDS.items() if "FILE" in (keyword.metavar or ""))
         check_target(path, suffixes, [case, *(getattr(arguments, name, None) for name in tables)])
 
 

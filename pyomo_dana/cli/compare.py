@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 from pyomo_dana import options
 from pyomo_dana.cli import common
 from pyomo_dana.errors import InputError
-from pyomo_dana.grid.results.exports import to_json
 from pyomo_dana.grid.results.network_summary import left_out
+from pyomo_dana.output.json import dumps
 from pyomo_dana.output.text import printable
 
 if TYPE_CHECKING:
@@ -38,8 +38,7 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument(
         "--plot", type=Path, metavar="FILE", help="draw one case's convergence: .png, .svg or .pdf"
     )
-    common.add_case_flags(parser)
-    common.add_network_flags(parser)
+    common.add_study_flags(parser)
     options.add_flags(parser)
     parser.set_defaults(run=run)
 
@@ -81,7 +80,7 @@ def _beside_ipopt(studies: list[Study], as_json: bool, given: dict[str, Any]) ->
 
     rows = [compare_with_ipopt(study, **given) for study in studies]
     records = [asdict(row) for row in rows]
-    print(to_json(records) if as_json else comparison_table(rows, studies[0].rules))
+    print(dumps(records) if as_json else comparison_table(rows, studies[0].rules))
     return all(row.solved for row in rows)
 
 
@@ -89,9 +88,9 @@ def _beside_methods(
     study: Study, methods: list[str], plot: Path | None, given: dict[str, Any]
 ) -> bool:
     """Whether any method solved the case: that a baseline falls short is a finding."""
-    from pyomo_dana.grid.results.dispatch import solve_study
     from pyomo_dana.grid.results.to_pyomo import build_model
-    from pyomo_dana.grid.solve.runner import SOLVED
+    from pyomo_dana.grid.run import solve_study
+    from pyomo_dana.problem.solution import SOLVED
     from pyomo_dana.report.methods import by_each_method, compare_methods, methods_table
 
     if study.rules.networked:

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 from pyomo_dana import options
 from pyomo_dana.cli import common
-from pyomo_dana.grid.results import exports
-from pyomo_dana.grid.results.summary import dispatch_report
+from pyomo_dana.grid.results.to_spreadsheet import check_size
 
 if TYPE_CHECKING:
     from pyomo_dana.grid.results.dispatch import Dispatch
+
+_OUTPUT_SUFFIXES = (".csv", ".xlsx", ".json")
 
 
 def add_parser(subparsers: Any) -> None:
@@ -31,8 +32,7 @@ def add_parser(subparsers: Any) -> None:
         "--plot", type=Path, metavar="FILE", help="draw .png, .svg or .pdf: with a network, a map"
     )
     parser.add_argument("--tee", action="store_true", help="print the iteration log")
-    common.add_case_flags(parser)
-    common.add_network_flags(parser)
+    common.add_study_flags(parser)
     options.add_flags(parser)
     parser.set_defaults(run=run)
 
@@ -40,28 +40,38 @@ def add_parser(subparsers: Any) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Solve, print, and write what was asked for."""
     given = options.from_flags(arguments)
-    common.check_output(arguments.output, exports.SUFFIXES, arguments.case, arguments)
+    common.check_output(arguments.output, _OUTPUT_SUFFIXES, arguments.case, arguments)
     common.check_output(arguments.plot, common.PLOT_SUFFIXES, arguments.case, arguments)
-    from pyomo_dana.grid.results.dispatch import solve_study
+    from pyomo_dana.grid.run import solve_study
 
     study = common.load_study(arguments.case, arguments)
-    if arguments.output:
-        exports.check_size(study, arguments.output)
+    if arguments.output and arguments.output.suffix.lower() == ".xlsx":
+        check_size(study, arguments.output)
     with redirect_stdout(sys.stderr if arguments.json else sys.stdout):
         result = solve_study(study, tee=arguments.tee, **given)
     solved = result.solved
     try:
         if solved and arguments.output:
-            exports.write_dispatch(result, arguments.output)
+            _write(result, arguments.output)
         if solved and arguments.plot:
             _plot(result, arguments.plot)
     finally:  # a full disk must not lose the solve
-        print(exports.as_json(result) if arguments.json else dispatch_report(result), flush=True)
+        print(result.to_json() if arguments.json else result.summary(), flush=True)
         for warning in result.warnings:
             common.tell("warning", warning)
     if not solved and (arguments.output or arguments.plot):
         common.tell("warning", "There is no dispatch, so no file was written.")
     return 0 if solved else 1
+
+
+def _write(result: Dispatch, path: Path) -> None:
+    match path.suffix.lower():
+        case ".csv":
+            result.to_csv(path)
+        case ".json":
+            result.to_json(path)
+        case _:  # scripts read the dispatch from the first sheet of the command's workbooks
+            result.to_excel(path, summary_first=False)
 
 
 def _plot(result: Dispatch, path: Path) -> None:

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 from pyomo_dana import options
 from pyomo_dana.cli import common
 from pyomo_dana.errors import InputError, listed
-from pyomo_dana.grid.results.exports import to_json
+from pyomo_dana.grid.study.scenario import CASE, HORIZON
+from pyomo_dana.output.json import dumps
 from pyomo_dana.output.text import counted, number, printable, table
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument("--json", action="store_true", help="print one object, with every weight")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw .png, .svg or .pdf")
     parser.add_argument("--bound", action="store_true", help="add the paper's lower bound on ε")
-    common.add_case_flags(parser)
+    common.add_study_flags(parser, (CASE, HORIZON))
     group = parser.add_argument_group("solver options")
     for name in _FLAGS:
         meaning = options.Options.__dataclass_fields__[name].metadata["help"]
@@ -63,7 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
 
         plot_weights(design, arguments.plot)
     if arguments.json:
-        print(to_json({"case": study.case.name, "method": given.method} | bounds | _record(design)))
+        print(dumps({"case": study.case.name, "method": given.method} | bounds | _record(design)))
         return 0
     shown = {design.name: design}
     for rule in ("metropolis", "uniform"):

@@ -8,18 +8,25 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from pyomo_dana.errors import listed
 from pyomo_dana.linalg.arrays import Labels
+from pyomo_dana.options import Options
 from pyomo_dana.problem.costs import Costs
 from pyomo_dana.problem.dispatch import DispatchProblem, Rows
+from pyomo_dana.problem.elastic import Elastic
 from pyomo_dana.problem.optimality import row_scale
 from pyomo_dana.problem.screen import Verdict
 from pyomo_dana.problem.solution import Solution, Status
 
 # Breaking an agent's own row costs this much more than a balance, so that balances get the blame.
 OWN_ROW = 30.0
+
+
+def is_undecided(solution: Solution, options: Options) -> bool:
+    """Whether the method gave up, rather than being stopped by a limit that the user set."""
+    ran_out = solution.status == Status.ITERATION_LIMIT and options.max_iter is None
+    return ran_out or solution.status == Status.INACCURATE
 
 
 def diagnose(
@@ -61,25 +68,10 @@ def _scales(rows: Rows) -> np.ndarray:
 
 
 def _elastic(problem: DispatchProblem) -> DispatchProblem:
-    """Each side of each row gets a variable that makes up for it, held by one of its agents."""
-    rows, count = problem.rows, len(problem.balances)
-    sides = np.flatnonzero(np.isfinite(rows.lower)), np.flatnonzero(np.isfinite(rows.upper))
-    row, sign = np.concatenate(sides), np.repeat([1.0, -1.0], [len(side) for side in sides])
-    added = sparse.csr_array(
-        (sign * _scales(rows)[row], (row, np.arange(len(row)))), shape=(len(rows), len(row))
-    )
-    matrix = sparse.hstack([rows.matrix, added], format="csr")
-    agent = np.arange(problem.size) if problem.agent is None else problem.agent
-    c1 = np.append(np.zeros(problem.size), np.where(row < count, 1.0, OWN_ROW))
-    return DispatchProblem(
-        Costs(np.zeros(len(c1)), c1),
-        np.append(problem.lower, np.zeros(len(row))),
-        np.append(problem.upper, np.full(len(row), np.inf)),
-        replace(problem.balances, matrix=matrix[:count]),
-        None if problem.local is None else replace(problem.local, matrix=matrix[count:]),
-        np.append(agent, agent[rows.matrix.indices[rows.matrix.indptr[row]]]),
-        problem.namer,
-    )
+    """Return the problem of the least scaled violation of all rows, whatever it costs."""
+    free = replace(problem, costs=Costs(np.zeros(problem.size), np.zeros(problem.size)))
+    price = np.where(np.arange(len(problem.rows)) < len(problem.balances), 1.0, OWN_ROW)
+    return Elastic.of(free, price, _scales(problem.rows)).problem
 
 
 def _cone(problem: DispatchProblem) -> DispatchProblem:

@@ -16,7 +16,7 @@ Watcher = Callable[[Record], None]
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class MethodRun:
     """A run before its certificate."""
 
     last: Iterate | None  # None if it was stopped before its start was set
@@ -35,7 +35,7 @@ def drive(
     options: Options,
     start: Iterate | None = None,
     watch: Watcher | None = None,
-) -> Outcome:
+) -> MethodRun:
     method = method_named(options.method)
     max_iter = method.max_iter if options.max_iter is None else options.max_iter
     history: list[Record] = []
@@ -57,7 +57,7 @@ def drive(
     except NetworkFailure as failure:
         stopped, reason = Status.NETWORK_FAILURE, str(failure)
     counts = network.rounds, network.messages, network.numbers
-    return Outcome(last, stopped, reason, tuple(history), *counts)
+    return MethodRun(last, stopped, reason, tuple(history), *counts)
 
 
 def _observer(agents: Agents, network: Network, trace: bool) -> Callable[[int, Iterate], Record]:

@@ -2,37 +2,24 @@
 
 import time
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from pyomo_dana.comm.local import Topology
-from pyomo_dana.engine.diagnosis import diagnose
-from pyomo_dana.engine.driver import Outcome
+from pyomo_dana.engine.diagnosis import diagnose, is_undecided
+from pyomo_dana.engine.driver import MethodRun
 from pyomo_dana.engine.layout import lay_out
 from pyomo_dana.engine.log import Log
 from pyomo_dana.engine.running import run
-from pyomo_dana.errors import InputError
-from pyomo_dana.linalg.arrays import Array
+from pyomo_dana.engine.verdict import blank_solution, certified, recorded
 from pyomo_dana.methods.assumptions import agent_curvature
 from pyomo_dana.methods.base import method_named
 from pyomo_dana.options import Options
-from pyomo_dana.problem.certificate import Certificate, certify
+from pyomo_dana.problem.certificate import certify
 from pyomo_dana.problem.dispatch import DispatchProblem
 from pyomo_dana.problem.parts import Parts, find_parts
 from pyomo_dana.problem.screen import screen
-from pyomo_dana.problem.solution import Solution, Status
-
-
-def solve(problem: DispatchProblem, graph: Any = None, **options: Any) -> Solution:
-    """Solve a dispatch problem. `docs/options.md` lists the options."""
-    if not isinstance(problem, DispatchProblem):
-        raise InputError(
-            f"solve takes a DispatchProblem, not a {type(problem).__name__}. Solve a Pyomo "
-            "model with SolverFactory('dana'), and a pandapower net with run_dispatch."
-        )
-    checked = Options.of({"graph": graph, **options})
-    return solve_with(problem, checked, Log() if checked.tee else None)
+from pyomo_dana.problem.solution import Solution, Status, total_effort
 
 
 def solve_with(
@@ -61,8 +48,7 @@ def solve_with(
             return _judge(blank, parts, outcome, options)
 
         solution = attempt(options)
-        ran_out = solution.status == Status.ITERATION_LIMIT and options.max_iter is None
-        if (solution.status == Status.INACCURATE or ran_out) and not parts.is_plain:
+        if is_undecided(solution, options) and not parts.is_plain:
             if diagnosing:
                 solution = _diagnosed(solution, options, deadline)
             if solution.status == Status.INACCURATE and _swept(solution, options, topology):
@@ -79,11 +65,8 @@ def _swept(solution: Solution, options: Options, topology: Topology) -> bool:
 
 
 def _charged(solution: Solution, *others: Solution) -> Solution:
-    """`solution`, with the counts of the `others` added."""
-    counts = ("iterations", "rounds", "messages", "numbers")
-    runs = solution, *others
-    spent: dict[str, Any] = {name: sum(getattr(r, name) for r in runs) for name in counts}
-    return replace(solution, **spent)
+    """Return `solution` with the iterations and communication of the `others` added."""
+    return replace(solution, **total_effort(solution, *others))
 
 
 def _diagnosed(failed: Solution, options: Options, deadline: float) -> Solution:
@@ -103,30 +86,7 @@ def _diagnosed(failed: Solution, options: Options, deadline: float) -> Solution:
     return _charged(replace(told, q=failed.q), failed, *runs)
 
 
-def blank_solution(problem: DispatchProblem, options: Options, weights: str) -> Solution:
-    balances = len(problem.balances)
-    return Solution(
-        status=Status.INACCURATE,
-        message="",
-        x=np.full(problem.size, np.nan),
-        prices=np.full(balances, np.nan),
-        cost=np.nan,
-        gap=np.nan,
-        bound=np.nan,
-        iterations=0,
-        rounds=0,
-        messages=0,
-        numbers=0,
-        method=options.method,
-        weights=weights,
-        seconds=0.0,
-        history=(),
-        problem=problem,
-        local_duals=np.full(len(problem.rows) - balances, np.nan),
-    )
-
-
-def _judge(blank: Solution, parts: Parts, outcome: Outcome, options: Options) -> Solution:
+def _judge(blank: Solution, parts: Parts, outcome: MethodRun, options: Options) -> Solution:
     problem, last, solution = blank.problem, outcome.last, recorded(blank, outcome)
     if last is None:
         return solution
@@ -137,49 +97,3 @@ def _judge(blank: Solution, parts: Parts, outcome: Outcome, options: Options) ->
         certificate = certify(problem, parts, x, last.duals, options.tol)
     solution = replace(solution, x=x, prices=prices, local_duals=local)
     return certified(solution, certificate, last.x, options)
-
-
-def recorded(blank: Solution, outcome: Outcome) -> Solution:
-    return replace(
-        blank,
-        status=outcome.stopped or Status.INACCURATE,
-        message=outcome.reason,
-        iterations=max(len(outcome.history) - 1, 0),
-        rounds=outcome.rounds,
-        messages=outcome.messages,
-        numbers=outcome.numbers,
-        history=outcome.history,
-        q=outcome.q,
-    )
-
-
-def certified(
-    solution: Solution, certificate: Certificate, unclipped: Array, options: Options
-) -> Solution:
-    """Only the certificate says "optimal", whatever the method believed."""
-    prices, local, duals = solution.prices, solution.local_duals, certificate.duals
-    if duals is not None and certificate.is_stationary(options.tol):
-        prices, local = duals[: len(prices)], duals[len(prices) :]
-    if certificate.holds(options.tol):
-        status, message = Status.OPTIMAL, f"optimal: {certificate}"
-    elif certificate.is_stationary(options.tol):
-        status = Status.LOCALLY_OPTIMAL
-        message = (
-            "locally optimal: the price of a nonlinear equality makes the problem nonconvex, so a "
-            f"cheaper dispatch may exist. None costs less than {certificate.bound:.10g}."
-        )
-    else:
-        excuse = method_named(options.method).excuse
-        why = excuse(solution.problem, unclipped) if excuse else ""
-        said = solution.message or f"{options.method} stopped short of tol={options.tol:g}"
-        status, message = solution.status, f"{said} ({certificate}). {why}".strip()
-    return replace(
-        solution,
-        status=status,
-        message=message,
-        prices=prices,
-        local_duals=local,
-        cost=certificate.cost,
-        gap=certificate.gap,
-        bound=certificate.bound,
-    )

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyomo_dana.comm.faulty import FaultyNetwork
 from pyomo_dana.comm.local import LocalNetwork, Topology
-from pyomo_dana.engine.driver import Outcome, Watcher, drive
+from pyomo_dana.engine.driver import MethodRun, Watcher, drive
 from pyomo_dana.engine.mpi.job import announced_size
 from pyomo_dana.engine.mpi.joining import run_in_job
 from pyomo_dana.engine.mpi.launch import run_launched
@@ -28,7 +28,7 @@ def run(
     options: Options,
     deadline: float,
     watch: Watcher | None,
-) -> Outcome:
+) -> MethodRun:
     """In the outcome, `last.duals` has one dual for each of the problem's rows."""
     node, topology = layout
     groups = Labels(topology.group, parts.count)
@@ -51,7 +51,7 @@ def run(
     return replace(outcome, q=q, last=replace(last, duals=duals))
 
 
-def _on_network(problem: DispatchProblem, whole: Whole, watch: Watcher | None) -> Outcome:
+def _on_network(problem: DispatchProblem, whole: Whole, watch: Watcher | None) -> MethodRun:
     options, topology = whole.options, whole.topology
     if options.ranks:
         if announced_size() > 1:
@@ -66,7 +66,7 @@ def _on_network(problem: DispatchProblem, whole: Whole, watch: Watcher | None) -
     return _blame_noise(outcome, faults.noise) if faults and faults.noise else outcome
 
 
-def _blame_noise(outcome: Outcome, noise: float) -> Outcome:
+def _blame_noise(outcome: MethodRun, noise: float) -> MethodRun:
     """What to say if the certificate fails. If it holds, the noise did no harm."""
     said = f"noise={noise:g} corrupted the messages. Lower it, or raise tol"
     reason = f"{outcome.reason}; {said}" if outcome.reason else said

@@ -1,4 +1,4 @@
-"""The public functions. docs/grids.md and docs/networks.md describe their arguments."""
+"""The public functions for grids."""
 
 from __future__ import annotations
 
@@ -6,105 +6,248 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Never
 
 from pyomo_dana.errors import DispatchWarning, InputError, suggest
+from pyomo_dana.grid.data.case import Case
 from pyomo_dana.grid.io.pandapower import keywords
 from pyomo_dana.grid.io.pandapower.branches import SWITCH_RX_RATIO
 from pyomo_dana.grid.io.pandapower.read import NetCase, read_net
 from pyomo_dana.grid.io.pandapower.tables import Net
-from pyomo_dana.grid.io.sources import read_case
-from pyomo_dana.grid.results.dispatch import Dispatch, solve_study
+from pyomo_dana.grid.io.sources import CaseSource, is_net, read_case
+from pyomo_dana.grid.results.dispatch import Dispatch
 from pyomo_dana.grid.results.to_pandapower import clear_results, write_results
-from pyomo_dana.grid.study.study import Scenario, Study, prepare
-from pyomo_dana.options import Options
+from pyomo_dana.grid.run import solve_study
+from pyomo_dana.grid.study.prepare import prepare
+from pyomo_dana.grid.study.scenario import (
+    KEYWORDS,
+    AreaChoice,
+    ContingencyList,
+    ProfileSource,
+    Ramps,
+    Scenario,
+    TableSource,
+)
+from pyomo_dana.options import (
+    FaultChoice,
+    GraphChoice,
+    Options,
+    StartChoice,
+    WeightChoice,
+    options_in,
+)
 
 if TYPE_CHECKING:
     import pyomo.environ as pyo
 
-_SCENARIO = [field.name for field in fields(Scenario)]
 
+def run_dispatch(
+    net: CaseSource,
+    *,
+    demand: float | None = None,
+    links: TableSource | None = None,
+    profile: ProfileSource | None = None,
+    ramp: Ramps | None = None,
+    storage: TableSource | None = None,
+    period_hours: float | None = None,
+    demand_column: str | None = None,
+    line_limits: bool = False,
+    losses: bool = False,
+    contingencies: ContingencyList | None = None,
+    shed_price: float | None = None,
+    overload_price: float | None = None,
+    areas: AreaChoice | None = None,
+    method: str = "dana",
+    graph: GraphChoice | None = None,
+    q: int | str = "auto",
+    weights: WeightChoice = "auto",
+    sdp_solver: str | None = None,
+    step: float | str = "auto",
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    ranks: int | None = None,
+    faults: FaultChoice | None = None,
+    coupling: Any = None,
+    start: StartChoice | None = None,
+    trace: bool = False,
+    tee: bool = False,
+    **unknown: Never,
+) -> Dispatch:
+    """Find the cheapest dispatch of a grid, for one period or over a horizon.
 
-def from_pandapower(net: Any, **scenario: Any) -> pyo.ConcreteModel:
-    """The economic dispatch of a pandapower net, as a model that any Pyomo solver takes.
+    By default this is economic dispatch, with one price per island, and a warning names the
+    branches that the dispatch would overload. With ``line_limits=True`` it is a DC optimal power
+    flow, with an LMP at each bus.
 
-    The model has ``p[unit]`` in MW fed in, ``balance[island]``, ``cost`` and ``unit_graph``.
-    With a network it has ``flow[branch]``, ``angle[bus]`` and ``bus_balance[bus]`` in place of the
-    balance and the graph. These keywords add to the net:
+    Parameters
+    ----------
+    net : pandapowerNet, str, path, dict or DataFrame
+        A pandapower net; the name of a pandapower, PGLib or MATPOWER case; a case file; a PYPOWER
+        dict; or a table of units. Without a profile, a net's ``res_*`` tables are filled as
+        ``rundcopp`` fills them.
+    demand : float, optional
+        The total of the fixed loads in MW. Each load keeps its share.
+    links : path or DataFrame, optional
+        The communication graph, as links between units in the columns ``from`` and ``to``. By
+        default it follows the grid's branches.
+    profile : list, Series, DataFrame or path, optional
+        One row per period, with a factor on all loads, the total demand, or the MW of single
+        elements by key or name.
+    ramp : float, str or mapping, optional
+        The ramp limit in MW per hour, or as a share of the maximum such as ``"20%"``. It is one
+        value for all generators, or a mapping by unit.
+    storage : path or DataFrame, optional
+        Storage units to add, with the columns ``bus``, ``power`` and ``energy``.
+    period_hours : float, optional
+        The length of a period. By default it is the spacing of the profile's times, or one hour.
+    demand_column : str, optional
+        The profile's column that holds the demand, if it has several columns of numbers.
+    line_limits : bool, default False
+        Whether to enforce the branches' ratings and angle limits.
+    losses : bool, default False
+        Whether each branch loses its resistance times the square of its flow.
+    contingencies : str, list, dict, DataFrame or path, optional
+        ``"all"``, or the branches whose outage the dispatch must survive (N-1). It implies
+        ``line_limits``.
+    shed_price : float, optional
+        The price per MWh at which load may be shed. By default all load must be served.
+    overload_price : float, optional
+        The price per MWh at which a rating may be exceeded. By default ratings are hard limits.
+    areas : int, str, mapping, DataFrame or path, optional
+        The agents, if there are line limits or losses: a number of areas, ``"case"`` for the
+        case's own, or the area of each bus.
 
-    demand: the total of the loads, in MW; each keeps its share.
-    links: a file or DataFrame of links between units, in place of the grid's unit graph.
-    profile: a Series, DataFrame, list or file with a row a period; each index gains a period.
-    ramp: MW an hour or "20%" of the maximum, for every generator or as a mapping by unit.
-    storage: a file or DataFrame of storage units to add.
-    period_hours: the length of a period; by default the spacing of the profile's times, or 1.
-    demand_column: the profile's column that holds the demand, where it has several.
-    line_limits: keep within the branches' ratings and angle limits: a DC optimal power flow.
-    losses: each branch loses its resistance times the square of its flow.
-    contingencies: "all", or a list or table of branches; ratings hold after the loss of any one.
-    shed_price, overload_price: load may be shed, or a rating passed, at this price a MWh.
-    areas: the agents of a network: a number, "case", or a mapping or file from bus to area.
+    Returns
+    -------
+    Dispatch
+        The dispatch, prices and flows. If there is no dispatch, its ``status`` and ``message`` say
+        why, and a warning repeats them.
+
+    Other Parameters
+    ----------------
+    method, graph, q, weights, sdp_solver, step, tol, max_iter, time_limit, ranks, faults
+        Options of the solver, as for `solve`.
+    coupling, start, trace, tee
+        Options of the solver, as for `solve`.
+
+    Raises
+    ------
+    InputError
+        If the grid or a keyword cannot be used. The message names the element and the remedy.
+
+    Examples
+    --------
+    >>> import pyomo_dana as dana
+    >>> result = dana.run_dispatch("case5", line_limits=True)
+    >>> result
+    <Dispatch of case5: optimal, cost 17,479.90, 5 units>
+    >>> result.bus_prices.round(2).tolist()
+    [16.98, 26.38, 30.0, 39.94, 10.0]
+    >>> day = dana.run_dispatch("case5", profile=[0.7, 0.8], contingencies="all")
+    >>> day.dispatch.sum(axis=1).round().tolist()
+    [700.0, 800.0]
     """
-    study = prepare(read_net(net).case, _scenario(scenario))
-    _warn(study.case.notes)
-    return model_of(study)
-
-
-def load_case(case: Any, **scenario: Any) -> pyo.ConcreteModel:
-    """As ``from_pandapower``, for a file, a PYPOWER dict, a DataFrame of units, or a case by name.
-
-    The names are those of pandapower, PGLib and MATPOWER.
-    """
-    if _is_net(case):
-        raise InputError("load_case takes no net. For a net, use from_pandapower.")
-    study = prepare(read_case(case), _scenario(scenario))
-    _warn(study.case.notes)
-    return model_of(study)
-
-
-def model_of(study: Study) -> pyo.ConcreteModel:
-    """With outages, DANA solves the study first, to find the pairs that decide its optimum."""
-    from pyomo_dana.grid.results.to_pyomo import build_model
-
-    if not study.rules.secure:
-        return build_model(study)
-    result = solve_study(study)
-    if not (result.solved or result.status == "infeasible"):
-        _warn([f"The model may lack outages, as their screening stopped: {result.message}"], 4)
-    return build_model(study, result.outcome.pairs)
-
-
-def run_dispatch(net: Any, **options: Any) -> Dispatch:
-    """Dispatch a net, or a case that ``load_case`` takes, with DANA.
-
-    Takes the solver's options and the keywords of ``from_pandapower``. Without a profile it fills
-    the net's ``res_*`` tables as ``rundcopp`` does. Unless ``line_limits=True``, a DispatchWarning
-    names the branches that the dispatch would overload.
-    """
-    result = _run(net, read_net, options)
+    result = _run(net, read_net, locals(), unknown)
     _warn([*result.warnings, *([] if result.solved else [_failure(result)])])
     return result
 
 
 def rundcopp(
-    net: Any,
+    net: CaseSource,
     verbose: bool = False,
     check_connectivity: bool = True,
     suppress_warnings: bool = True,
     switch_rx_ratio: float = SWITCH_RX_RATIO,
     delta: float = keywords.DEFAULT_DELTA,
     trafo3w_losses: str = "hv",
-    **options: Any,
+    *,
+    demand: float | None = None,
+    links: TableSource | None = None,
+    profile: ProfileSource | None = None,
+    ramp: Ramps | None = None,
+    storage: TableSource | None = None,
+    period_hours: float | None = None,
+    demand_column: str | None = None,
+    line_limits: bool = True,
+    losses: bool = False,
+    contingencies: ContingencyList | None = None,
+    shed_price: float | None = None,
+    overload_price: float | None = None,
+    areas: AreaChoice | None = None,
+    method: str = "dana",
+    graph: GraphChoice | None = None,
+    q: int | str = "auto",
+    weights: WeightChoice = "auto",
+    sdp_solver: str | None = None,
+    step: float | str = "auto",
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    ranks: int | None = None,
+    faults: FaultChoice | None = None,
+    coupling: Any = None,
+    start: StartChoice | None = None,
+    trace: bool = False,
+    tee: bool | None = None,
+    **kwargs: Any,
 ) -> Dispatch:
-    """``run_dispatch(net, line_limits=True)``, in place of ``pandapower.rundcopp(net)``.
+    """Run a DC optimal power flow, in place of ``pandapower.rundcopp``.
 
-    It takes that function's keywords and those of ``run_dispatch``. Where there is no dispatch it
-    raises pandapower's ``OPFNotConverged``, whose text says why. ``verbose`` prints the iteration
-    log. Keywords that only tune pandapower's own solver have no effect.
+    It is ``run_dispatch(net, line_limits=True)``, with pandapower's keywords and its exception.
+
+    Parameters
+    ----------
+    net : pandapowerNet
+        The net, whose ``res_*`` tables are filled. Any grid that `run_dispatch` takes will do.
+    verbose : bool, default False
+        Whether to print the iteration log.
+    check_connectivity : bool, default True
+        If False, the angle of every slack is fixed, and not only that of an island's first.
+    suppress_warnings : bool, default True
+        It has no effect, as it concerns the warnings of pandapower's own solver.
+    switch_rx_ratio : float, default 0.5
+        The ratio of resistance to reactance in a switch that has an impedance.
+    delta : float, default 1e-10
+        The MW by which the units' limits are widened. The default leaves them as they are.
+    trafo3w_losses : str, default "hv"
+        The winding of a three-winding transformer that has its iron losses, or ``"star"``.
+    **kwargs
+        Keywords of ``runpp`` and PYPOWER. They do not change the optimum, there or here.
+
+    Returns
+    -------
+    Dispatch
+        The dispatch, with its LMPs and flows.
+
+    Other Parameters
+    ----------------
+    demand, links, profile, ramp, storage, period_hours, demand_column, line_limits, losses
+        Keywords of the study, as for `run_dispatch`.
+    contingencies, shed_price, overload_price, areas
+        Keywords of the study, as for `run_dispatch`.
+    method, graph, q, weights, sdp_solver, step, tol, max_iter, time_limit, ranks, faults
+        Options of the solver, as for `solve`.
+    coupling, start, trace, tee
+        Options of the solver, as for `solve`.
+
+    Raises
+    ------
+    pandapower.auxiliary.OPFNotConverged
+        If there is no dispatch. The message says why.
+
+    Examples
+    --------
+    >>> import pandapower.networks
+    >>> import pyomo_dana as dana
+    >>> net = pandapower.networks.case5()
+    >>> _ = dana.rundcopp(net)
+    >>> round(net.res_cost, 2)
+    17479.9
     """
+    arguments = locals() | {"tee": bool(verbose) if tee is None else tee}
     from pandapower.auxiliary import OPFNotConverged
 
-    own = {"line_limits": True, "tee": bool(verbose), **keywords.without_solver_keywords(options)}
     read = partial(
         keywords.read_as_rundcopp,
         check_connectivity=check_connectivity,
@@ -112,21 +255,147 @@ def rundcopp(
         delta=delta,
         trafo3w_losses=trafo3w_losses,
     )
-    result = _run(net, read, own)
+    result = _run(net, read, arguments, keywords.without_solver_keywords(kwargs))
     _warn(result.warnings)
     if not result.solved:
         raise OPFNotConverged(_failure(result))
     return result
 
 
-def _run(net: Any, read: Callable[[Net], NetCase], options: dict[str, Any]) -> Dispatch:
-    """Dispatch a net, as ``read`` reads it, or a case. A net gets the results."""
-    options = keywords.without_loop_keywords(options)
-    _check_names(options, [*_SCENARIO, *(field.name for field in fields(Options))])
-    scenario = Scenario(**{name: options.pop(name) for name in _SCENARIO if name in options})
-    source = read(net) if _is_net(net) else None
-    study = prepare(source.case if source else read_case(net), scenario)
-    result = solve_study(study, **options)
+def from_pandapower(
+    net: Net,
+    *,
+    demand: float | None = None,
+    links: TableSource | None = None,
+    profile: ProfileSource | None = None,
+    ramp: Ramps | None = None,
+    storage: TableSource | None = None,
+    period_hours: float | None = None,
+    demand_column: str | None = None,
+    line_limits: bool = False,
+    losses: bool = False,
+    contingencies: ContingencyList | None = None,
+    shed_price: float | None = None,
+    overload_price: float | None = None,
+    areas: AreaChoice | None = None,
+    **unknown: Never,
+) -> pyo.ConcreteModel:
+    """Build the Pyomo model of a pandapower net's economic dispatch or DC optimal power flow.
+
+    With contingencies, DANA first solves the study to find the contingency constraints that
+    matter, and the model has only those.
+
+    Parameters
+    ----------
+    net : pandapowerNet
+        The net, which is not changed.
+
+    Returns
+    -------
+    pyomo.environ.ConcreteModel
+        A plain model that any Pyomo solver takes. It has ``p[unit]`` in MW, ``balance[island]``,
+        ``cost`` and ``unit_graph``. With line limits or losses it has ``flow[branch]``,
+        ``angle[bus]`` and ``bus_balance[bus]`` in place of the balance and the graph.
+
+    Other Parameters
+    ----------------
+    demand, links, profile, ramp, storage, period_hours, demand_column, line_limits, losses
+        Keywords of the study, as for `run_dispatch`.
+    contingencies, shed_price, overload_price, areas
+        Keywords of the study, as for `run_dispatch`.
+
+    Examples
+    --------
+    >>> import pandapower.networks
+    >>> import pyomo.environ as pyo
+    >>> import pyomo_dana as dana
+    >>> model = dana.from_pandapower(pandapower.networks.case5())
+    >>> _ = pyo.SolverFactory("dana").solve(model)
+    >>> round(pyo.value(model.cost))
+    14810
+    """
+    _refuse(unknown, list(KEYWORDS))
+    return _model(read_net(net).case, _scenario(locals()))
+
+
+def load_case(
+    case: CaseSource,
+    *,
+    demand: float | None = None,
+    links: TableSource | None = None,
+    profile: ProfileSource | None = None,
+    ramp: Ramps | None = None,
+    storage: TableSource | None = None,
+    period_hours: float | None = None,
+    demand_column: str | None = None,
+    line_limits: bool = False,
+    losses: bool = False,
+    contingencies: ContingencyList | None = None,
+    shed_price: float | None = None,
+    overload_price: float | None = None,
+    areas: AreaChoice | None = None,
+    **unknown: Never,
+) -> pyo.ConcreteModel:
+    """Build the Pyomo model of a case file or a named case, as `from_pandapower` does for a net.
+
+    Parameters
+    ----------
+    case : str, path, dict or DataFrame
+        The name of a pandapower, PGLib or MATPOWER case; a case file; a PYPOWER dict; or a table
+        of units.
+
+    Returns
+    -------
+    pyomo.environ.ConcreteModel
+        A plain model that any Pyomo solver takes. It has ``p[unit]`` in MW, ``balance[island]``,
+        ``cost`` and ``unit_graph``. With line limits or losses it has ``flow[branch]``,
+        ``angle[bus]`` and ``bus_balance[bus]`` in place of the balance and the graph.
+
+    Other Parameters
+    ----------------
+    demand, links, profile, ramp, storage, period_hours, demand_column, line_limits, losses
+        Keywords of the study, as for `run_dispatch`.
+    contingencies, shed_price, overload_price, areas
+        Keywords of the study, as for `run_dispatch`.
+
+    Examples
+    --------
+    >>> import pyomo_dana as dana
+    >>> model = dana.load_case("case5", line_limits=True)
+    >>> len(model.p), len(model.flow), len(model.bus_balance)
+    (5, 6, 5)
+    """
+    if is_net(case):
+        raise InputError("load_case takes no net. For a net, use from_pandapower.")
+    _refuse(unknown, list(KEYWORDS))
+    return _model(read_case(case), _scenario(locals()))
+
+
+def _model(case: Case, scenario: Scenario) -> pyo.ConcreteModel:
+    from pyomo_dana.grid.results.to_pyomo import build_model
+
+    study = prepare(case, scenario)
+    _warn(study.case.notes, stacklevel=4)
+    if not study.rules.secure:
+        return build_model(study)
+    result = solve_study(study)
+    if not (result.solved or result.status == "infeasible"):
+        _warn([f"The model may lack outages, as their screening stopped: {result.message}"], 4)
+    return build_model(study, result.outcome.security)
+
+
+def _run(
+    net: Any,
+    read: Callable[[Net], NetCase],
+    arguments: Mapping[str, Any],
+    others: Mapping[str, Any],
+) -> Dispatch:
+    """Dispatch a case, or a net as ``read`` reads it. A net gets the results of a single period."""
+    known = [*KEYWORDS, *(option.name for option in fields(Options))]
+    _refuse(keywords.without_loop_keywords(others), known)
+    source = read(net) if is_net(net) else None
+    study = prepare(source.case if source else read_case(net), _scenario(arguments))
+    result = solve_study(study, **options_in(arguments))
     if source and study.horizon.periods is None:
         if result.solved:
             write_results(net, source, result)
@@ -135,27 +404,20 @@ def _run(net: Any, read: Callable[[Net], NetCase], options: dict[str, Any]) -> D
     return result
 
 
-def _is_net(given: Any) -> bool:
-    """A pandapower net is a mapping, as is a PYPOWER case, which alone has these tables."""
-    return isinstance(given, Mapping) and not ("branch" in given or "gencost" in given)
-
-
 def _failure(result: Dispatch) -> str:
     return f"No dispatch was found: {result.message}"
 
 
-def _scenario(given: dict[str, Any]) -> Scenario:
-    _check_names(given, _SCENARIO)
-    return Scenario(**given)
+def _scenario(arguments: Mapping[str, Any]) -> Scenario:
+    return Scenario(**{name: arguments[name] for name in KEYWORDS})
 
 
-def _check_names(given: Iterable[str], known: list[str]) -> None:
-    for name in given:
-        if name not in known:
-            raise InputError(
-                f"There is no option {name!r}.{suggest(name, known)} "
-                f"The options are {', '.join(known)}."
-            )
+def _refuse(unknown: Iterable[str], known: list[str]) -> None:
+    for name in unknown:
+        raise InputError(
+            f"There is no option {name!r}.{suggest(name, known)} "
+            f"The options are {', '.join(known)}."
+        )
 
 
 def _warn(messages: Iterable[str], stacklevel: int = 3) -> None:

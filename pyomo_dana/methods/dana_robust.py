@@ -36,6 +36,9 @@ class RobustState(NamedTuple):
     residual: Array  # r, as last measured
 
 
+State = RobustState  # the name in the histories that earlier releases pickled
+
+
 def run(
     agents: Agents, network: Network, options: Options, start: Iterate | None
 ) -> Iterator[Iterate]:

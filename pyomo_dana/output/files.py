@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import shutil
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -27,6 +27,12 @@ def check_target(path: Path, suffixes: Iterable[str], inputs: Iterable[str | Non
         # This finds a name that is too long, and on Windows a workbook that Excel has open.
         with suppress(FileNotFoundError):
             path.open("r+b").close()
+
+
+def write_file(path: str | os.PathLike[str], suffix: str, content: Callable[[], bytes]) -> None:
+    """Check ``path``, and only then produce its ``content`` and write it."""
+    check_target(Path(path), [suffix])
+    replace_file(Path(path), content())
 
 
 def replace_file(path: Path, content: bytes) -> None:

@@ -6,6 +6,12 @@ import math
 from collections.abc import Iterable, Sequence
 
 
+class Text(str):
+    """Lines of text that show as themselves at a prompt and in a notebook."""
+
+    __repr__ = str.__str__
+
+
 def printable(text: object) -> str:
     """``text`` with escapes for what a terminal would act on, such as control codes."""
     plain = str(text)

@@ -28,6 +28,6 @@ def solve_model(model: Any, **options: Any) -> "Solution":
     from pyomo_dana.plugin.pipeline import run
 
     answer = run(model, Options.of(options))
-    if answer.solution.status in ("optimal", "locally_optimal"):
+    if answer.solution.solved:
         answer.load_solution()
     return answer.solution

@@ -1,35 +1,82 @@
 """Says what dana recognizes in a model, or what stands in the way."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import Any, Never
 
 import numpy as np
 
 from pyomo_dana.comm.graph import Graph
 from pyomo_dana.errors import InputError, listed
 from pyomo_dana.linalg.arrays import Index
-from pyomo_dana.options import Options
+from pyomo_dana.options import (
+    FaultChoice,
+    GraphChoice,
+    Options,
+    StartChoice,
+    WeightChoice,
+    options_in,
+)
+from pyomo_dana.output.text import Text
 from pyomo_dana.plugin.read.model import Reading, read
 from pyomo_dana.plugin.recognize import Recognized, recognize
 from pyomo_dana.plugin.refusal import Infeasible
 from pyomo_dana.problem.parts import find_parts
 
 
-class Explanation(str):
-    """Text that shows as itself at a prompt and in a notebook."""
+def explain(
+    model: Any,
+    *,
+    method: str = "dana",
+    graph: GraphChoice | None = None,
+    q: int | str = "auto",
+    weights: WeightChoice = "auto",
+    sdp_solver: str | None = None,
+    step: float | str = "auto",
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    ranks: int | None = None,
+    faults: FaultChoice | None = None,
+    coupling: Any = None,
+    start: StartChoice | None = None,
+    trace: bool = False,
+    tee: bool = False,
+    **unknown: Never,
+) -> str:
+    """Describe how dana would solve a Pyomo model, or why it would refuse it, without solving.
 
-    __repr__ = str.__str__
+    Parameters
+    ----------
+    model : pyomo.environ.ConcreteModel or Block
+        The model, which is not changed.
 
+    Returns
+    -------
+    str
+        The agents, the kinds of costs, and the coupling and local constraints that were found.
 
-def explain(model: Any, **options: Any) -> str:
-    """Describe how `model` would be solved with these options, or why it would be refused."""
-    checked = Options.of(options)
+    Other Parameters
+    ----------------
+    method, graph, q, weights, sdp_solver, step, tol, max_iter, time_limit, ranks, faults
+        Options of the solver, as for `solve`.
+    coupling, start, trace, tee
+        Options of the solver, as for `solve`.
+
+    Examples
+    --------
+    >>> import pyomo_dana as dana
+    >>> print(dana.explain(dana.load_case("case5")).splitlines()[0])
+    dana takes this model.
+    """
+    checked = Options.of(options_in(locals()) | unknown)
     try:
         reading = read(model)
         found = recognize(model, reading, checked)
     except Infeasible as proof:
-        return Explanation(f"dana finds this model infeasible: {proof}")
+        return Text(f"dana finds this model infeasible: {proof}")
     except InputError as refusal:
-        return Explanation(refusal)
+        return Text(refusal)
     form, chosen = found.presolve.form, found.split
     gone = np.flatnonzero((form.width == 0) & form.linear_row)
     facts = {
@@ -49,7 +96,7 @@ def explain(model: Any, **options: Any) -> str:
         shown = [form.name(j) for j in added[:3]] + ["..."] * (len(added) > 3)
         facts["added variables"] = f"{len(added)}: {'; '.join(shown)}"
     lines = [f"  {name + ':':21}{fact}" for name, fact in facts.items()]
-    return Explanation("\n".join(["dana takes this model.", *lines]))
+    return Text("\n".join(["dana takes this model.", *lines]))
 
 
 def _objective(reading: Reading) -> str:

@@ -11,66 +11,10 @@ from scipy import sparse
 
 from pyomo_dana.linalg.arrays import Array, Index, Labels, Mask, widths
 from pyomo_dana.linalg.csr import by_column
-from pyomo_dana.plugin.curves.shapes import Curves
+from pyomo_dana.plugin.curves.terms import OBJECTIVE, NonlinearTerms, add_up
 from pyomo_dana.problem.tolerances import ROUNDING
 
 Entries = tuple[Index, Index, Array]  # rows, columns and coefficients
-
-OBJECTIVE = -1  # in place of a row
-SQUARE, HINGE = -1, -2  # kinds of term; from 0 up, a kind is a group of curves
-
-
-@dataclass(frozen=True, eq=False)
-class Terms:
-    """Nonlinear terms of one variable: `weight` times x², max(0, x - datum), or a curve.
-
-    Presolve appends terms and sets weights to zero, so a term keeps its position.
-    """
-
-    row: Index
-    column: Index
-    weight: Array
-    kind: Index
-    datum: Array  # a hinge's knot, or a curve's position in its group
-    curves: tuple[Curves, ...] = ()
-
-    def __len__(self) -> int:
-        return len(self.row)
-
-    @cached_property
-    def live(self) -> Mask:
-        return self.weight != 0
-
-    @cached_property
-    def in_rows(self) -> Mask:
-        return self.live & (self.row != OBJECTIVE)
-
-    def extended(
-        self, row: Index, column: Index, weight: Array, kind: Index, datum: Array
-    ) -> "Terms":
-        old = self.row, self.column, self.weight, self.kind, self.datum
-        new = zip(old, (row, column, weight, kind, datum), strict=True)
-        row, column, weight, kind, datum = (np.concatenate(pair) for pair in new)
-        return Terms(row, column, weight, kind, datum, self.curves)
-
-    def with_hinges(self, column: Index, knot: Array, jump: Array) -> "Terms":
-        count = len(column)
-        return self.extended(np.full(count, OBJECTIVE), column, jump, np.full(count, HINGE), knot)
-
-    def values(self, x: Array) -> Array:
-        at = x[self.column]
-        plain = np.where(self.kind == SQUARE, at * at, np.maximum(at - self.datum, 0))
-        return self._weighted(plain, at, 0)
-
-    def slopes(self, x: Array, turned: Array) -> Array:
-        at = x[self.column]
-        return self._weighted(np.where(self.kind == SQUARE, 2 * at, turned[: len(self)]), at, 1)
-
-    def _weighted(self, result: Array, at: Array, order: int) -> Array:
-        for kind, group in enumerate(self.curves):
-            own = np.flatnonzero((self.kind == kind) & self.live)
-            result[own] = group.take(self.datum[own]).near(at[own], order)
-        return result * self.weight
 
 
 @dataclass(eq=False)
@@ -96,7 +40,7 @@ class Form:
     matrix: sparse.csr_array
     low: Array
     high: Array
-    terms: Terms
+    terms: NonlinearTerms
     open: Mask  # the columns still to be decided
     settled: Array  # what fixed variables supply to each row; `low` and `high` are net of it
     named: Mask  # the rows that the user named as coupling, which keep their place
@@ -245,10 +189,6 @@ def members_by_label(label: Index) -> dict[int, Index]:
     starts = np.flatnonzero(np.diff(label[order], prepend=-2))
     groups = zip(label[order[starts]].tolist(), np.split(order, starts[1:]), strict=False)
     return {value: group for value, group in groups if value >= 0}
-
-
-def add_up(index: Index, values: NDArray[Any], size: int) -> Array:
-    return np.bincount(index, values, size).astype(float, copy=False)
 
 
 def net(total: Array, size: Array) -> Array:

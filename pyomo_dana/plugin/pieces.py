@@ -7,10 +7,12 @@ import numpy as np
 from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.plugin.curves.convexity import find_flaws
 from pyomo_dana.plugin.curves.smooth import smooth_terms
-from pyomo_dana.plugin.form import HINGE, SQUARE, Form, Point, add_up, net
-from pyomo_dana.plugin.presolve.groups import firsts, lasts, sum_before
+from pyomo_dana.plugin.curves.terms import HINGE, SQUARE, add_up
+from pyomo_dana.plugin.form import Form, Point, net
+from pyomo_dana.plugin.presolve.groups import sum_before
 from pyomo_dana.plugin.refusal import Obstacle
 from pyomo_dana.problem.costs import Costs
+from pyomo_dana.problem.piecewise import Segments
 from pyomo_dana.problem.tolerances import ROUNDING
 
 _CONVEX = (
@@ -37,7 +39,8 @@ class Pieces:
         self.columns = np.flatnonzero(form.open)
         self.kinked, self.knots = terms.column[self.kinks], terms.datum[self.kinks]
         self.jumps = terms.weight[self.kinks]
-        self.origin = np.append(self.columns, self.kinked)  # each piece's column
+        self.segments = Segments(self.columns, self.kinked, self.knots)
+        self.origin = self.segments.origin
         early = terms.column[self.passed], terms.weight[self.passed]
         self.c1 = net(form.cost + add_up(*early, form.size), abs(form.cost))
         self.constant = form.constant - early[1] @ terms.datum[self.passed]
@@ -67,14 +70,7 @@ class Pieces:
         return found
 
     def limits(self) -> tuple[Array, Array]:
-        form, kinked, knots = self.form, self.kinked, self.knots
-        if not len(kinked):
-            return form.lower[self.columns], form.upper[self.columns]
-        upper = form.upper.copy()
-        upper[kinked[firsts(kinked)]] = knots[firsts(kinked)]
-        ends = np.where(lasts(kinked), form.upper[kinked], np.roll(knots, -1))
-        lower = np.append(form.lower[self.columns], np.zeros(len(knots)))
-        return lower, np.append(upper[self.columns], ends - knots)
+        return self.segments.limits(self.form.lower, self.form.upper)
 
     def costs(self) -> Costs:
         form, terms, kinked = self.form, self.terms, self.kinked

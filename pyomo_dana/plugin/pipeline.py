@@ -24,11 +24,9 @@ from pyomo_dana.plugin.refusal import Infeasible, LimitBinds, Obstacle, Refusal
 from pyomo_dana.plugin.split.labels import Names
 from pyomo_dana.problem.costs import Costs
 from pyomo_dana.problem.dispatch import DispatchProblem, Rows
-from pyomo_dana.problem.solution import Solution, Status
+from pyomo_dana.problem.solution import Solution, Status, total_effort
 from pyomo_dana.problem.tolerances import FLOOR_SHARE
 
-_EFFORT = ("iterations", "rounds", "messages", "numbers", "seconds")
-_SOLVED = (Status.OPTIMAL, Status.LOCALLY_OPTIMAL)
 _LEAST_TOL = 1e-11  # undoing presolve rounds, too
 
 
@@ -39,7 +37,7 @@ def run(
     began = time.perf_counter()
     log = Log(streams) if streams or options.tee else None
     reading = read(model)
-    spent: dict[str, Any] = dict.fromkeys(_EFFORT, 0)
+    runs: list[Solution] = []
     for hopeful in (True, False):
         try:
             found = recognize(model, reading, options, hopeful)
@@ -47,15 +45,15 @@ def run(
             solution, point = _by_presolve(Status.INFEASIBLE, str(proof), options, log), None
             break
         solution = _solve(reading, found, log, warmstart, began)
-        spent = {name: spent[name] + getattr(solution, name) for name in _EFFORT}
+        runs.append(solution)
         try:
             solution, point = _carry_back(reading, found, solution)
             break
         except LimitBinds:
             if not found.presolve.hoped:
                 raise
-    solution = replace(solution, **spent)
-    if solution.status in _SOLVED:
+    solution = replace(solution, **total_effort(*runs), seconds=sum((r.seconds for r in runs), 0.0))
+    if solution.solved:
         reading.memory.solution = solution
         reading.memory.solved = reading.variables, found.pieces.origin
     cost, bound = reading.sense * solution.cost, reading.sense * solution.bound
@@ -138,13 +136,13 @@ def _carry_back(
     try:
         point = found.point(solution)
     except LimitBinds:
-        if solution.status in _SOLVED:
+        if solution.solved:
             raise
         return solution, None
     point.x = reading.completed(point.x)
     with np.errstate(all="ignore"):
         cost, fault = _check(reading.form, point, solution, max(found.options.tol, _LEAST_TOL))
-    if fault and solution.status in _SOLVED:
+    if fault and solution.solved:
         message = f"the dispatch fails the model as it was written: {fault}"
         solution = replace(solution, status=Status.INACCURATE, message=message)
     return replace(solution, cost=cost), point

@@ -70,7 +70,7 @@ def recognize(model: Any, reading: Reading, options: Options, hopeful: bool = Tr
         raise Refusal.of(obstacles)
     nodes = Nodes.of(model, options)
     chosen = split(model, reading, form, nodes, options.coupling is not None)
-    options = nodes.applied(options) if nodes else options
+    options = nodes.numbered(options) if nodes else options
     return Recognized(_assemble(pieces, terms, chosen), options, presolve, pieces, chosen)
 
 
@@ -145,8 +145,7 @@ def _assemble(pieces: Pieces, terms: RowTerms | None, chosen: Split) -> Dispatch
         if j >= len(origin):
             k = j - len(origin)
             return f"fixed supply in {form.row_name(supplied[k])}" if k < len(supplied) else "relay"
-        kink = j - len(pieces.columns)
-        return form.name(origin[j]) + (f" above {pieces.knots[kink]:.10g}" if kink >= 0 else "")
+        return pieces.segments.name(j, form.name)
 
     lower, upper = (np.append(limit, held) for limit in pieces.limits())
     return DispatchProblem(

@@ -8,7 +8,8 @@ import numpy as np
 from pyomo_dana.linalg.arrays import Index, Mask
 from pyomo_dana.plugin.curves.convexity import find_flaws
 from pyomo_dana.plugin.curves.smooth import smooth_terms
-from pyomo_dana.plugin.form import HINGE, SQUARE, Form, Terms, add_up, marked, net
+from pyomo_dana.plugin.curves.terms import HINGE, SQUARE, NonlinearTerms, add_up
+from pyomo_dana.plugin.form import Form, marked, net
 from pyomo_dana.plugin.refusal import Obstacle
 from pyomo_dana.problem import terms as engine
 from pyomo_dana.problem.costs import Costs
@@ -38,7 +39,7 @@ class RowTerms:
         cells, cell = np.unique(places, return_inverse=True)
         self.row, self.column = np.divmod(cells, max(form.size, 1))
         fields = terms.row[own], cell, terms.weight[own], terms.kind[own], terms.datum[own]
-        self.terms = Terms(*fields, terms.curves)  # with cells for columns
+        self.terms = NonlinearTerms(*fields, terms.curves)  # with cells for columns
         square = self.terms.weight * (self.terms.kind == SQUARE)
         self.c2 = net(*(add_up(cell, w, len(cells)) for w in (square, abs(square))))
         self.limits = form.lower[self.column], form.upper[self.column]

@@ -103,7 +103,7 @@ class Run:
 
     @property
     def is_solved(self) -> bool:
-        return self.answer.solution.status in ("optimal", "locally_optimal")
+        return self.answer.solution.solved
 
     @property
     def objectives(self) -> tuple[float | None, float | None]:

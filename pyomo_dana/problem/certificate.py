@@ -3,11 +3,12 @@
 Each independent part is judged on its own scale, so a large one cannot hide a small one.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_dana.linalg.arrays import Array, Mask
+from pyomo_dana.linalg.arrays import Array, Mask, widths
 from pyomo_dana.problem.concavity import gain_at_limits
 from pyomo_dana.problem.dispatch import DispatchProblem
 from pyomo_dana.problem.optimality import (
@@ -18,12 +19,12 @@ from pyomo_dana.problem.optimality import (
     extremes,
     farthest,
     gap_scale,
+    gap_scale_terms,
     pinned,
     positive,
     row_residuals,
     row_scale,
     signed,
-    stakes,
 )
 from pyomo_dana.problem.parts import Parts
 
@@ -48,66 +49,107 @@ class Certificate:
         return f"gap {self.gap:.1e}, balance {self.balance:.1e}, limits {self.limits:.1e}"
 
 
-def certify(
-    problem: DispatchProblem, parts: Parts, x: Array, duals: Array, tol: float
-) -> Certificate:
-    """Measure `x`, with one dual for each of `problem.rows`."""
-    rows, costs = problem.rows, problem.costs
-    if not (np.isfinite(x).all() and np.isfinite(duals).all()):
-        return Certificate(np.nan, -np.inf, np.inf, np.inf, np.inf)
-    limits = max((problem.lower - x).max(initial=0), (x - problem.upper).max(initial=0))
+class Reducer:
+    """Combines the terms of the certificate over the processes that each hold part of a problem.
 
-    activity, flow, duals = rows.activity(x), rows.flow(x), signed(duals, rows)
+    This class serves a single process, which holds everything. ``engine/mpi`` has the others.
+    """
+
+    # The share of each row that this process counts, so that a shared row counts once in all.
+    weight: Array | float = 1.0
+
+    def rows(self, *columns: Array) -> Sequence[Array]:
+        """Return each row's sum over all the processes that hold terms of it."""
+        return columns
+
+    def sum(self, *values: Array) -> Sequence[Array]:
+        """Return the sums over all processes."""
+        return values
+
+    def max(self, *values: Array) -> Sequence[Array]:
+        """Return the maxima over all processes."""
+        return values
+
+    def any(self, flag: bool | np.bool_) -> bool:
+        """Return whether `flag` is true in some process."""
+        return bool(flag)
+
+
+_ONE_PROCESS = Reducer()
+
+
+def certify(
+    problem: DispatchProblem,
+    parts: Parts,
+    x: Array,
+    duals: Array,
+    tol: float,
+    reducer: Reducer = _ONE_PROCESS,
+) -> Certificate:
+    """Measure the violation and the duality gap of `x`, given one dual per row of the problem."""
+    rows, costs, by_part = problem.rows, problem.costs, parts.variables.sum
+    if reducer.any(not (np.isfinite(x).all() and np.isfinite(duals).all())):
+        return Certificate(np.nan, -np.inf, np.inf, np.inf, np.inf)
+    outside = max((problem.lower - x).max(initial=0), (x - problem.upper).max(initial=0))
+
+    (activity, flow), duals = reducer.rows(rows.activity(x), rows.flow(x)), signed(duals, rows)
     nearest, slackness = row_residuals(activity, flow, rows, duals)
     is_balance = np.arange(len(rows)) < len(problem.balances)
-    counted = x if parts.is_plain else _without_drift(problem, parts, x, is_balance)
-    flow = flow if counted is x else rows.flow(counted)
-    violation, power = abs(activity - nearest), row_scale(nearest, flow, is_balance, 0 * flow)
-    unpaid = parts.rows.sum(abs(slackness))
+    counted = x if parts.is_plain else _without_drift(problem, parts, x, is_balance, reducer)
+    flow = flow if counted is x else reducer.rows(rows.flow(counted))[0]
+    violation, row_size = abs(activity - nearest), row_scale(nearest, flow, is_balance, 0 * flow)
+    slackness = reducer.weight * slackness
 
     position = Position.of(costs, (problem.lower, problem.upper), x, rows, duals)
     values, paid = costs.value(x), position.paid
+    concave_gain = np.zeros(parts.count)
     if rows.terms is not None:
         paid = paid + costs.slope(x) - position.costs.slope(x)
-    money = parts.variables.sum(stakes(values, counted, paid))
-    lost = parts.variables.sum(position.regret())
-    if (violation > tol * power).any() or (lost + unpaid > tol * money).any():
-        scales = scales_of(problem, parts, counted)  # they only loosen the test, and take time
-        lost = parts.variables.sum(position.gaps(scales.spread(parts.variables), tol))
-        entry = (rows.magnitudes @ np.ones(len(x))) / np.maximum(np.diff(rows.matrix.indptr), 1)
-        power = row_scale(nearest, flow, is_balance, entry * parts.rows.spread(scales.size))
-        money = gap_scale(money, scales)
-    local_gap = _worst(lost + unpaid, money)
-    if rows.terms is not None:
-        lost = lost + parts.variables.sum(gain_at_limits(position, rows.terms, duals))
-    cost = float(values.sum()) + costs.constant
+        concave_gain = by_part(gain_at_limits(position, rows.terms, duals))
+    cost_size, regret, complementarity, concave_gain, (cost, slack) = reducer.sum(
+        by_part(gap_scale_terms(values, counted, paid)),
+        by_part(position.regret()),
+        parts.rows.sum(abs(slackness)),
+        concave_gain,
+        np.array([float(values.sum()) + costs.constant, slackness.sum()]),
+    )
+    # The problem's typical sizes only loosen the test, so they are found only if it fails.
+    fails = (violation > tol * row_size).any() or (regret + complementarity > tol * cost_size).any()
+    if reducer.any(fails):
+        scales = Scales.of(_extremes(problem, parts, counted, reducer))
+        (regret,) = reducer.sum(by_part(position.gaps(scales.spread(parts.variables), tol)))
+        sizes, entries = reducer.rows(rows.magnitudes @ np.ones(len(x)), widths(rows.matrix.indptr))
+        typical_term = sizes / np.maximum(entries, 1) * parts.rows.spread(scales.size)
+        row_size = row_scale(nearest, flow, is_balance, typical_term)
+        cost_size = gap_scale(cost_size, scales)
+    ((balance, outside),) = reducer.max(np.array([_worst(violation, row_size), outside]))
     return Certificate(
-        cost=cost,
-        bound=cost - float(lost.sum() + slackness.sum()),
-        gap=_worst(lost + unpaid, money),
-        balance=_worst(violation, power),
-        limits=float(limits),
+        cost=float(cost),
+        bound=float(cost - ((regret + concave_gain).sum() + slack)),
+        gap=_worst(regret + concave_gain + complementarity, cost_size),
+        balance=float(balance),
+        limits=float(outside),
         duals=duals,
-        local_gap=local_gap,
+        local_gap=_worst(regret + complementarity, cost_size),
     )
 
 
-def scales_of(problem: DispatchProblem, parts: Parts, x: Array) -> Scales:
-    return Scales.of(_least(problem, parts, x))
-
-
-def _least(problem: DispatchProblem, parts: Parts, x: Array) -> Extremes:
+def _extremes(problem: DispatchProblem, parts: Parts, x: Array, reducer: Reducer) -> Extremes:
     each = extremes(problem.costs, (problem.lower, problem.upper), x)
     least = Extremes(*map(parts.variables.min, each))
     sides = parts.rows.min(np.minimum(positive(problem.rows.lower), positive(problem.rows.upper)))
-    return least._replace(datum=np.minimum(least.datum, sides))
+    least = least._replace(datum=np.minimum(least.datum, sides))
+    return Extremes(*(-most for most in reducer.max(*(-own for own in least))))
 
 
-def _without_drift(problem: DispatchProblem, parts: Parts, x: Array, is_balance: Mask) -> Array:
+def _without_drift(
+    problem: DispatchProblem, parts: Parts, x: Array, is_balance: Mask, reducer: Reducer
+) -> Array:
+    """Return `x` clipped, so that a free variable that has drifted cannot inflate the scales."""
     sizes = pinned(problem.costs, (problem.lower, problem.upper), x, problem.rows)
     largest = parts.rows.max(demands(problem.rows, is_balance))
-    largest = np.maximum(largest, parts.variables.max(sizes))
-    most = parts.variables.spread(farthest(largest, _least(problem, parts, x).datum))
+    (largest,) = reducer.max(np.maximum(largest, parts.variables.max(sizes)))
+    most = parts.variables.spread(farthest(largest, _extremes(problem, parts, x, reducer).datum))
     return np.clip(x, -most, most)
 
 

@@ -39,7 +39,7 @@ class Rows:
 
     def __post_init__(self) -> None:
         if self.terms is not None:
-            object.__setattr__(self, "matrix", self.terms.seated_in(self.matrix))
+            object.__setattr__(self, "matrix", self.terms.with_stored_zeros(self.matrix))
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -144,10 +144,30 @@ class DispatchProblem:
         demand: float,
         names: Sequence[str] | None = None,
     ) -> "DispatchProblem":
-        """Units that cost `c2 x² + c1 x + c0`, and whose outputs add up to `demand`.
+        """Describe units that each cost ``c2·x² + c1·x + c0``, and the demand that they serve.
 
-        Each argument has one entry a unit, or one number for all. A limit of `None` or ±inf is
-        no limit.
+        Parameters
+        ----------
+        c2, c1, c0 : array_like, default 0
+            The cost coefficients, with one value per unit or one for all. ``c2`` is at least 0.
+        lower, upper : array_like, optional
+            The limits on each output. None or ±inf is no limit, which is the default.
+        demand : float
+            The total that the outputs must add up to.
+        names : sequence of str, optional
+            The units' names, for graphs and messages.
+
+        Returns
+        -------
+        DispatchProblem
+            The problem, for `solve`.
+
+        Examples
+        --------
+        >>> import pyomo_dana as dana
+        >>> problem = dana.DispatchProblem.quadratic(c1=[10, 30], lower=0, upper=60, demand=100)
+        >>> dana.solve(problem).x.tolist()
+        [60.0, 40.0]
         """
         square, linear, constant, low, high = same_length(
             c2=numbers("c2", c2),
@@ -175,10 +195,26 @@ class DispatchProblem:
         curvature_bounds: tuple[ArrayLike, ArrayLike] | None = None,
         names: Sequence[str] | None = None,
     ) -> "DispatchProblem":
-        """Units with smooth convex costs: each function maps all outputs to one number a unit.
+        """Describe units with smooth convex costs, and the demand that they serve.
 
-        `lower` or `upper` must be a list, which tells the number of units. `curvature_bounds`
-        are the paper's δ and Δ; without them they are sampled.
+        Parameters
+        ----------
+        value, slope, curvature : callable
+            The cost and its first two derivatives. Each maps the array of all outputs to an array
+            with one value per unit. Their consistency and convexity are checked on samples.
+        lower, upper : array_like
+            The limits on each output. One of them must be a list, which gives the number of units.
+        demand : float
+            The total that the outputs must add up to.
+        curvature_bounds : pair of array_like, optional
+            The paper's bounds δ and Δ on the second derivatives. By default they are sampled.
+        names : sequence of str, optional
+            The units' names, for graphs and messages.
+
+        Returns
+        -------
+        DispatchProblem
+            The problem, for `solve`.
         """
         given = {
             "lower": numbers("lower", lower, -np.inf),

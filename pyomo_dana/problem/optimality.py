@@ -107,7 +107,7 @@ def gap_scale(money: Array, scales: Scales) -> Array:
     return np.maximum(money, FLOOR_SHARE * scales.rate * scales.size)
 
 
-def stakes(values: Array, x: Array, paid: Array) -> Array:
+def gap_scale_terms(values: Array, x: Array, paid: Array) -> Array:
     """The money against which a gap is measured: each variable's cost, or its pay if less.
 
     A penalty w (x - t)², multiplied out, costs -w t² at its target. That must not hide a gap.

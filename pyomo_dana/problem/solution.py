@@ -1,21 +1,45 @@
 """What a solve returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from math import nan
+from typing import Any
 
 from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.problem.dispatch import DispatchProblem
 
 
 class Status(StrEnum):
+    """How a solve ended. Each member compares equal to its text, such as ``"optimal"``.
+
+    Attributes
+    ----------
+    OPTIMAL
+        The limits, the balances and the duality gap passed the certificate.
+    LOCALLY_OPTIMAL
+        The point is stationary, but a nonlinear equality such as losses keeps the gap open.
+    INFEASIBLE, UNBOUNDED
+        It is proved that there is no optimum, and the message names the cause.
+    ITERATION_LIMIT, TIME_LIMIT
+        The method was stopped early, and the solution holds its last iterate.
+    INACCURATE
+        The method stopped at a point that fails the certificate.
+    NETWORK_FAILURE
+        Simulated faults kept messages from arriving.
+    """
+
     OPTIMAL = "optimal"
-    LOCALLY_OPTIMAL = "locally_optimal"  # stationary, under a nonlinear equality
+    LOCALLY_OPTIMAL = "locally_optimal"
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
     ITERATION_LIMIT = "iteration_limit"
     TIME_LIMIT = "time_limit"
-    INACCURATE = "inaccurate"  # the method stopped, at a point that fails the certificate
+    INACCURATE = "inaccurate"
     NETWORK_FAILURE = "network_failure"
+
+
+SOLVED = (Status.OPTIMAL, Status.LOCALLY_OPTIMAL)
+COUNTERS = ("iterations", "rounds", "messages", "numbers")
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -33,29 +57,80 @@ class Record:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A dispatch and what it took. Where there is none, the numbers are NaN."""
+    """A dispatch, with its proof of optimality and the communication that it took.
+
+    Where there is no dispatch, the numbers are NaN.
+
+    Attributes
+    ----------
+    status : Status
+        How the solve ended.
+    message : str
+        The reason for the status.
+    x : numpy.ndarray
+        The value of each variable.
+    prices : numpy.ndarray
+        The dual of each balance, which is ∂cost/∂demand.
+    cost : float
+        The objective at `x`.
+    gap : float
+        The relative duality gap.
+    bound : float
+        The dual bound: no feasible dispatch costs less.
+    iterations, rounds : int
+        The method's iterations, and its rounds of communication between neighbours.
+    messages, numbers : int
+        One message per link, direction and round, and the floating-point numbers in all of them.
+    method, weights : str
+        The method, and the rule that weighted the links.
+    q : int or str
+        How sums over the agents were formed: ``"sweep"``, ``"exact"`` or a number of terms. If no
+        step was taken, it is the option as it was given.
+    seconds : float
+        The wall-clock time of the solve.
+    history : tuple of Record
+        The rounds, cost and imbalance after each iteration.
+    problem : DispatchProblem
+        The problem that was solved.
+    local_duals : numpy.ndarray
+        The duals of the constraints within single agents, such as ramp limits.
+    """
 
     status: Status
     message: str
     x: Array
-    prices: Array  # one a balance: ∂cost/∂demand
+    prices: Array
     cost: float
-    gap: float  # the relative duality gap
-    bound: float  # no dispatch costs less
+    gap: float
+    bound: float
     iterations: int
     rounds: int
-    messages: int  # one for each link, direction and round
-    numbers: int  # floating-point numbers in all those messages
+    messages: int
+    numbers: int
     method: str
     weights: str
     seconds: float
     history: tuple[Record, ...] = field(repr=False)
     problem: DispatchProblem = field(repr=False)
     local_duals: Array = field(repr=False)
-    # "sweep", "exact" or a number; as it was given if no step was taken.
     q: int | str = field(default="auto", kw_only=True)
 
     @property
+    def solved(self) -> bool:
+        """Whether there is a dispatch: the status is ``optimal`` or ``locally_optimal``."""
+        return self.status in SOLVED
+
+    @property
     def price(self) -> float | Array:
-        """The price where there is one balance, else the array `prices`."""
+        """The price if there is one balance, and otherwise the array `prices`."""
         return float(self.prices[0]) if len(self.prices) == 1 else self.prices
+
+
+def total_effort(*runs: Solution) -> dict[str, Any]:
+    """Return each of the `COUNTERS`, summed over the runs."""
+    return {name: sum(getattr(run, name) for run in runs) for name in COUNTERS}
+
+
+def as_infeasible(failed: Solution, message: str) -> Solution:
+    """Return a run that failed, once a further solve has proved its problem infeasible."""
+    return replace(failed, status=Status.INFEASIBLE, message=message, cost=nan, gap=nan, bound=nan)

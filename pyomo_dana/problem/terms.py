@@ -61,7 +61,7 @@ class Terms:
         row, column = np.append(self.row, other.row), np.append(self.column, other.column)
         return Terms(row, column, Costs(c2, c1, 0.0, one.smooth + moved))
 
-    def seated_in(self, matrix: sparse.csr_array) -> sparse.csr_array:
+    def with_stored_zeros(self, matrix: sparse.csr_array) -> sparse.csr_array:
         """The matrix with an entry, zero if need be, wherever there is a term."""
         entries = matrix.tocoo()
         cells = np.append(entries.row, self.row), np.append(entries.col, self.column)

@@ -12,16 +12,15 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pyomo_dana.grid.data.case import Unit
-from pyomo_dana.grid.results.dispatch import solve_study
 from pyomo_dana.grid.results.network_summary import left_out
 from pyomo_dana.grid.results.to_pyomo import build_model, by_period
-from pyomo_dana.grid.solve.runner import SOLVED
+from pyomo_dana.grid.run import solve_study
 from pyomo_dana.grid.study.scenario import Rules
 from pyomo_dana.grid.study.study import Study
 from pyomo_dana.linalg.arrays import Array, Mask
 from pyomo_dana.output.text import number, table
 from pyomo_dana.plugin import solve_model
-from pyomo_dana.problem.solution import Solution
+from pyomo_dana.problem.solution import SOLVED, Solution
 from pyomo_dana.report.ipopt import IpoptResult, solve_with_ipopt
 from pyomo_dana.weights import memory
 
@@ -29,7 +28,7 @@ _TIE = 1e-5  # a slope this near the price, relatively, may be tied with it
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SolverAnswer:
     """One solver's answer. With several balances, ``price`` is their mean."""
 
     status: str
@@ -44,8 +43,8 @@ class Comparison:
 
     case: str
     units: int
-    dana: Outcome
-    ipopt: Outcome
+    dana: SolverAnswer
+    ipopt: SolverAnswer
     cost_difference: float  # relative
     dispatch_difference: float  # MW, over the units whose optimal output is unique
     rounds: int
@@ -74,8 +73,8 @@ def compare_with_ipopt(study: Study, **options: Any) -> Comparison:
     return Comparison(
         study.case.name,
         len(study.case.units),
-        Outcome(str(solution.status), cost, float(prices.mean()), seconds),
-        Outcome(peer.status, peer.cost, float(peer_prices.mean()), peer.seconds),
+        SolverAnswer(str(solution.status), cost, float(prices.mean()), seconds),
+        SolverAnswer(peer.status, peer.cost, float(peer_prices.mean()), peer.seconds),
         abs(cost - peer.cost) / max(abs(peer.cost), 1.0),
         float(apart.max()) if apart.size else math.nan,
         solution.rounds,

@@ -32,7 +32,7 @@ def literal(text: object) -> str:
 
 def require_solved(solution: Solution) -> None:
     """Refuse a result that has no dispatch."""
-    if solution.status not in ("optimal", "locally_optimal"):
+    if not solution.solved:
         raise InputError(f"There is no dispatch to plot: the status is {solution.status}.")
 
 

@@ -29,9 +29,21 @@ _HALO = [withStroke(linewidth=2.5, foreground="white")]
 
 
 def plot_grid(solution: Dispatch, path: Target = None, period: Any = None) -> Figure:
-    """Buses coloured by price, and the branches that bind. Saved if ``path`` is given.
+    """Draw a map of the grid, with buses coloured by LMP and the binding branches marked.
 
-    Over a horizon, ``period`` is a label; by default that of the widest spread of prices.
+    Parameters
+    ----------
+    solution : Dispatch
+        The result of `run_dispatch` on a grid with several buses.
+    path : path, optional
+        A ``.png``, ``.svg`` or ``.pdf`` file to save the figure in.
+    period : label, optional
+        The period to draw, over a horizon. By default it is that with the widest spread of LMPs.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
     """
     _check(solution)
     study, branches = solution.study, solution.study.case.branches
@@ -76,9 +88,9 @@ def _row(solution: Dispatch, period: Any) -> int:
 
 def _marked(solution: Dispatch, row: int) -> list[tuple[str, str, Mask]]:
     """Each kind of marked branch, with its colour. A branch is of the first kind that fits."""
-    study, pairs = solution.study, solution.outcome.pairs
+    study, security = solution.study, solution.outcome.security
     branches, after = study.case.branches, np.zeros(len(study.live), bool)
-    after[pairs.branch[(pairs.period == row) & (solution.outcome.pair_prices > 0)]] = True
+    after[security.branch[(security.period == row) & (solution.outcome.security_prices > 0)]] = True
     flow = abs(solution.flow.power[row]) if solution.flow else 0
     enforced = study.rules.line_limits & np.isfinite(branches.limit)
     over = flow > np.where(enforced, branches.limit, branches.checked) * (1 + AT_LIMIT)

@@ -28,7 +28,20 @@ _BLOCK_HOURS: dict[float, str] = {1: "each hour", 24: "each day", 168: "each wee
 
 
 def plot_horizon(solution: Dispatch, path: Target = None) -> Figure:
-    """The stacked dispatch and the demand, above the prices. Saved if ``path`` is given."""
+    """Plot the stacked dispatch and the demand over the horizon, above the prices.
+
+    Parameters
+    ----------
+    solution : Dispatch
+        The result of `run_dispatch` with a profile.
+    path : path, optional
+        A ``.png``, ``.svg`` or ``.pdf`` file to save the figure in.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     _check(solution)
     figure = Figure(figsize=(9, 6), layout="constrained")
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
@@ -39,7 +52,20 @@ def plot_horizon(solution: Dispatch, path: Target = None) -> Figure:
 
 
 def plot_prices(solution: Dispatch, path: Target = None) -> Figure:
-    """Each island's price by period, and with a network the buses' range. Saved at ``path``."""
+    """Plot each island's price over the horizon, and with a network the range of the LMPs.
+
+    Parameters
+    ----------
+    solution : Dispatch
+        The result of `run_dispatch` with a profile.
+    path : path, optional
+        A ``.png``, ``.svg`` or ``.pdf`` file to save the figure in.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     _check(solution)
     figure = Figure(figsize=(9, 3.5), layout="constrained")
     axes = figure.subplots()

@@ -11,7 +11,18 @@ from pyomo_dana.problem.solution import Solution
 
 
 def lyapunov(solution: Solution) -> Array:
-    """V_Q at each iterate of a `dana-c` run with `trace=True`, about the optimum it reached."""
+    """Evaluate the paper's Lyapunov function V_Q along a run of DANA-C.
+
+    Parameters
+    ----------
+    solution : Solution
+        An optimal solution from ``method="dana-c"`` with ``trace=True``.
+
+    Returns
+    -------
+    numpy.ndarray
+        V_Q at each iterate, measured from the optimum that the run reached.
+    """
     states = [record.state for record in solution.history if isinstance(record.state, State)]
     if not states:
         raise InputError("V_Q needs a run with method='dana-c' and trace=True.")

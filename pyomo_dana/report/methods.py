@@ -1,24 +1,78 @@
 """The distributed methods side by side, on one problem."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Never
 
 from pyomo_dana.engine import solve
 from pyomo_dana.errors import InputError
-from pyomo_dana.options import METHODS, Options
+from pyomo_dana.options import (
+    METHODS,
+    FaultChoice,
+    GraphChoice,
+    Options,
+    StartChoice,
+    WeightChoice,
+    options_in,
+)
 from pyomo_dana.output.text import number, printable, table
 from pyomo_dana.problem.dispatch import DispatchProblem
 from pyomo_dana.problem.solution import Solution
 
 
 def compare_methods(
-    problem: Any, methods: Iterable[str] = METHODS, **options: Any
+    problem: Any,
+    methods: Iterable[str] = METHODS,
+    *,
+    graph: GraphChoice | None = None,
+    q: int | str = "auto",
+    weights: WeightChoice = "auto",
+    sdp_solver: str | None = None,
+    step: float | str = "auto",
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    ranks: int | None = None,
+    faults: FaultChoice | None = None,
+    coupling: Any = None,
+    start: StartChoice | None = None,
+    trace: bool = False,
+    tee: bool = False,
+    **unknown: Never,
 ) -> dict[str, Solution | str]:
-    """Solve a Pyomo model or a `DispatchProblem` by each method.
+    """Solve one problem with each of several distributed methods.
 
-    A method that does not apply gets the reason in place of a solution.
+    Parameters
+    ----------
+    problem : DispatchProblem or pyomo.environ.ConcreteModel
+        The problem.
+    methods : iterable of str, optional
+        The methods' names. By default, all of them are run.
+
+    Returns
+    -------
+    dict
+        The `Solution` of each method, or the reason why that method does not apply.
+        `plot_convergence` takes it as it is.
+
+    Other Parameters
+    ----------------
+    graph, q, weights, sdp_solver, step, tol, max_iter, time_limit, ranks, faults, coupling, start
+        Options of the solver, as for `solve`.
+    trace, tee
+        Options of the solver, as for `solve`.
+
+    Examples
+    --------
+    >>> import pyomo_dana as dana
+    >>> problem = dana.DispatchProblem.quadratic(c2=[1, 2, 3, 4], demand=10)
+    >>> runs = dana.compare_methods(problem, ["dana", "dgd"], graph="ring")
+    >>> runs["dana"].rounds < runs["dgd"].rounds
+    True
     """
+    options = options_in(locals()) | unknown
     if "method" in options:
         raise InputError("compare_methods takes a list in methods=. Leave method= out.")
     given = [methods] if isinstance(methods, str) else methods
@@ -53,7 +107,7 @@ def methods_table(results: Mapping[str, Solution | str]) -> str:
             rows.append([name, "does not apply", *["-"] * 7])
             notes.append(f"{name}: {result.removeprefix(f'{name} ')}")
             continue
-        solved = result.status in ("optimal", "locally_optimal")
+        solved = result.solved
         figures = (number(result.cost, 4), f"{result.gap:.1e}") if solved else ("-", "-")
         counts = (f"{count:,}" for count in (result.iterations, result.rounds, result.numbers))
         rows.append(

@@ -20,9 +20,21 @@ _MOST_NAMES, _MOST_UNITS, _MOST_LINKS = 70, 2000, 20_000
 def plot_convergence(
     solutions: Mapping[str, Solution | str] | Iterable[Solution] | Solution, path: Target = None
 ) -> Figure:
-    """The errors of cost and balance against rounds, for runs on one problem.
+    """Plot the errors in cost and balance against the rounds of communication.
 
-    Each point is the worst error from there on, since an oscillating one passes through zero.
+    Each point is the worst error from that round on, since an oscillating error crosses zero.
+
+    Parameters
+    ----------
+    solutions : Solution, or a list or dict of them
+        Runs on one problem, such as the result of `compare_methods`.
+    path : path, optional
+        A ``.png``, ``.svg`` or ``.pdf`` file to save the figure in.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
     """
     runs = _runs(solutions)
     best = min((run for _, run in runs), key=lambda run: np.nan_to_num(run.gap, nan=np.inf))
@@ -52,7 +64,20 @@ def plot_convergence(
 
 
 def plot_weights(design: WeightDesign, path: Target = None) -> Figure:
-    """The graph, with each link as thick and as dark as it is heavy."""
+    """Draw a communication graph, with heavier links thicker and darker.
+
+    Parameters
+    ----------
+    design : WeightDesign
+        The result of `design_weights`.
+    path : path, optional
+        A ``.png``, ``.svg`` or ``.pdf`` file to save the figure in.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     if not isinstance(design, WeightDesign):
         raise InputError("plot_weights needs what design_weights returned.")
     graph = design.graph

@@ -32,9 +32,21 @@ class _Units:
 
 
 def plot_dispatch(solution: Solution, path: Target = None, period: Any = None) -> Figure:
-    """Each unit's output within its limits, above its marginal cost and the price at its bus.
+    """Plot each unit's output within its limits, above its marginal cost and its price.
 
-    Over a horizon, ``period`` is a label; by default that of the highest demand.
+    Parameters
+    ----------
+    solution : Solution or Dispatch
+        The result of `solve` or `run_dispatch`.
+    path : path, optional
+        A ``.png``, ``.svg`` or ``.pdf`` file to save the figure in.
+    period : label, optional
+        The period to draw, over a horizon. By default it is that of the highest demand.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
     """
     if not isinstance(solution, Solution):
         raise InputError(f"This plot needs a Solution, and got a {type(solution).__name__}.")

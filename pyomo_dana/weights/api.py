@@ -11,14 +11,14 @@ from scipy import sparse
 from pyomo_dana.comm.graph import Graph, nodes_and_links
 from pyomo_dana.errors import InputError
 from pyomo_dana.linalg.arrays import Array, numbers
-from pyomo_dana.options import Options
+from pyomo_dana.options import GraphChoice, Options
 from pyomo_dana.weights import backends
 from pyomo_dana.weights.design import WeightDesign, design_for
 from pyomo_dana.weights.sdp import p5
 
 
 def design_weights(
-    graph: Any,
+    graph: GraphChoice,
     curvature_low: ArrayLike = 1.0,
     curvature_high: ArrayLike | None = None,
     *,
@@ -26,11 +26,36 @@ def design_weights(
     sdp_solver: str | None = None,
     method: str = "dana-d",
 ) -> WeightDesign:
-    """Weigh the links of a networkx graph, or of a list of pairs, so that ε is small.
+    """Design the weights of a communication graph, so that the paper's contraction ε is small.
 
-    The curvature bounds are the paper's δ and Δ: one number a node, in the graph's order, or one
-    for all (Remark 2). Δ is δ unless given. With equal bounds the design minimises λn/λ2, which
-    is what the default method needs. `method="dgd"` designs for gradient descent instead.
+    With equal curvature bounds the design minimises λn/λ2 of the weighted Laplacian, which is what
+    the default method needs.
+
+    Parameters
+    ----------
+    graph : networkx.Graph or list of pairs
+        A connected graph with at least two nodes.
+    curvature_low, curvature_high : array_like, optional
+        The paper's bounds δ and Δ on each cost's second derivative: one value per node, in the
+        graph's order, or one for all. By default δ is 1, and Δ is δ.
+    weights : str, default "auto"
+        The rule: ``"sdp"``, ``"spectral"``, ``"metropolis"`` or ``"uniform"``.
+    sdp_solver : str, optional
+        The SDP solver, such as ``"clarabel"``, ``"scs"`` or ``"mosek"``. It implies ``"sdp"``.
+    method : str, default "dana-d"
+        The method that the weights are for. Those for ``"dgd"`` suit gradient descent.
+
+    Returns
+    -------
+    WeightDesign
+        The weights, which `solve` takes as ``weights=``.
+
+    Examples
+    --------
+    >>> import pyomo_dana as dana
+    >>> design = dana.design_weights([(0, 1), (1, 2)], weights="uniform")
+    >>> round(design.high / design.low, 3)
+    3.0
     """
     if not isinstance(weights, str):
         raise InputError("weights must be the name of a rule, such as 'sdp' or 'spectral'.")
@@ -49,10 +74,23 @@ def design_weights(
     return replace(design_for(shape, options, (least, greatest)), nodes=tuple(nodes))
 
 
-def weight_lower_bound(graph: Any, hops: int = 2, *, sdp_solver: str | None = None) -> float:
-    """The paper's ε_A (P5): with two hops, no weights have a smaller ε, whatever the costs.
+def weight_lower_bound(graph: GraphChoice, hops: int = 2, *, sdp_solver: str | None = None) -> float:
+    """Compute the paper's lower bound ε_A on the contraction ε, by its SDP P5.
 
-    One hop gives the figures of the paper's Table 1.
+    Parameters
+    ----------
+    graph : networkx.Graph or list of pairs
+        A connected graph with at least two nodes.
+    hops : {1, 2}, default 2
+        With two hops, no weights have a smaller ε, whatever the costs. One hop gives the figures
+        of the paper's Table 1.
+    sdp_solver : str, optional
+        The SDP solver. By default it is chosen by the graph's size.
+
+    Returns
+    -------
+    float
+        The bound.
     """
     if isinstance(hops, bool) or hops not in (1, 2):
         raise InputError(f"hops={hops!r} is not valid. Give 1 or 2.")

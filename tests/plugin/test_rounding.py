@@ -9,10 +9,10 @@ from pyomo_dana.options import Options
 from pyomo_dana.plugin import solve_model
 from pyomo_dana.plugin.read.model import read
 from pyomo_dana.plugin.recognize import recognize
-from tests.plugin.test_presolve import tangle
 from tests.support.models import long_models as long
 from tests.support.models.oracle import assert_agrees, assert_solves_again, reference
 from tests.support.models.small import three_units
+from tests.support.models.tangles import tangle
 
 DUST = 0.3 - 0.1 - 0.2  # a little below zero
 

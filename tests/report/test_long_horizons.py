@@ -9,7 +9,7 @@ import pytest
 
 import pyomo_dana as dana
 from pyomo_dana.cli import main
-from pyomo_dana.grid.results import exports
+from pyomo_dana.grid.results import to_spreadsheet
 from pyomo_dana.grid.solve import progress, windows
 from tests.support.grids.named import valley
 
@@ -75,7 +75,7 @@ def test_the_plot_of_a_network_shows_the_units_of_one_period(period, outputs):
 def test_a_problem_with_the_output_is_found_before_the_solve(
     name, message, words, tmp_path, monkeypatch, capsys
 ):
-    monkeypatch.setattr(exports, "_SHEET_ROWS", 6)
+    monkeypatch.setattr(to_spreadsheet, "_SHEET_ROWS", 6)
     monkeypatch.setattr(windows, "solve", lambda *_: pytest.fail("it solved first"))
     assert main([*words, "--output", str(tmp_path / name)]) == 2
     assert message in capsys.readouterr().err

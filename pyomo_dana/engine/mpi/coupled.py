@@ -15,7 +15,7 @@ from pyomo_dana.engine.driver import drive
 from pyomo_dana.engine.log import Log
 from pyomo_dana.engine.mpi.briefing import weighed
 from pyomo_dana.engine.mpi.verdicts import certify_coupled
-from pyomo_dana.engine.pipeline import blank_solution, certified, recorded
+from pyomo_dana.engine.verdict import blank_solution, certified, recorded
 from pyomo_dana.linalg.arrays import Index, Labels
 from pyomo_dana.options import Options
 from pyomo_dana.problem.agents import Agents, distribute
@@ -25,7 +25,7 @@ from pyomo_dana.problem.solution import Solution
 
 
 @dataclass(frozen=True, eq=False)
-class Seat:
+class Placement:
     """One rank's place in the network, and in the rows that ranks share."""
 
     shard: Shard
@@ -36,8 +36,10 @@ class Seat:
     shared: int  # rows, over all ranks
 
 
-def seats(size: int, holders: Sequence[tuple[int, int]], options: dict[str, Any]) -> list[Seat]:
-    """Each rank's seat, from the two `holders` of each shared row."""
+def placements(
+    size: int, holders: Sequence[tuple[int, int]], options: dict[str, Any]
+) -> list[Placement]:
+    """Each rank's placement, from the two `holders` of each shared row."""
     checked, topology = Options.of(options), weighed(size, holders, options)
     ends, q = np.array(holders, np.intp).reshape(-1, 2), checked.q
     if q == "auto":
@@ -48,28 +50,32 @@ def seats(size: int, holders: Sequence[tuple[int, int]], options: dict[str, Any]
     for rank in range(size):
         row, end = np.nonzero(ends == rank)
         shard = shard_of(topology, np.arange(size), rank)
-        found.append(Seat(shard, topology.weights, q, row, ends[row, 1 - end], len(ends)))
+        found.append(Placement(shard, topology.weights, q, row, ends[row, 1 - end], len(ends)))
     return found
 
 
 def solve_coupled(
-    problem: DispatchProblem, seat: Seat, options: Options, comm: Any, deadline: float
+    problem: DispatchProblem, placement: Placement, options: Options, comm: Any, deadline: float
 ) -> Solution:
     """The arrays of the result are this rank's. Its status, cost and counts are all ranks'."""
     from pyomo_dana.comm.mpi import MpiNetwork
 
-    options, network = replace(options, q=seat.q), MpiNetwork(seat.shard, comm)
+    options, network = replace(options, q=placement.q), MpiNetwork(placement.shard, comm)
     network.deadline = deadline
-    agents, held = _agents(problem, seat)
+    agents, held = _agents(problem, placement)
     log = Log() if options.tee and comm.rank == 0 else None
     outcome = drive(agents, network, options, watch=log.record if log else None)
-    solution = recorded(blank_solution(problem, options, seat.weights), replace(outcome, q=seat.q))
+    solution = recorded(
+        blank_solution(problem, options, placement.weights), replace(outcome, q=placement.q)
+    )
     if (last := outcome.last) is not None:
         x = np.clip(last.x[: problem.size], problem.lower, problem.upper)
         duals = np.zeros(len(problem.rows))
         duals[held] = last.duals
         with np.errstate(all="ignore"):
-            certificate = certify_coupled(problem, network, seat.partner, x, duals, options.tol)
+            certificate = certify_coupled(
+                problem, network, placement.partner, x, duals, options.tol
+            )
         prices, local = np.split(duals, [len(problem.balances)])
         solution = replace(solution, x=x, prices=prices, local_duals=local)
         solution = certified(solution, certificate, x, options)
@@ -77,16 +83,16 @@ def solve_coupled(
     return solution
 
 
-def _agents(problem: DispatchProblem, seat: Seat) -> tuple[Agents, Index]:
+def _agents(problem: DispatchProblem, placement: Placement) -> tuple[Agents, Index]:
     """This rank as one node of one group, and the problem's row for each that it holds."""
-    size, count, halves = problem.size, len(problem.rows), len(seat.row)
-    parts = Parts(Labels.single(size), Labels.single(count), seat.row, False)
+    size, count, halves = problem.size, len(problem.rows), len(placement.row)
+    parts = Parts(Labels.single(size), Labels.single(count), placement.row, False)
     agents = distribute(problem, parts, np.zeros(size, np.intp), Labels.single(1))
     rows = agents.rows
     assert rows is not None
     weight = np.where(rows.row < halves, 0.5, 1.0)
     # Its own rows never travel, so their numbers only have to differ from those of shared rows.
-    number = np.append(seat.row, seat.shared + np.arange(count - halves))
+    number = np.append(placement.row, placement.shared + np.arange(count - halves))
     halved = replace(rows, share=rows.share * weight, weight=weight, row=number[rows.row])
-    halved = replace(halved, width=max(seat.shared, 1), balances=seat.shared)
+    halved = replace(halved, width=max(placement.shared, 1), balances=placement.shared)
     return replace(agents, rows=halved), rows.row

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from pyomo_dana.engine.driver import Outcome
+from pyomo_dana.engine.driver import MethodRun
 from pyomo_dana.engine.mpi.pieces import Piece
 from pyomo_dana.errors import InputError
 from pyomo_dana.problem.solution import Record
@@ -51,7 +51,7 @@ class Folder:
         self._read += sum(map(len, lines))
         return [Record(*json.loads(line)) for line in lines]
 
-    def finish(self, rank: int, outcome: Outcome) -> None:
+    def finish(self, rank: int, outcome: MethodRun) -> None:
         self._write(f"outcome{rank}", outcome)
 
     def outcome(self, rank: int) -> Any:

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_dana.comm.partition import partition
-from pyomo_dana.engine.driver import Outcome, Watcher
+from pyomo_dana.engine.driver import MethodRun, Watcher
 from pyomo_dana.engine.mpi.job import together, world
 from pyomo_dana.engine.mpi.pieces import Cutting, Whole
 from pyomo_dana.errors import DispatchWarning, InputError, listed
 
 
-def run_in_job(whole: Whole, watch: Watcher | None) -> Outcome:
+def run_in_job(whole: Whole, watch: Watcher | None) -> MethodRun:
     """Every rank returns the whole outcome."""
     with together(world()) as comm:
         marks = comm.allgather(_fingerprint(whole))

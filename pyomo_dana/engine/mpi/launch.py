@@ -13,8 +13,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from pyomo_dana.comm.partition import partition, seated_agents
-from pyomo_dana.engine.driver import Outcome, Watcher
+from pyomo_dana.comm.partition import active_agents, partition
+from pyomo_dana.engine.driver import MethodRun, Watcher
 from pyomo_dana.engine.mpi.folder import Folder
 from pyomo_dana.engine.mpi.job import require
 from pyomo_dana.engine.mpi.mpiexec import cause_of_end, environment_for, find_mpiexec
@@ -25,9 +25,9 @@ from pyomo_dana.problem.solution import Status
 _GRACE = 4.0  # seconds that ranks get to stop by themselves
 
 
-def run_launched(whole: Whole, ranks: int, watch: Watcher | None) -> Outcome:
+def run_launched(whole: Whole, ranks: int, watch: Watcher | None) -> MethodRun:
     require("mpi4py", "cloudpickle")
-    ranks, most = min(ranks, seated_agents(whole.topology)), max(32, 4 * (os.cpu_count() or 1))
+    ranks, most = min(ranks, active_agents(whole.topology)), max(32, 4 * (os.cpu_count() or 1))
     if ranks > most:
         raise InputError(
             f"ranks={whole.options.ranks} would swamp this machine, on which dana starts at most "
@@ -52,7 +52,7 @@ def run_launched(whole: Whole, ranks: int, watch: Watcher | None) -> Outcome:
         if not in_time:
             return _out_of_time(whole)
         cause = cause_of_end(job.returncode, folder.output(), folder.processes())
-        return Outcome(None, Status.NETWORK_FAILURE, cause, (), 0, 0, 0)
+        return MethodRun(None, Status.NETWORK_FAILURE, cause, (), 0, 0, 0)
     finally:
         folder.remove()
 
@@ -105,6 +105,6 @@ def _stop(job: subprocess.Popen, folder: Folder) -> None:
     job.stdin.close()
 
 
-def _out_of_time(whole: Whole) -> Outcome:
+def _out_of_time(whole: Whole) -> MethodRun:
     reason = f"reached time_limit={whole.options.time_limit:g} s"
-    return Outcome(None, Status.TIME_LIMIT, reason, (), 0, 0, 0)
+    return MethodRun(None, Status.TIME_LIMIT, reason, (), 0, 0, 0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_dana.comm.local import Topology
 from pyomo_dana.comm.shard import Shard, shard_of
-from pyomo_dana.engine.driver import Outcome, Watcher, drive
+from pyomo_dana.engine.driver import MethodRun, Watcher, drive
 from pyomo_dana.linalg.arrays import Array, Index, Labels
 from pyomo_dana.methods.base import Iterate
 from pyomo_dana.options import Options
@@ -25,7 +25,7 @@ class Piece:
     options: Options
     start: Iterate | None
 
-    def run(self, comm: Any, deadline: float, watch: Watcher | None) -> Outcome:
+    def run(self, comm: Any, deadline: float, watch: Watcher | None) -> MethodRun:
         from pyomo_dana.comm.mpi import MpiNetwork
 
         network = MpiNetwork(self.shard, comm)
@@ -76,7 +76,7 @@ class Cutting:
         options = replace(whole.options, graph=None, weights="auto", start=None, coupling=None)
         return Piece(agents, shard_of(whole.topology, self._of_node, rank), options, start)
 
-    def join(self, outcomes: list[Outcome]) -> Outcome:
+    def join(self, outcomes: list[MethodRun]) -> MethodRun:
         """The ranks agree on everything but their own variables."""
         outcome = outcomes[0]
         if outcome.last is None:

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable
 from dataclasses import replace
 from numbers import Integral
-from typing import Any
+from typing import Any, Never
 
 import numpy as np
 
@@ -20,25 +20,56 @@ from pyomo_dana.engine.mpi.briefing import (
 )
 from pyomo_dana.engine.mpi.job import together, world
 from pyomo_dana.engine.mpi.verdicts import certify_together, screen_together
-from pyomo_dana.engine.pipeline import blank_solution, certified, recorded
+from pyomo_dana.engine.verdict import blank_solution, certified, recorded
 from pyomo_dana.errors import InputError
 from pyomo_dana.linalg.arrays import Labels
 from pyomo_dana.methods.base import method_named
-from pyomo_dana.options import Options
+from pyomo_dana.options import Options, options_in
 from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.dispatch import DispatchProblem
 from pyomo_dana.problem.solution import Solution
 
 
 def solve_private(
-    problem: DispatchProblem, neighbours: Iterable[int], comm: Any = None, **options: Any
+    problem: DispatchProblem,
+    neighbours: Iterable[int],
+    comm: Any = None,
+    *,
+    q: int | str = "auto",
+    weights: str = "auto",
+    sdp_solver: str | None = None,
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    trace: bool = False,
+    tee: bool = False,
+    **unknown: Never,
 ) -> Solution:
-    """Call it on every rank of `comm`, by default the whole MPI job.
+    """Solve a dispatch in which each MPI rank holds only its own units. Call it on every rank.
 
-    `problem` has this rank's units and its share of the demand, and `neighbours` are the ranks
-    that it talks to. In the result, `x` is this rank's dispatch. The status, price, cost, gap and
-    counts are those of the whole system.
+    Parameters
+    ----------
+    problem : DispatchProblem
+        This rank's units, and its share of the demand.
+    neighbours : iterable of int
+        The ranks that this rank communicates with. Each of them must name this rank too.
+    comm : mpi4py.MPI.Comm, optional
+        The ranks that take part. By default, it is the whole MPI job.
+
+    Returns
+    -------
+    Solution
+        Its ``x`` is this rank's dispatch. The status, price, cost, gap and counts are those of the
+        whole system.
+
+    Other Parameters
+    ----------------
+    q, weights, sdp_solver, tol, max_iter, time_limit
+        Options of the solver, as for `solve`. They must be the same on all ranks.
+    trace, tee
+        Options as for `solve`, which each rank chooses for itself. Only rank 0 prints.
     """
+    options = options_in(locals()) | unknown
     began = time.perf_counter()
     job = world()
     with together(job if comm is None else comm) as comm:

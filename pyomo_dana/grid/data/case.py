@@ -9,6 +9,7 @@ from functools import cached_property
 from itertools import compress
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyomo_dana.errors import InputError, listed
 from pyomo_dana.grid.data.costs import Cost, check_convex
@@ -81,15 +82,20 @@ class Loads:
     keys: Sequence[str]
     bus: Index
     power: Array
-    varies: Mask  # a load profile scales these, and not shunts or fixed generation
+    kind: NDArray[np.str_]  # "load", "shunt", or another of pandapower's tables, such as "sgen"
+
+    @property
+    def varies(self) -> Mask:
+        """Which elements a load profile scales. Shunts and fixed generation stay as they are."""
+        return self.kind == "load"
 
     @classmethod
-    def of(cls, keys: Sequence[str], bus: Index, power: Array, varies: bool = False) -> Loads:
+    def of(cls, keys: Sequence[str], bus: Index, power: Array, kind: str) -> Loads:
         """Loads of one kind, checked."""
         if not np.isfinite(power).all():
             bad = listed(compress(keys, ~np.isfinite(power)))
             raise InputError(f"The power of {bad} is not a finite number. Give it a value.")
-        return cls(keys, bus, power, np.full(len(keys), varies))
+        return cls(keys, bus, power, np.full(len(keys), kind))
 
     @classmethod
     def join(cls, parts: Sequence[Loads]) -> Loads:
@@ -98,7 +104,7 @@ class Loads:
             [key for part in parts for key in part.keys],
             np.concatenate([np.empty(0, np.intp), *(part.bus for part in parts)]),
             np.concatenate([np.empty(0), *(part.power for part in parts)]),
-            np.concatenate([np.empty(0, bool), *(part.varies for part in parts)]),
+            np.concatenate([np.empty(0, str), *(part.kind for part in parts)]),
         )
 
 
@@ -122,11 +128,15 @@ class Branches:
     least_angle: Array  # radians, source less target
     most_angle: Array
     circuits: Index  # equal circuits in parallel, of which an outage takes one
+    kind: NDArray[np.str_]  # "branch" in a MATPOWER case, and otherwise pandapower's table
 
     @classmethod
     def join(cls, parts: Sequence[Branches]) -> Branches:
         """All of ``parts``, in order."""
-        kinds = {"source": np.intp, "target": np.intp, "circuits": np.intp, "closed": bool}
+        kinds = dict.fromkeys(("source", "target", "circuits"), "intp") | {
+            "closed": "?",
+            "kind": "U",
+        }
         columns = (
             [np.empty(0, kinds.get(item.name, float)), *(getattr(p, item.name) for p in parts)]
             for item in fields(cls)[1:]
@@ -138,7 +148,7 @@ class Branches:
         """The keys made distinct: ``trafo3w 0 hv`` for a winding."""
         if len(set(self.keys)) == len(self.keys):
             return self.keys
-        sides = {key: iter(SIDES) for key in self.keys if key.startswith("trafo3w")}
+        sides = {key: iter(SIDES) for key in compress(self.keys, self.kind == "trafo3w")}
         return [f"{key} {next(sides[key])}" if key in sides else key for key in self.keys]
 
 
@@ -189,9 +199,9 @@ class Case:
     def bus_labels(self) -> Sequence[int | str]:
         """The user's number of each bus. A star point goes by its transformer."""
         labels: list[int | str] = list(self.buses)
-        for key, target in zip(self.branches.keys, self.branches.target.tolist(), strict=True):
-            if labels[target] == -1 and key.startswith("trafo3w"):
-                labels[target] = f"star of {key}"
+        for k in np.flatnonzero(self.branches.kind == "trafo3w").tolist():
+            if labels[target := self.branches.target[k]] == -1:
+                labels[target] = f"star of {self.branches.keys[k]}"
         return labels
 
 

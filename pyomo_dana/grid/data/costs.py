@@ -34,6 +34,11 @@ class Cost:
         higher = sum(c * power**degree for degree, c in enumerate(self.higher, 3))
         return (self.c2 * power + self.c1) * power + self.c0 + curve + higher
 
+    @property
+    def breakpoints(self) -> list[float]:
+        """The MW at which each of ``lines`` gives way to the next."""
+        return [(b0 - b1) / (s1 - s0) for (s0, b0), (s1, b1) in pairwise(self.lines)]
+
     def slope(self, power: float, price: float) -> float:
         """The marginal cost at ``power``; at a corner, the value that is nearest to ``price``."""
         smooth = enumerate((self.c1, self.c2, *self.higher), 1)

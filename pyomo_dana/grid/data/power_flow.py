@@ -22,7 +22,7 @@ class FlowError(Exception):
     """Why the DC power flow has no solution."""
 
 
-class Circuit:
+class DcPowerFlow:
     """One factorisation of the ``live`` branches, with the ``references`` at angle zero.
 
     The unknowns are the other buses' angles, and the flows of the branches with no reactance:

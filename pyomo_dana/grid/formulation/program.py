@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pyomo_dana.grid.data.costs import Cost
+from pyomo_dana.grid.formulation.members import Members
 from pyomo_dana.linalg.arrays import Array, Index
 
 
@@ -85,21 +86,23 @@ class Program:
         self.hours, self.costs = hours, costs
         self.constant = 0.0  # an hourly cost that no variable changes, summed over the periods
         self.variables, self.rows = Families(), Families()
+        self.members: dict[str, Members] = {}  # of each family of variables
+        self.relaxed: list[tuple[Index, float]] = []
         self._entries: list[tuple[Index, Index, Array]] = []
         self._squares: list[tuple[Index, Index, Array]] = []
 
     def add_variables(
         self,
         name: str,
-        labels: Sequence[Hashable],
+        members: Members,
         limits: tuple[ArrayLike, ArrayLike],
         agent: Index,
         doc: str,
         price: ArrayLike = 0.0,
     ) -> Index:
         """A variable for each label and period. Returns their columns, a row a period."""
-        family = Family(name, labels, self.periods, self.variables.size, doc)
-        lower, upper = limits
+        family = Family(name, members.labels, self.periods, self.variables.size, doc)
+        (lower, upper), self.members[name] = limits, members
         return self.variables.add(family, lower=lower, upper=upper, agent=agent, price=price)
 
     def add_rows(
@@ -127,6 +130,10 @@ class Program:
     def add_squares(self, rows: Index, coefficient: ArrayLike, columns: Index) -> None:
         """Add ``coefficient · x[columns]²`` to ``rows``."""
         self._squares.append(_flat(rows, columns, coefficient))
+
+    def relax(self, rows: Index, price: float) -> None:
+        """Allow ``rows`` to be violated in either direction, at this price per unit and hour."""
+        self.relaxed.append((rows, price))
 
     @cached_property
     def matrix(self) -> sparse.csr_array:

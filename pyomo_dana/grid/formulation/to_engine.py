@@ -1,11 +1,10 @@
-"""A program as the engine's problem, and the engine's answer as the program's."""
+"""Translates a program into the engine's DispatchProblem, and the engine's solution back."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,56 +15,56 @@ from pyomo_dana.grid.formulation.program import Program
 from pyomo_dana.linalg.arrays import Array, Index, Mask
 from pyomo_dana.problem.costs import Costs, Smooth
 from pyomo_dana.problem.dispatch import DispatchProblem, Rows
+from pyomo_dana.problem.elastic import Elastic
+from pyomo_dana.problem.piecewise import Segments
 from pyomo_dana.problem.solution import Solution
 from pyomo_dana.problem.terms import Terms
 
 
 @dataclass(frozen=True)
-class Translation:
-    """The engine's variables are the program's, and one more for each corner of a cost curve."""
+class Run:
+    """The engine's solution, with its arrays in the order of the program's variables and rows."""
 
-    problem: DispatchProblem
-    origin: Index  # the program's variable that each of the engine's is a piece of
-    shared: Mask  # which of the program's rows are balances; the others are local
-
-    def values(self, solution: Solution) -> Array:
-        """The program's variables."""
-        return np.asarray(np.bincount(self.origin, solution.x), float)
-
-    def duals(self, solution: Solution) -> Array:
-        """∂cost/∂bound for each of the program's rows."""
-        duals = np.empty(len(self.shared))
-        duals[self.shared], duals[~self.shared] = solution.prices, solution.local_duals
-        return duals
+    solution: Solution
+    x: Array
+    duals: Array  # ∂cost/∂bound of each row
+    shortfall: Array  # what each relaxed row lacks; 0 for the others
 
 
 @dataclass(frozen=True)
-class _Pieces:
-    """A variable runs up to its first corner. Each further piece runs from 0, on from a corner."""
+class Translation:
+    """The engine's problem for a program. It has one more variable per breakpoint of a cost."""
 
-    origin: Index
-    corner: Array  # of the further pieces
-    lower: Array
-    upper: Array
-    slope: Array
-    constant: float
+    problem: DispatchProblem
+    origin: Index  # the program's variable that each of the engine's is a segment of
+    shared: Mask  # which of the program's rows couple agents; the others are local to one
+    elastic: Elastic | None  # if the program has relaxed rows
+
+    def back(self, solution: Solution) -> Run:
+        """Return ``solution`` in the program's terms."""
+        x = np.asarray(np.bincount(self.origin, solution.x[: len(self.origin)]), float)
+        order, (duals, shortfall) = _balances_first(self.shared), np.zeros((2, len(self.shared)))
+        duals[order] = np.append(solution.prices, solution.local_duals)
+        if self.elastic:
+            shortfall[order] = self.elastic.shortfall(solution.x)
+        return Run(solution, x, duals, shortfall)
 
 
 def translate(
-    program: Program, seat: Index | None = None, coupling: Sequence[str] = ()
+    program: Program, node: Index | None = None, coupling: Sequence[str] = ()
 ) -> Translation:
-    """A row is a balance if it spans agents, or if its family is in ``coupling``.
+    """Build the engine's problem. A row is shared if it spans agents or is named in ``coupling``.
 
-    ``seat`` renumbers the agents, for a graph whose nodes come in another order.
+    ``node`` renumbers the agents, for a user's graph whose nodes come in another order.
     """
-    pieces, size = _pieces(program), program.variables.size
-    origin, agent = pieces.origin, program.variables.column("agent")
-    agent = agent if seat is None else seat[agent]
+    segments, costs = _segments(program)
+    origin, agent = segments.origin, program.variables.column("agent")
+    agent = agent if node is None else node[agent]
     shared = _spans_agents(program.matrix, agent)
-    # An island of one unit has a price too.
+    # The balance of an island with a single unit must get a price too.
     for name in program.rows.keys() & {"balance", *coupling}:
         shared[program.rows[name].index] = True
-    matrix = program.matrix if len(origin) == size else program.matrix[:, origin]
+    matrix = program.matrix if len(origin) == program.variables.size else program.matrix[:, origin]
     matrix.sort_indices()
     lower, upper = program.rows.column("lower"), program.rows.column("upper")
 
@@ -76,15 +75,25 @@ def translate(
         return Rows(block, lower[own], upper[own], namer, _terms(program, own))
 
     problem = DispatchProblem(
-        _costs(program, pieces),
-        pieces.lower,
-        pieces.upper,
+        costs,
+        *segments.limits(program.variables.column("lower"), program.variables.column("upper")),
         rows(shared),
         None if shared.all() else rows(~shared),
         None if np.array_equal(agent[origin], np.arange(len(origin))) else agent[origin],
-        partial(_name, program, pieces),
+        partial(segments.name, name_of=program.variables.name),
     )
-    return Translation(problem, origin, shared)
+    if not program.relaxed:
+        return Translation(problem, origin, shared, None)
+    price = np.full(len(shared), np.inf)
+    for relaxed, own in program.relaxed:
+        price[relaxed] = program.hours * own
+    elastic = Elastic.of(problem, price[_balances_first(shared)])
+    return Translation(elastic.problem, origin, shared, elastic)
+
+
+def _balances_first(shared: Mask) -> Index:
+    """Return the program's row for each of the engine's."""
+    return np.append(np.flatnonzero(shared), np.flatnonzero(~shared))
 
 
 def _spans_agents(matrix: sparse.csr_array, agent: Index) -> Mask:
@@ -99,31 +108,28 @@ def _terms(program: Program, rows: Index) -> Terms | None:
     return Terms.squares(own.row, own.col, own.data)
 
 
-def _pieces(program: Program) -> _Pieces:
-    """A convex curve fills its pieces in order, so their limits need no rows."""
-    lower, upper, slope = map(program.variables.column, ("lower", "upper", "price"))
+def _segments(program: Program) -> tuple[Segments, Costs]:
+    """Split each unit's output at the breakpoints of its cost, and return the segments' costs."""
     p, constant = program.variables["p"].index, program.constant
+    slope = program.variables.column("price")
     slope[p] = [cost.c1 + (cost.lines[0][0] if cost.lines else 0) for cost in program.costs]
-    further = [(np.arange(len(lower)), np.empty(0), lower, upper, slope)]
+    owners, starts, slopes = [np.empty(0, np.intp)], [np.empty(0)], [slope]
     for own, cost in zip(p.T, program.costs, strict=True):
         constant += len(own) * (cost.c0 + (cost.lines[0][1] if cost.lines else 0))
-        if len(cost.lines) < 2:
-            continue
-        corners = [(b0 - b1) / (s1 - s0) for (s0, b0), (s1, b1) in pairwise(cost.lines)]
-        low, high, ones = lower[own], upper[own], np.ones(len(own))
-        lower[own], upper[own] = np.minimum(low, corners[0]), np.minimum(high, corners[0])
-        for (start, end), line in zip(pairwise([*corners, np.inf]), cost.lines[1:], strict=True):
-            limits = (np.clip(limit - start, 0, end - start) for limit in (low, high))
-            further.append((own, start * ones, *limits, (cost.c1 + line[0]) * ones))  # type: ignore[arg-type]
-    return _Pieces(*map(np.concatenate, zip(*further, strict=True)), constant)  # type: ignore[call-arg,arg-type]
+        for start, line in zip(cost.breakpoints, cost.lines[1:], strict=True):
+            owners.append(own)
+            starts.append(np.full(len(own), start))
+            slopes.append(np.full(len(own), cost.c1 + line[0]))
+    segments = Segments(np.arange(len(slope)), np.concatenate(owners), np.concatenate(starts))
+    return segments, _costs(program, np.concatenate(slopes), constant)
 
 
-def _costs(program: Program, pieces: _Pieces) -> Costs:
-    """A unit has a curve or a polynomial, never both, so only first pieces are curved."""
+def _costs(program: Program, slope: Array, constant: float) -> Costs:
+    """A unit's cost is piecewise linear or polynomial, so only first segments have curvature."""
     p, hours = program.variables["p"].index, program.hours
-    c2 = np.zeros(len(pieces.origin))
+    c2 = np.zeros(len(slope))
     c2[p] = [hours * cost.c2 for cost in program.costs]
-    costs = Costs(c2, hours * pieces.slope, hours * pieces.constant)
+    costs = Costs(c2, hours * slope, hours * constant)
     higher = {j: cost.higher for j, cost in enumerate(program.costs) if cost.higher}
     if not higher:
         return costs
@@ -134,12 +140,6 @@ def _costs(program: Program, pieces: _Pieces) -> Costs:
     derivatives = (polynomial.polyder(coefficients, order) for order in range(3))
     functions: list[Any] = [partial(polynomial.polyval, c=c, tensor=False) for c in derivatives]
     return replace(costs, smooth=(Smooth(p[:, list(higher)].ravel(), *functions),))
-
-
-def _name(program: Program, pieces: _Pieces, variable: int) -> str:
-    further = variable - program.variables.size
-    above = f" above {pieces.corner[further]:.10g}" if further >= 0 else ""
-    return program.variables.name(int(pieces.origin[variable])) + above
 
 
 def _row_name(program: Program, rows: Index, row: int) -> str:

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from pyomo_dana.grid.formulation.members import Members
 from pyomo_dana.grid.formulation.program import Program
 from pyomo_dana.grid.study.study import Study
 from pyomo_dana.linalg.arrays import Array, Index
@@ -24,8 +25,8 @@ def output_limits(study: Study) -> tuple[Array, Array]:
 
 def add_outputs(program: Program, study: Study, agent: Index) -> Index:
     """``lower ≤ p ≤ upper``."""
-    keys = [unit.key for unit in study.case.units]
-    return program.add_variables("p", keys, output_limits(study), agent, "MW fed in")
+    units = Members.of(study.case, "unit")
+    return program.add_variables("p", units, output_limits(study), agent, "MW fed in")
 
 
 def feed(program: Program, study: Study, p: Index, balance: Index) -> None:
@@ -60,9 +61,11 @@ def add_storage(program: Program, study: Study, p: Index, agent: Index) -> None:
     limits = np.tile(lowest, (len(p), 1)), np.tile(highest, (len(p), 1))
     for limit in limits:
         limit[-1] = np.where(np.isnan(start), limit[-1], start)
-    keys = [units[j].key for j in chosen]
-    energy = program.add_variables("energy", keys, limits, agent[chosen], "MWh at a period's end")
-    stored = program.add_rows("stored", keys, 0.0, 0.0)
+    members = Members.of(study.case, "unit", chosen)
+    energy = program.add_variables(
+        "energy", members, limits, agent[chosen], "MWh at a period's end"
+    )
+    stored = program.add_rows("stored", members.labels, 0.0, 0.0)
     program.add(stored, 1, energy)
     program.add(stored, -1, np.roll(energy, 1, axis=0))
     lossy, each_way = efficiency < 1, np.sqrt(efficiency[efficiency < 1])
@@ -76,11 +79,11 @@ def _add_directions(
     program: Program, study: Study, p: Index, agent: Index, chosen: Index
 ) -> tuple[Index, Index]:
     """``p = discharge - charge``, for the stores that lose energy each way."""
-    keys, own = [study.case.units[j].key for j in chosen], agent[chosen]
+    stores, own = Members.of(study.case, "unit", chosen), agent[chosen]
     lower, upper = (limit[:, chosen] for limit in output_limits(study))
-    charge = program.add_variables("charge", keys, (0.0, (-lower).clip(0)), own, "MW drawn")
-    discharge = program.add_variables("discharge", keys, (0.0, upper.clip(0)), own, "MW fed in")
-    rows = program.add_rows("net_output", keys, 0.0, 0.0)
+    charge = program.add_variables("charge", stores, (0.0, (-lower).clip(0)), own, "MW drawn")
+    discharge = program.add_variables("discharge", stores, (0.0, upper.clip(0)), own, "MW fed in")
+    rows = program.add_rows("net_output", stores.labels, 0.0, 0.0)
     for coefficient, columns in ((1, p[:, chosen]), (-1, discharge), (1, charge)):
         program.add(rows, coefficient, columns)
     return charge, discharge

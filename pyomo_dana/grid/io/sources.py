@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Mapping
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pyomo_dana.errors import InputError, suggest
 from pyomo_dana.grid.data.case import Case
@@ -19,7 +19,22 @@ from pyomo_dana.grid.io.spreadsheet import sheet, text, workbook
 from pyomo_dana.grid.io.spreadsheet.headers import Header
 from pyomo_dana.grid.io.tables import units
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+CaseSource: TypeAlias = "Mapping[str, Any] | str | os.PathLike[str] | pd.DataFrame"
+
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", "")
+
+
+def is_net(given: Any) -> bool:
+    """Whether ``given`` is a pandapower net. A PYPOWER case is a mapping too, with other tables."""
+    return isinstance(given, Mapping) and not ("branch" in given or "gencost" in given)
+
+
+def read_grid(grid: Any) -> Case:
+    """Read a pandapower net, or anything that ``read_case`` takes."""
+    return _read_net(grid, "") if is_net(grid) else read_case(grid)
 
 
 def read_case(source: Any) -> Case:

@@ -5,18 +5,21 @@ from __future__ import annotations
 import math
 import time
 import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Never
 
 import numpy as np
 
 from pyomo_dana.deferred import pd
+from pyomo_dana.engine.diagnosis import is_undecided
 from pyomo_dana.engine.mpi.briefing import brief, private_options, settings_of
 from pyomo_dana.engine.mpi.coupled import solve_coupled
 from pyomo_dana.engine.mpi.job import together, world
 from pyomo_dana.errors import DispatchWarning, InputError
-from pyomo_dana.grid.formulation import Formulation
-from pyomo_dana.grid.formulation.to_engine import translate
+from pyomo_dana.grid.formulation.compose import Formulation
+from pyomo_dana.grid.formulation.to_engine import Run, translate
+from pyomo_dana.grid.io.sources import CaseSource, read_grid
 from pyomo_dana.grid.private.formulation import (
     SHARED_ROWS,
     AreaStudy,
@@ -25,17 +28,14 @@ from pyomo_dana.grid.private.formulation import (
     prepare_area,
 )
 from pyomo_dana.grid.private.joining import Report, join
-from pyomo_dana.grid.private.sources import read_grid
 from pyomo_dana.grid.private.tie_table import read_ties
 from pyomo_dana.grid.private.ties import Tie
-from pyomo_dana.grid.solve.operating_point import State, state_of
-from pyomo_dana.grid.solve.runner import SOLVED, Run
-from pyomo_dana.grid.study.study import Scenario
-from pyomo_dana.options import Options
-from pyomo_dana.problem.solution import Solution, Status
+from pyomo_dana.grid.solve.operating_point import OperatingPoint, operating_point
+from pyomo_dana.grid.study.scenario import KEYWORDS, Scenario, TableSource
+from pyomo_dana.options import Options, options_in
+from pyomo_dana.problem.solution import Solution, Status, as_infeasible, total_effort
 
 _LEAST_SHORTFALL = 1e-4  # MW; a smaller bound may be rounding, and proves nothing
-_EFFORT = ("iterations", "rounds", "messages", "numbers")
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +58,52 @@ class AreaDispatch:
 
 
 def run_area(
-    grid: Any, ties: Any, comm: Any = None, *, losses: bool = False, **options: Any
+    grid: CaseSource,
+    ties: TableSource | Sequence[Mapping[str, Any]],
+    comm: Any = None,
+    *,
+    losses: bool = False,
+    q: int | str = "auto",
+    weights: str = "auto",
+    sdp_solver: str | None = None,
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    trace: bool = False,
+    tee: bool = False,
+    **unknown: Never,
 ) -> AreaDispatch:
-    """A DC optimal power flow. Call it on every rank of ``comm``, by default the whole MPI job.
+    """Run a DC optimal power flow in which each MPI rank holds one area. Call it on every rank.
 
-    ``grid`` is this rank's net or case, without its ``ties``. See docs/distributed.md.
+    Parameters
+    ----------
+    grid : pandapowerNet, str, path or dict
+        This rank's own grid, without its ties.
+    ties : path, DataFrame or list of dicts
+        One row per tie line, with ``neighbour`` (a rank), ``bus``, ``far_bus`` and ``x_pu``, and
+        optionally ``rating_mw``, ``r_pu``, ``shift_degree`` and the angle limits.
+    comm : mpi4py.MPI.Comm, optional
+        The ranks that take part. By default, it is the whole MPI job.
+    losses : bool, default False
+        Whether the branches and ties have losses.
+
+    Returns
+    -------
+    AreaDispatch
+        The status and cost of the whole system, and this area's dispatch, LMPs and flows.
+
+    Other Parameters
+    ----------------
+    q, weights, sdp_solver, tol, max_iter, time_limit
+        Options of the solver, as for `solve`. They must be the same on all ranks.
+    trace, tee
+        Options as for `solve`, which each rank chooses for itself. Only rank 0 prints.
+
+    See Also
+    --------
+    cut_case : Writes the areas' files from a whole grid.
     """
+    options = options_in(locals()) | unknown
     began, job = time.perf_counter(), world()
     with together(job if comm is None else comm) as comm:
         (study, checked), orders = brief(
@@ -74,18 +114,19 @@ def run_area(
 
         def solve(form: Formulation, chosen: Options) -> Run:
             translation = translate(form.program, None, SHARED_ROWS)
-            solution = solve_coupled(translation.problem, orders.seat, chosen, comm, deadline)
-            return Run(solution, translation.values(solution), translation.duals(solution))
+            solution = solve_coupled(translation.problem, orders.placement, chosen, comm, deadline)
+            return translation.back(solution)
 
         form = formulate_area(study, comm.rank)
         run = solve(form, checked)
         solution = run.solution
-        ran_out = solution.status == Status.ITERATION_LIMIT and checked.max_iter is None
-        if solution.status == Status.INACCURATE or ran_out:
+        if is_undecided(solution, checked):
             plain = replace(checked, tol=Options.of({}).tol, max_iter=None)
             shortfall = solve(formulate_shortfall(study, comm.rank), plain)
             solution = _explained(solution, shortfall)
-    state = state_of(study, form, run) if run.solved else State.blank(study)
+    state = (
+        operating_point(study, form, run) if run.solution.solved else OperatingPoint.blank(study)
+    )
     solution = replace(solution, seconds=time.perf_counter() - began)
     doubts = [] if solution.status == Status.OPTIMAL else [f"Not optimal: {solution.message}"]
     for note in [*study.case.notes, *doubts]:
@@ -96,7 +137,7 @@ def run_area(
 def _report(
     grid: Any, ties: Any, losses: bool, options: dict[str, Any]
 ) -> tuple[tuple[AreaStudy, Options], Report]:
-    if refused := sorted(options.keys() & vars(Scenario()).keys()):
+    if refused := sorted(options.keys() & KEYWORDS.keys()):
         raise InputError(
             f"run_area does not take {refused[0]}. It solves one period within line limits, with "
             "or without losses. For more, give run_dispatch the whole grid."
@@ -114,20 +155,22 @@ def _report(
 def _explained(failed: Solution, shortfall: Run) -> Solution:
     """A positive dual bound on the least shortfall proves that there is no dispatch."""
     least = shortfall.solution
-    spent: dict[str, Any] = {name: getattr(failed, name) + getattr(least, name) for name in _EFFORT}
-    failed = replace(failed, **spent)
-    if not (shortfall.solved and least.bound > _LEAST_SHORTFALL):
+    failed = replace(failed, **total_effort(failed, least))
+    if not (least.solved and least.bound > _LEAST_SHORTFALL):
         return failed
     message = (
         "infeasible: within the limits of units, branches and ties, the buses' balances are "
         f"missed by at least {least.bound:.6g} MW in all."
     )
-    nothing: dict[str, Any] = dict.fromkeys(("cost", "gap", "bound"), math.nan)
-    return replace(failed, status=Status.INFEASIBLE, message=message, **nothing)
+    return as_infeasible(failed, message)
 
 
 def _result(
-    study: AreaStudy, state: State, solution: Solution, ties: pd.DataFrame, places: list[int]
+    study: AreaStudy,
+    state: OperatingPoint,
+    solution: Solution,
+    ties: pd.DataFrame,
+    places: list[int],
 ) -> AreaDispatch:
     case, units = study.case, study.own_units
     output, imports = np.split(state.output[0], [len(units)])
@@ -135,7 +178,7 @@ def _result(
     return AreaDispatch(
         solution.status,
         solution.message,
-        solution.cost if solution.status in SOLVED else math.nan,
+        solution.cost if solution.solved else math.nan,
         float(sum(unit.cost(p) for unit, p in zip(units, output, strict=True))),
         pd.Series(output, [unit.key for unit in units], name="p_mw"),
         pd.Series(state.price[0], list(case.bus_labels), name="price"),

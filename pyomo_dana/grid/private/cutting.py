@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import os
 import warnings
 from collections.abc import Iterable, Sequence
-from itertools import count, pairwise
+from itertools import count
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,9 +14,11 @@ from pyomo_dana.grid.data.case import Case, Link, Unit
 from pyomo_dana.grid.data.costs import Cost
 from pyomo_dana.grid.data.topology import adjacency, components
 from pyomo_dana.grid.io.matpower import cut_notes
-from pyomo_dana.grid.private.sources import read_grid
+from pyomo_dana.grid.io.sources import CaseSource, read_grid
 from pyomo_dana.grid.private.ties import BASE_MVA, Tie
-from pyomo_dana.grid.study.study import Scenario, Study, prepare
+from pyomo_dana.grid.study.prepare import prepare
+from pyomo_dana.grid.study.scenario import AreaChoice, FilePath, Scenario
+from pyomo_dana.grid.study.study import Study
 from pyomo_dana.linalg.arrays import Index, Mask
 
 _PQ, _PV, _REFERENCE = 1, 2, 3  # MATPOWER's bus types
@@ -29,10 +29,24 @@ _LEAST_RATING = 1e-12  # MW; to MATPOWER, 0 is no limit
 Row = tuple[Sequence[float], str]  # the numbers, and the name in the whole grid
 
 
-def cut_case(grid: Any, areas: Any, folder: str | os.PathLike[str]) -> list[tuple[Path, Path]]:
-    """Write ``area_K.m`` and ``ties_K.csv`` for each rank K, and return their paths.
+def cut_case(
+    grid: CaseSource, areas: AreaChoice | None, folder: FilePath
+) -> list[tuple[Path, Path]]:
+    """Cut a grid into areas, and write the case and the ties of each for `run_area`.
 
-    ``grid`` and ``areas`` are as for ``run_dispatch``. No file is overwritten.
+    Parameters
+    ----------
+    grid : pandapowerNet, str, path or dict
+        The whole grid, as `run_dispatch` takes it.
+    areas : int, str, mapping, DataFrame or path
+        A number of areas, ``"case"`` for the case's own, or the area of each bus.
+    folder : path
+        Where to write. It is created if need be, and no file in it is overwritten.
+
+    Returns
+    -------
+    list of (Path, Path)
+        For each rank K, the MATPOWER case ``area_K.m`` and the table ``ties_K.csv``.
     """
     study = prepare(read_grid(grid), Scenario(line_limits=True, areas=areas))
     assert study.areas is not None
@@ -179,7 +193,7 @@ def _cost(cost: Cost) -> list[float]:
         slope, intercept = cost.lines[0] if cost.lines else (0.0, 0.0)
         terms = [*cost.higher[::-1], cost.c2, cost.c1 + slope, cost.c0 + intercept]
         return [_POLYNOMIAL, 0, 0, len(terms), *terms]
-    corners = [(b0 - b1) / (s1 - s0) for (s0, b0), (s1, b1) in pairwise(cost.lines)]
+    corners = cost.breakpoints
     points = [corners[0] - BASE_MVA, *corners, corners[-1] + BASE_MVA]
     return [_CURVE, 0, 0, len(points), *(value for p in points for value in (p, cost(p)))]
 

@@ -15,10 +15,12 @@ import numpy as np
 
 from pyomo_dana.errors import InputError
 from pyomo_dana.grid.data.case import Case, Unit
-from pyomo_dana.grid.data.costs import Cost
-from pyomo_dana.grid.formulation import Formulation, formulate
+from pyomo_dana.grid.formulation.compose import Formulation, formulate
+from pyomo_dana.grid.formulation.elastic import costless
 from pyomo_dana.grid.private.ties import BASE_MVA, Tie
-from pyomo_dana.grid.study.study import Scenario, Study, prepare
+from pyomo_dana.grid.study.prepare import prepare
+from pyomo_dana.grid.study.scenario import Scenario
+from pyomo_dana.grid.study.study import Study
 
 SHARED_ROWS = ("tie_flow", "tie_ohm")
 
@@ -76,14 +78,8 @@ def formulate_area(study: AreaStudy, rank: int) -> Formulation:
 
 def formulate_shortfall(study: AreaStudy, rank: int) -> Formulation:
     """The least MW by which the buses' balances must be missed, in either direction."""
-    free = [replace(unit, cost=Cost()) for unit in study.case.units]
-    form = formulate_area(replace(study, case=replace(study.case, units=free)), rank)
-    program = form.program
-    balances = program.rows["bus_balance"]
-    agent = np.zeros(len(balances.labels), np.intp)
-    for name, sign in (("short", 1), ("surplus", -1)):
-        missed = program.add_variables(name, balances.labels, (0.0, np.inf), agent, "MW", 1.0)
-        program.add(balances.index, sign, missed)
+    form = formulate_area(costless(study), rank)
+    form.program.relax(form.program.rows["bus_balance"].index, 1.0)
     return form
 
 

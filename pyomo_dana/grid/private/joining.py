@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_dana.engine.mpi.briefing import require_alike
-from pyomo_dana.engine.mpi.coupled import Seat, seats
+from pyomo_dana.engine.mpi.coupled import Placement, placements
 from pyomo_dana.errors import InputError
 from pyomo_dana.grid.data.topology import components
 from pyomo_dana.grid.private.ties import End, Tie, match
@@ -29,7 +29,7 @@ class Report:
 class Orders:
     """All that rank 0 tells an area."""
 
-    seat: Seat
+    placement: Placement
     places: list[int]  # of its ties, in the order of the shared rows
     ties: list[Tie]  # in that order, with the lower rank's digits
     anchored: set[int]  # the pieces that keep their fixed angles
@@ -47,7 +47,7 @@ def join(reports: list[Report], options: dict[str, Any]) -> list[Orders]:
             "dispatch that area by itself."
         )
     # A tie has two shared rows: see ``_add_ties``.
-    placed, anchored = seats(size, holders * 2, options), _anchored(reports, pairs)
+    placed, anchored = placements(size, holders * 2, options), _anchored(reports, pairs)
     orders = [Orders(placed[rank], [], [], anchored[rank]) for rank in range(size)]
     for near, far in pairs:
         tie = reports[near.rank].ties[near.place]

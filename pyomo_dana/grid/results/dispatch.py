@@ -7,22 +7,30 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from itertools import compress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyomo_dana.errors import explaining_memory
-from pyomo_dana.grid.solve import windows
+from pyomo_dana.grid.solve.constraint_generation import StudySolution
+from pyomo_dana.grid.formulation.members import Members
 from pyomo_dana.grid.results.warnings import check
 from pyomo_dana.deferred import pd
+from pyomo_dana.errors import InputError
+from pyomo_dana.grid.results.summary import as_html, dispatch_report
+from pyomo_dana.grid.results.to_json import as_json
+from pyomo_dana.grid.results.to_spreadsheet import as_csv, as_workbook, check_size
+from pyomo_dana.grid.study.scenario import FilePath
+from pyomo_dana.output.files import write_file
+from pyomo_dana.output.text import Text, counted, number, printable
 from pyomo_dana.grid.study.flows import Flow
 from pyomo_dana.grid.study.flows import Overload
 from pyomo_dana.grid.study.flows import injections
 from pyomo_dana.grid.results.loss_factors import delivery_factors
-from pyomo_dana.grid.solve.runner import SMALLER
-from pyomo_dana.grid.solve.runner import SOLVED
-from pyomo_dana.grid.solve.operating_point import State
+from pyomo_dana.problem.solution import SOLVED
+from pyomo_dana.grid.solve.operating_point import OperatingPoint
 from pyomo_dana.grid.study.study import Study
 from pyomo_dana.grid.data.topology import sum_by
 from pyomo_dana.options import Options
@@ -31,27 +39,126 @@ from pyomo_dana.linalg.arrays import Mask
 from pyomo_dana.problem.solution import Solution
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Dispatch(Solution):
-    """A solution in the grid's terms. Over a horizon each table gains a period.
+    """The result of `run_dispatch`: a `Solution` with tables by unit, bus, branch and area.
 
-    ``x`` has the MW of each unit, and ``prices`` the price of a MWh at each island's reference
-    bus; over a horizon both run period by period.
+    Over a horizon, each table gains a period. Power is in MW, and prices are per MWh. The array
+    ``x`` has each unit's output, and ``prices`` the LMP at each island's reference bus; over a
+    horizon, both run period by period.
+
+    Attributes
+    ----------
+    dispatch, energy : Series or DataFrame
+        The output of each unit, and the MWh in each store.
+    bus_prices, island_prices, shed : Series or DataFrame
+        The LMP at each bus and at each island's reference bus, and the load shed at each bus.
+    price_parts : DataFrame
+        The energy, congestion and loss components of each LMP.
+    branches, outages : DataFrame
+        Each branch's flow and shadow price, and the contingency constraints that bind.
+    areas, ties, bus_areas : DataFrame or Series
+        Each area's cost and net export, the flows between areas, and the area of each bus.
+    congestion_rent, losses_mw, security_cost : float or Series
+        The merchandising surplus, the total loss, and the cost of N-1 security.
+    overloads : tuple
+        The overloaded branches, the worst first.
+    skipped_outages, warnings : tuple of str
+        The outages that would split an island, and the text of each warning.
+    names : Series
+        The user's own name of each element, by key.
+    variables : dict
+        The values of each family of the model's variables.
+    model : pyomo.environ.ConcreteModel
+        The Pyomo model with these values, which is built when it is first read.
+
+    Examples
+    --------
+    >>> import json
+    >>> import pyomo_dana as dana
+    >>> result = dana.run_dispatch("case5", line_limits=True)
+    >>> result.branches.query("shadow_price > 0").index.tolist()
+    ['line 5']
+    >>> json.loads(result.to_json())["status"]
+    'optimal'
     """
 
-    overloads: tuple[Overload, ...]  # the worst first
+    overloads: tuple[Overload, ...]
     warnings: tuple[str, ...]
-    study: Study = field(repr=False)
-    flow: Flow | None = field(repr=False)
-    outcome: windows.Outcome = field(repr=False)
+    study: Study
+    flow: Flow | None
+    outcome: StudySolution
+
+    def __repr__(self) -> str:
+        study = self.study
+        parts = [str(self.status), *([f"cost {number(self.cost, 2)}"] if self.solved else [])]
+        parts.append(counted(len(study.case.units), "unit"))
+        if study.horizon.periods is not None:
+            parts.append(counted(len(study.horizon), "period"))
+        return f"<Dispatch of {printable(study.case.name)}: {', '.join(parts)}>"
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
+
+    def summary(self) -> str:
+        """Describe the dispatch as ``dana solve`` prints it.
+
+        Returns
+        -------
+        str
+            The units or the periods, the binding constraints, and the totals.
+        """
+        return Text(dispatch_report(self))
+
+    def to_json(self, path: FilePath | None = None) -> str:
+        """Export the dispatch as one JSON object, as ``dana solve --json`` prints it.
+
+        Parameters
+        ----------
+        path : path, optional
+            A ``.json`` file to write the text to.
+
+        Returns
+        -------
+        str
+            The JSON text. Numbers that are not finite are null.
+        """
+        text = as_json(self)
+        if path is not None:
+            write_file(path, ".json", lambda: f"{text}\n".encode())
+        return text
+
+    def to_excel(self, path: FilePath, *, summary_first: bool = True) -> None:
+        """Write a workbook with a summary, the dispatch, and one sheet for each further result.
+
+        The sheet ``summary`` has the status, the cost and the warnings. If there is no dispatch,
+        it is the only sheet.
+
+        Parameters
+        ----------
+        path : path
+            The ``.xlsx`` file. An existing file is replaced whole, or not at all.
+        summary_first : bool, default True
+            If False, the summary is the last sheet and the dispatch the first, as in the workbooks
+            of ``dana solve --output``.
+        """
+        check_size(self.study, Path(path))
+        write_file(path, ".xlsx", lambda: as_workbook(self, summary_first))
+
+    def to_csv(self, path: FilePath) -> None:
+        """Write the dispatch with one row per unit and period, with its cost and its LMP.
+
+        Parameters
+        ----------
+        path : path
+            The ``.csv`` file. An existing file is replaced whole, or not at all.
+        """
+        if not self.solved:
+            raise InputError(f"There is no dispatch to write: the status is {self.status}.")
+        write_file(path, ".csv", lambda: as_csv(self))
 
     @property
-    def solved(self) -> bool:
-        """Whether there is a dispatch: the status is ``optimal`` or ``locally_optimal``."""
-        return self.status in SOLVED
-
-    @property
-    def state(self) -> State:
+    def state(self) -> OperatingPoint:
         """The arrays behind the tables."""
         return self.outcome.state
 
@@ -65,7 +172,7 @@ class Dispatch(Solution):
         """The Pyomo model of what was solved, with the dispatch as its values."""
         from pyomo_dana.grid.results.to_pyomo import solved_model
 
-        return solved_model(self.study, self.outcome.pairs, self.state)
+        return solved_model(self.study, self.outcome.security, self.state)
 
     @property
     def names(self) -> pd.Series:
@@ -85,9 +192,19 @@ class Dispatch(Solution):
     @property
     def energy(self) -> pd.Series | pd.DataFrame:
         """The MWh in each store at the end of each period; empty without a horizon."""
-        stored = self.state.energy
-        keys = [unit.key for unit in self.study.case.units if unit.storage and stored.size]
-        return self._labelled(stored, keys, "unit")
+        units, timed = self.study.case.units, self.study.horizon.periods is not None
+        stores = [j for j, unit in enumerate(units) if unit.storage and timed]
+        stored = self.state.table("energy", self.state.output)[:, stores]
+        return self._labelled(stored, [units[j].key for j in stores], "unit")
+
+    @property
+    def variables(self) -> dict[str, pd.Series | pd.DataFrame]:
+        """The values of each family of variables, under its name in the Pyomo model."""
+        tables = {}
+        for name, values in self.state.variables.items():
+            labels = Members.of(self.study.case, values.axis, values.chosen).labels
+            tables[name] = self._labelled(values.table[:, values.chosen], labels, values.axis)
+        return tables
 
     @property
     def bus_prices(self) -> pd.Series | pd.DataFrame:
@@ -152,20 +269,20 @@ class Dispatch(Solution):
 
     @property
     def outages(self) -> pd.DataFrame:
-        """The pairs of outage and branch that bind, with the branch's flow after the outage."""
-        study, price = self.study, self.outcome.pair_prices
-        order = np.lexsort((-price, self.outcome.pairs.period))
+        """The security of outage and branch that bind, with the branch's flow after the outage."""
+        study, price = self.study, self.outcome.security_prices
+        order = np.lexsort((-price, self.outcome.security.period))
         order = order[price[order] > 0]
-        pairs, names = self.outcome.pairs.take(order), study.outages.names if study.outages else ()
+        security, names = self.outcome.security.take(order), study.outages.names if study.outages else ()
         periods = study.horizon.periods
-        outages = [names[k] for k in pairs.outage]
-        branches = [study.case.branches.names[k] for k in pairs.branch]
+        outages = [names[k] for k in security.outage]
+        branches = [study.case.branches.names[k] for k in security.branch]
         columns = {
-            **({} if periods is None else {"period": periods[pairs.period]}),
+            **({} if periods is None else {"period": periods[security.period]}),
             "outage": np.array(outages, object),
             "branch": np.array(branches, object),
-            "flow_mw": pairs.flows(study, self.state.flow) if pairs else np.empty(0),
-            "limit_mw": pairs.limit,
+            "flow_mw": security.flows(study, self.state.flow) if security else np.empty(0),
+            "limit_mw": security.limit,
             "shadow_price": price[order],
             **self._names("outage_name", outages),
             **self._names("branch_name", branches),
@@ -281,19 +398,3 @@ class Dispatch(Solution):
         shape = len(self.study.horizon), len(chosen)
         data = {name: np.broadcast_to(v, shape)[:, chosen].ravel() for name, v in columns.items()}
         return pd.DataFrame(data, index)
-
-
-def solve_study(study: Study, **options: Any) -> Dispatch:
-    """Dispatch ``study`` with DANA. The numbers are NaN unless it is solved."""
-    if isinstance(start := options.get("start"), Dispatch):
-        options["start"] = start.raw
-    with explaining_memory(SMALLER[study.horizon.periods is not None]):
-        outcome = windows.solve(study, Options.of(options))
-    raw, state = outcome.solution, outcome.state
-    flow, over, notes = check(study, outcome) if raw.status in SOLVED else (None, [], [])
-    common = {item.name: getattr(raw, item.name) for item in fields(Solution)}
-    common.update(x=state.output.ravel(), prices=state.price[:, study.references[0]].ravel())
-    warnings = (*study.case.notes, *notes)
-    return Dispatch(
-        **common, overloads=tuple(over), warnings=warnings, study=study, flow=flow, outcome=outcome
-    )

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from pyomo_dana.grid.study.flows import circuit_of
+from pyomo_dana.grid.study.flows import power_flow_of
 from pyomo_dana.grid.study.study import Study
 from pyomo_dana.linalg.arrays import Array
 
@@ -19,7 +19,7 @@ def delivery_factors(study: Study, flow: Array) -> Array:
 
         (1 - r·flow)·y[target] - (1 + r·flow)·y[source] - x·ν = 0        Aᵀ·ν = 0
     """
-    circuit, branches, live = circuit_of(study), study.case.branches, study.live
+    circuit, branches, live = power_flow_of(study), study.case.branches, study.live
     count, free = int(live.sum()), circuit.free
     source, target = (
         sparse.csr_array((np.ones(count), (np.arange(count), end[live])), shape=(count, len(free)))

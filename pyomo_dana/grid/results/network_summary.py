@@ -45,18 +45,6 @@ def has_areas(result: Dispatch) -> bool:
     return bool(result.study.areas and result.study.areas.chosen)
 
 
-def result_names(rules: Rules, areas: bool) -> list[str]:
-    """The attributes of a ``Dispatch`` that JSON and workbooks hold under these rules."""
-    names = []
-    if rules.networked:
-        names += ["bus_prices", "price_parts", "branches", "congestion_rent", "losses_mw"]
-    if rules.networked or rules.shed_price:
-        names.append("shed")
-    if rules.secure:
-        names += ["outages", "security_cost", "skipped_outages"]
-    return [*names, "areas", "ties", "bus_areas"] if areas else names
-
-
 def network_tables(result: Dispatch) -> Iterator[str]:
     """The branches and outages that bind, the dearest first, and the areas."""
     branches = result.branches.filter(["flow_mw", "limit_mw", "shadow_price", "name"])
@@ -88,7 +76,7 @@ def network_summary(result: Dispatch) -> Iterator[tuple[str, str]]:
             yield name, f"{text}, at {study.case.bus_label(bus)}{study.when(period)}"
     if rules.line_limits:
         binds = state.shadow.max(axis=0) > 0
-        binds[result.outcome.pairs.branch[result.outcome.pair_prices > 0]] = True
+        binds[result.outcome.security.branch[result.outcome.security_prices > 0]] = True
         count = int(binds.sum())
         yield (
             "binding",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from html import escape
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -20,6 +21,8 @@ from pyomo_dana.output.text import table
 if TYPE_CHECKING:
     from pyomo_dana.grid.results.dispatch import Dispatch
 
+_MOST_SHOWN = 12  # rows or columns in a notebook
+
 
 def dispatch_report(result: Dispatch) -> str:
     """The units or the periods, then the totals."""
@@ -30,6 +33,34 @@ def dispatch_report(result: Dispatch) -> str:
         parts += network_tables(result)
     lines = [f"{name:<10}{printable(value)}" for name, value in _summary(result)]
     return "\n\n".join([*parts, "\n".join(lines), left_out(result.study.rules)])
+
+
+def summary_rows(result: Dispatch) -> list[tuple[str, object]]:
+    """Return the totals and the warnings as labelled values, with the cost as a number."""
+    rows: list[tuple[str, object]] = [
+        (name, result.cost if name == "cost" else value) for name, value in _summary(result)
+    ]
+    notes = [("warning", warning) for warning in result.warnings]
+    return [*rows, *notes, ("note", left_out(result.study.rules))]
+
+
+def as_html(result: Dispatch) -> str:
+    """Return the summary and the first rows and columns of the dispatch, for a notebook."""
+    facts = "".join(
+        f"<tr><th>{name}</th><td style='text-align: left'>{_inert(value)}</td></tr>"
+        for name, value in [*_summary(result), *(("warning", text) for text in result.warnings)]
+    )
+    # The class keeps MathJax from reading the text between two dollar signs as a formula.
+    html = f"<div class='tex2jax_ignore mathjax_ignore'><table>{facts}</table>"
+    if result.solved:
+        frame = result.dispatch.rename(result.study.case.label, axis=result.dispatch.ndim - 1)
+        frame = frame.to_frame("MW") if frame.ndim == 1 else frame
+        html += frame.to_html(max_rows=_MOST_SHOWN, max_cols=_MOST_SHOWN, float_format=number)
+    return f"{html}</div>"
+
+
+def _inert(text: str) -> str:
+    return escape(printable(text))
 
 
 def _decimals(values: Iterable[float]) -> int:

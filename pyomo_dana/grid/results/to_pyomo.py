@@ -11,11 +11,10 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 from scipy import sparse
 
-from pyomo_dana.grid.formulation import formulate
-from pyomo_dana.grid.formulation.network import overloadable
+from pyomo_dana.grid.formulation.compose import formulate
 from pyomo_dana.grid.formulation.program import Family, Program
-from pyomo_dana.grid.solve.screening import Pairs
-from pyomo_dana.grid.solve.operating_point import State
+from pyomo_dana.grid.formulation.security import ContingencyConstraints
+from pyomo_dana.grid.solve.operating_point import OperatingPoint
 from pyomo_dana.grid.study.study import Study
 from pyomo_dana.linalg.arrays import Array
 
@@ -30,9 +29,13 @@ _SETS = {
 }
 
 
-def build_model(study: Study, pairs: Pairs | None = None) -> pyo.ConcreteModel:
+def build_model(study: Study, security: ContingencyConstraints | None = None) -> pyo.ConcreteModel:
     """A component for each family, and ``cost``. Over a horizon each index gains a period."""
-    program, model = formulate(study, pairs).program, pyo.ConcreteModel(name=study.case.name)
+    return _written(study, formulate(study, security).program)
+
+
+def _written(study: Study, program: Program) -> pyo.ConcreteModel:
+    model = pyo.ConcreteModel(name=study.case.name)
     if program.periods is not None:
         model.periods = pyo.Set(initialize=program.periods)
     x = _add_variables(model, program)
@@ -43,23 +46,17 @@ def build_model(study: Study, pairs: Pairs | None = None) -> pyo.ConcreteModel:
     return model
 
 
-def solved_model(study: Study, pairs: Pairs, state: State) -> pyo.ConcreteModel:
+def solved_model(study: Study, security: ContingencyConstraints, state: OperatingPoint) -> pyo.ConcreteModel:
     """The model with the values of ``state``, and the prices as the duals of its balances."""
-    model, supplied = build_model(study, pairs), study.island >= 0
+    program = formulate(study, security).program
+    model, supplied = _written(study, program), study.island >= 0
     model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     if np.isnan(state.output).any():
         return model
-    found = {"p": state.output, "energy": state.energy, "charge": state.charge}
-    found |= {"discharge": state.discharge, "angle": state.angle[:, supplied]}
-    found |= {
-        "flow": state.flow[:, study.live],
-        "shed": state.shed[:, study.sheddable().any(axis=0)],
-    }
-    rated = overloadable(study, (-study.case.branches.limit, study.case.branches.limit))
-    for name, values in (found | {"overload": state.overload[:, rated]}).items():
-        if (component := model.component(name)) is not None:
-            for variable, value in zip(component.values(), values.T.ravel().tolist(), strict=True):
-                variable.set_value(value, skip_validation=True)
+    for name, members in program.members.items():
+        values = state.variables[name].table[:, members.chosen].T.ravel().tolist()
+        for variable, value in zip(model.component(name).values(), values, strict=True):
+            variable.set_value(value, skip_validation=True)
     costs = {unit.key: unit.cost for unit in study.case.units}
     for index, variable in getattr(model, "curve_cost", {}).items():
         variable.value = costs[index[0] if isinstance(index, tuple) else index](

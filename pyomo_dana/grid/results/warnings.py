@@ -16,14 +16,15 @@ from pyomo_dana.grid.study.flows import Overload
 from pyomo_dana.grid.study.flows import dc_flow
 from pyomo_dana.grid.study.flows import injections
 from pyomo_dana.grid.study.flows import overloads
-from pyomo_dana.grid.solve.windows import Outcome
-from pyomo_dana.grid.solve.operating_point import State
+from pyomo_dana.grid.solve.constraint_generation import StudySolution
+from pyomo_dana.grid.solve.operating_point import OperatingPoint
 from pyomo_dana.grid.study.study import Study
 
+_OVERLAP = 1e-3  # of a store's range; less charging while it discharges is the solver's tolerance
 _REMEDY = "Set line_limits=True (--line-limits) to keep within them."
 
 
-def check(study: Study, outcome: Outcome) -> tuple[Flow | None, list[Overload], list[str]]:
+def check(study: Study, outcome: StudySolution) -> tuple[Flow | None, list[Overload], list[str]]:
     """The flows, the overloaded branches, and the warnings."""
     state, branches = outcome.state, study.case.branches
     notes = [*_unproved(outcome), *_wasted_energy(study, state), *_overdrawn(study, state)]
@@ -52,7 +53,7 @@ def check(study: Study, outcome: Outcome) -> tuple[Flow | None, list[Overload], 
     return flow, over, [*notes, *_paid_after_outages(study, outcome)]
 
 
-def _unproved(outcome: Outcome) -> Iterator[str]:
+def _unproved(outcome: StudySolution) -> Iterator[str]:
     solution = outcome.solution
     if solution.status == "locally_optimal":
         bound = f" No dispatch costs less than {solution.bound:.10g}."
@@ -62,21 +63,22 @@ def _unproved(outcome: Outcome) -> Iterator[str]:
         )
 
 
-def _wasted_energy(study: Study, state: State) -> Iterator[str]:
+def _wasted_energy(study: Study, state: OperatingPoint) -> Iterator[str]:
     """With power to spare, a convex model may burn it in a store's losses. Real stores cannot."""
-    charge, discharge = state.charge, state.discharge
-    lossy = [unit for unit in study.case.units if unit.storage and unit.storage.efficiency < 1]
-    overlap = np.minimum(charge, discharge).max(axis=0, initial=0)
+    if "charge" not in state.variables:
+        return
+    charge, discharge = (state.variables[name].table for name in ("charge", "discharge"))
+    overlap, size = np.minimum(charge, discharge).max(axis=0), charge.max() + discharge.max() + 1
     keys = [
         study.case.label(unit.key)
-        for unit, both in zip(lossy, overlap, strict=False)
-        if both > 1e-3 * min(unit.upper - unit.lower, charge.max() + discharge.max() + 1)
+        for unit, both in zip(study.case.units, overlap, strict=True)
+        if both > _OVERLAP * min(unit.upper - unit.lower, size)
     ]
     if keys:
         yield f"Charging and discharging in the same period, to use up spare power: {listed(keys)}."
 
 
-def _overdrawn(study: Study, state: State) -> Iterator[str]:
+def _overdrawn(study: Study, state: OperatingPoint) -> Iterator[str]:
     """A single period has no energy balance, here as in rundcopp."""
     found = []
     for unit, power in zip(study.case.units, state.output[0].tolist(), strict=True):
@@ -94,7 +96,7 @@ def _overdrawn(study: Study, state: State) -> Iterator[str]:
         )
 
 
-def _shed_load(study: Study, state: State) -> Iterator[str]:
+def _shed_load(study: Study, state: OperatingPoint) -> Iterator[str]:
     shed, periods = state.shed.sum(axis=0) * study.horizon.hours, study.horizon.periods
     if shed.any():
         unit, buses = "MW" if periods is None else "MWh", np.argsort(-shed)[: (shed > 0).sum()]
@@ -140,18 +142,18 @@ def _unchecked(study: Study, flow: Flow) -> Iterator[str]:
         )
 
 
-def _paid_after_outages(study: Study, outcome: Outcome) -> Iterator[str]:
-    pairs = outcome.pairs
-    if not (pairs and study.outages and study.rules.overload_price):
+def _paid_after_outages(study: Study, outcome: StudySolution) -> Iterator[str]:
+    security = outcome.security
+    if not (security and study.outages and study.rules.overload_price):
         return
-    size, worst = abs(pairs.flows(study, outcome.state.flow)), {}
-    for k in np.argsort(-size / pairs.limit).tolist():
-        if size[k] > pairs.limit[k] * (1 + AT_LIMIT) and pairs.branch[k] not in worst:
-            worst[pairs.branch[k]] = (
-                f"{study.case.branch_label(pairs.branch[k])} with {size[k]:.5g} MW on a limit "
-                f"of {pairs.limit[k]:.5g} without "
-                f"{study.case.label(study.outages.names[pairs.outage[k]])}"
-                f"{study.when(pairs.period[k])}"
+    size, worst = abs(security.flows(study, outcome.state.flow)), {}
+    for k in np.argsort(-size / security.limit).tolist():
+        if size[k] > security.limit[k] * (1 + AT_LIMIT) and security.branch[k] not in worst:
+            worst[security.branch[k]] = (
+                f"{study.case.branch_label(security.branch[k])} with {size[k]:.5g} MW on a limit "
+                f"of {security.limit[k]:.5g} without "
+                f"{study.case.label(study.outages.names[security.outage[k]])}"
+                f"{study.when(security.period[k])}"
             )
     if worst:
         yield f"At overload_price, an outage would overload {_counted(worst.values())}."

@@ -6,25 +6,20 @@ and the other sheds load. DANA solves them, and their rounds count.
 
 from __future__ import annotations
 
-import math
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 
+from pyomo_dana.engine.diagnosis import is_undecided
 from pyomo_dana.errors import listed
-from pyomo_dana.grid.data.costs import Cost
-from pyomo_dana.grid.formulation import Formulation, formulate
-from pyomo_dana.grid.formulation.network import flow_limits
-from pyomo_dana.grid.solve.runner import Run, Runner
-from pyomo_dana.grid.solve.screening import Pairs
+from pyomo_dana.grid.formulation.branches import flow_limits
+from pyomo_dana.grid.formulation.compose import Formulation
+from pyomo_dana.grid.formulation.elastic import least_overload, least_shedding
+from pyomo_dana.grid.formulation.security import ContingencyConstraints
+from pyomo_dana.grid.formulation.to_engine import Run
+from pyomo_dana.grid.solve.runner import Runner
 from pyomo_dana.grid.study.study import Study
-from pyomo_dana.linalg.arrays import Array, Index
-from pyomo_dana.problem.solution import Solution, Status
+from pyomo_dana.linalg.arrays import Array
+from pyomo_dana.problem.solution import Solution, Status, as_infeasible
 
-# A MW that no unit can give or take costs this many MW of overload, so branches get the blame
-# wherever larger ones would do.
-_IMBALANCE_PRICE = 1000.0
 _NOISE = 1e-7  # of the demand: a smaller shortfall proves nothing
 _NEAR = 1e-2  # of the least overload: a run this close to its bound shows where that falls
 _AT_ANGLE = " at its angle limit"
@@ -32,16 +27,16 @@ _NO_USE_SHEDDING = " Shedding load alone would not help."
 _NAMED = 1e-4  # of the largest shortfall: a smaller one is not named
 
 
-def explained(study: Study, runner: Runner, pairs: Pairs, failed: Solution) -> Solution:
+def explained(
+    study: Study, runner: Runner, security: ContingencyConstraints, failed: Solution
+) -> Solution:
     """``failed`` in the grid's terms. A positive bound on the least overload is a proof."""
-    # With no dispatch, the engine's tactics may use up its default limit on iterations.
-    gave_up = failed.status == Status.ITERATION_LIMIT and runner.options.max_iter is None
-    is_open = gave_up or failed.status in (Status.INFEASIBLE, Status.INACCURATE)
+    is_open = failed.status == Status.INFEASIBLE or is_undecided(failed, runner.options)
     if not (study.rules.networked and is_open):
         return failed
     if study.rules.overload_price is not None:
-        pairs = Pairs.join([])  # any of them can be bought
-    form, imbalance_at = _elastic(study, pairs)
+        security = ContingencyConstraints.join()  # any of them can be bought
+    form = least_overload(study, security)
     run = runner.run(form.program, diagnosing=False)
     noise = max(_NOISE, 10 * runner.options.tol) * abs(study.bus_demand()).sum(axis=1).max()
     is_proved = (
@@ -49,46 +44,21 @@ def explained(study: Study, runner: Runner, pairs: Pairs, failed: Solution) -> S
     )
     # The bound needs only the duals, so it holds even where the run stopped short of `tol`.
     is_near = abs(run.solution.cost - run.solution.bound) <= _NEAR * run.solution.cost
-    if not (is_proved and (run.solved or is_near)):
+    if not (is_proved and (run.solution.solved or is_near)):
         return failed
-    message, by_angles = _imbalance(study, form, run, imbalance_at, noise), None
+    message, by_angles = _imbalance(study, form, run, noise), None
     if not message:
-        message, by_angles = _too_small(study, form, run, pairs)
+        message, by_angles = _too_small(study, form, run, security)
     if by_angles is not None:
-        unserved = _unserved(study, runner, pairs)
+        unserved = _unserved(study, runner, security)
         message += unserved + _remedy(study, by_angles, unserved != _NO_USE_SHEDDING)
-    blank: dict[str, Any] = dict.fromkeys(("cost", "gap", "bound"), math.nan)
-    return replace(failed, status=Status.INFEASIBLE, message=message or failed.message, **blank)
+    return as_infeasible(failed, message or failed.message)
 
 
-def _costless(study: Study, **rules: Any) -> Study:
-    units = [replace(unit, cost=Cost()) for unit in study.case.units]
-    return replace(
-        study, case=replace(study.case, units=units), rules=replace(study.rules, **rules)
-    )
-
-
-def _elastic(study: Study, pairs: Pairs) -> tuple[Formulation, Index]:
-    """Every limit on a flow can be bought, and the slack buses make up any imbalance."""
-    assert study.areas is not None
-    shed_price = None if study.rules.shed_price is None else 0.0
-    free = _costless(study, shed_price=shed_price, overload_price=1.0, secure=bool(pairs))
-    unlimited = np.full(len(study.live), np.inf)
-    branches = replace(study.case.branches, least_angle=-unlimited, most_angle=unlimited)
-    free = replace(free, case=replace(free.case, branches=branches))
-    form = formulate(free, pairs, soft=flow_limits(study))
-    buses = np.array(list(study.held_angles), np.intp)
-    labels, agent = [study.case.buses[bus] for bus in buses], study.areas.of_bus[buses]
-    for name, sign in (("lack", 1), ("surplus", -1)):
-        own = form.program.add_variables(name, labels, (0.0, np.inf), agent, "MW", _IMBALANCE_PRICE)
-        form.program.add(form.balance[:, buses], sign, own)
-    return form, buses
-
-
-def _imbalance(study: Study, form: Formulation, run: Run, buses: Index, noise: float) -> str:
-    """What larger branches would not mend."""
-    lack, surplus = (run.x[form.program.variables[name].index] for name in ("lack", "surplus"))
-    short = lack - surplus
+def _imbalance(study: Study, form: Formulation, run: Run, noise: float) -> str:
+    """Describe the mismatch between supply and demand that larger branches would not remove."""
+    buses = list(study.held_angles)
+    short = run.shortfall[form.balance[:, buses]]
     if abs(short).max() <= noise:
         return ""
     several = len(buses) > 1
@@ -106,18 +76,20 @@ def _imbalance(study: Study, form: Formulation, run: Run, buses: Index, noise: f
     return text
 
 
-def _too_small(study: Study, form: Formulation, run: Run, pairs: Pairs) -> tuple[str, bool | None]:
+def _too_small(
+    study: Study, form: Formulation, run: Run, security: ContingencyConstraints
+) -> tuple[str, bool | None]:
     """The branches that the least total overload falls on, and whether any is at an angle limit."""
     assert form.flow is not None
     flow = np.where(study.live, run.x[form.flow], 0.0)
     lower, upper = flow_limits(study)
     excess = np.where(study.live, np.maximum(flow - upper, lower - flow), 0.0).clip(0)
     outage = np.full(excess.shape, -1)
-    if pairs:
-        after = pairs.sign * pairs.flows(study, flow) - pairs.limit
+    if security:
+        after = security.sign * security.flows(study, flow) - security.limit
         for k in np.argsort(after).tolist():
-            if after[k] > excess[place := (pairs.period[k], pairs.branch[k])] * (1 + _NAMED):
-                excess[place], outage[place] = after[k], pairs.outage[k]
+            if after[k] > excess[place := (security.period[k], security.branch[k])] * (1 + _NAMED):
+                excess[place], outage[place] = after[k], security.outage[k]
 
     def miss(t: int, k: int) -> str:
         text = f"{study.case.branch_label(k)} by {excess[t, k]:.5g} MW"
@@ -136,17 +108,16 @@ def _too_small(study: Study, form: Formulation, run: Run, pairs: Pairs) -> tuple
     return f"The branches are too small, by {total} in all: {listed(misses)}.", by_angles
 
 
-def _unserved(study: Study, runner: Runner, pairs: Pairs) -> str:
+def _unserved(study: Study, runner: Runner, security: ContingencyConstraints) -> str:
     """The least load whose shedding would keep the flows within their limits."""
     if study.rules.shed_price is not None:
         return ""
-    overload_price = None if study.rules.overload_price is None else 0.0
-    shedding = _costless(study, shed_price=1.0, overload_price=overload_price)
-    family = (program := formulate(shedding, pairs).program).variables["shed"]
+    program = least_shedding(study, security).program
+    family = program.variables["shed"]
     run = runner.run(program, diagnosing=False)
     if run.solution.status == Status.INFEASIBLE:
         return _NO_USE_SHEDDING
-    if not run.solved:
+    if not run.solution.solved:
         return ""
     shed = run.x[family.index]
     misses = (

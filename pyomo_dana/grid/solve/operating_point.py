@@ -1,112 +1,155 @@
-"""A solved program in the grid's terms: arrays by period, and by unit, bus or branch."""
+"""A solved program in the grid's terms: its variables, LMPs and shadow prices."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from pyomo_dana.grid.formulation import Formulation
-from pyomo_dana.grid.formulation.network import flow_limits
-from pyomo_dana.grid.solve.runner import Run
-from pyomo_dana.grid.solve.screening import Pairs
+from pyomo_dana.grid.formulation.branches import flow_limits
+from pyomo_dana.grid.formulation.compose import Formulation
+from pyomo_dana.grid.formulation.members import Axis, Members
+from pyomo_dana.grid.formulation.security import ContingencyConstraints
+from pyomo_dana.grid.formulation.to_engine import Run
 from pyomo_dana.grid.study.study import Study
-from pyomo_dana.linalg.arrays import Array, Index, Mask
+from pyomo_dana.linalg.arrays import Array, Mask
 
-# A barrier method leaves a trace of a price on every limit, and a trace of room at those that
-# bind. A limit binds if its price, as a share of the mean bus price, is above this and above its
-# room as a share of the limit.
+# An interior-point method leaves a small dual on every limit, and a small slack in those that bind.
+# So a limit counts as binding if its dual, relative to the mean LMP, exceeds both this value and
+# its slack, relative to the limit.
 _LEAST_PRICE = 1e-6
 
 
 @dataclass(frozen=True)
-class State:
-    """A row a period. Prices are for a MWh, and NaN at a bus with no supply."""
+class Values:
+    """One family of variables, with one row per period and one column per element of its axis."""
 
-    output: Array  # MW, by unit
-    energy: Array  # MWh, by store
-    charge: Array  # MW, by store that has losses
-    discharge: Array
-    price: Array  # by bus
-    shed: Array
-    angle: Array  # NaN unless the network is solved for
-    flow: Array  # by branch, likewise
-    shadow: Array
-    overload: Array  # MW paid for
+    axis: Axis
+    chosen: Mask  # the elements that have such a variable; the others are 0
+    table: Array
 
     @classmethod
-    def blank(cls, study: Study) -> State:
-        """All NaN, where there is no dispatch."""
-        units, timed = study.case.units, study.horizon.periods is not None
-        stores = [unit.storage for unit in units if unit.storage and timed]
-        lossy = sum(store.efficiency < 1 for store in stores)
-        buses, branches = len(study.island), len(study.live)
-        widths = len(units), len(stores), lossy, lossy, *[buses] * 3, *[branches] * 3
-        return cls(*(np.full((len(study.horizon), width), np.nan) for width in widths))
+    def of(cls, members: Members, values: Array) -> Values:
+        """Widen ``values``, which has one column per member."""
+        table = np.zeros((len(values), len(members.chosen)))
+        table[:, members.chosen] = values
+        return cls(members.axis, members.chosen, table)
 
     @classmethod
-    def join(cls, parts: Sequence[State]) -> State:
-        """The periods of ``parts``, in order."""
-        return cls(*(np.vstack([getattr(part, f.name) for part in parts]) for f in fields(cls)))
+    def join(cls, windows: Sequence[Values]) -> Values:
+        """Concatenate the periods of ``windows``."""
+        chosen = np.any([window.chosen for window in windows], axis=0)
+        return cls(windows[0].axis, chosen, np.vstack([window.table for window in windows]))
 
 
-def state_of(study: Study, form: Formulation, run: Run) -> State:
-    """Read a solved ``run``."""
-    periods, variables = len(study.horizon), form.program.variables
+@dataclass(frozen=True)
+class OperatingPoint:
+    """The values of a study's variables and prices. Each array has one row per period."""
 
-    def family(name: str) -> Array:
-        return run.x[variables[name].index] if name in variables else np.empty((periods, 0))
+    variables: Mapping[str, Values]  # every family of the program, by name
+    price: Array  # the LMP of each bus, per MWh; NaN where there is no supply
+    shadow: Array  # the shadow price of each branch's limit
 
-    def placed(columns: Index | None, width: int, blank: float) -> Array:
-        if columns is None:
-            return np.full((periods, width), blank)
-        return np.where(columns >= 0, run.x[columns], blank)
+    @classmethod
+    def blank(cls, study: Study) -> OperatingPoint:
+        """Return the operating point of a study that has no dispatch, in which all is NaN."""
 
+        def unknown(width: int) -> Array:
+            return np.full((len(study.horizon), width), np.nan)
+
+        units = Members.of(study.case, "unit")
+        output = Values.of(units, unknown(len(units.labels)))
+        return cls({"p": output}, unknown(len(study.island)), unknown(len(study.live)))
+
+    @classmethod
+    def join(cls, windows: Sequence[OperatingPoint]) -> OperatingPoint:
+        """Concatenate the periods of ``windows``."""
+        names = windows[0].variables
+        return cls(
+            {name: Values.join([window.variables[name] for window in windows]) for name in names},
+            np.vstack([window.price for window in windows]),
+            np.vstack([window.shadow for window in windows]),
+        )
+
+    @property
+    def output(self) -> Array:
+        """The MW that each unit feeds in."""
+        return self.variables["p"].table
+
+    @cached_property
+    def angle(self) -> Array:
+        """The voltage angle of each bus in radians; NaN unless it was a variable."""
+        angle = self.variables.get("angle")
+        return np.where(angle.chosen, angle.table, np.nan) if angle else np.nan * self.price
+
+    @cached_property
+    def flow(self) -> Array:
+        """The MW on each branch; NaN unless the flows were variables."""
+        return self.table("flow", self.shadow, np.nan)
+
+    @cached_property
+    def shed(self) -> Array:
+        """The MW of load that is shed at each bus."""
+        return self.table("shed", self.price)
+
+    @cached_property
+    def overload(self) -> Array:
+        """The MW by which each branch exceeds its rating at ``overload_price``."""
+        return self.table("overload", self.shadow)
+
+    def table(self, family: str, like: Array, absent: float = 0.0) -> Array:
+        """Return a family's values. If the model has no such family, fill the shape of ``like``."""
+        if family in self.variables:
+            return self.variables[family].table
+        return np.full(like.shape, np.nan if np.isnan(self.output[0, 0]) else absent)
+
+
+def operating_point(study: Study, form: Formulation, run: Run) -> OperatingPoint:
+    """Read the variables and prices from a solved ``run``."""
     price = np.where(study.island >= 0, run.duals[form.balance], np.nan) / study.horizon.hours
-    buses, branches = len(study.island), len(study.live)
-    flow = placed(form.flow, branches, np.nan if form.flow is None else 0.0)
-    return State(
-        output=family("p"),
-        energy=family("energy"),
-        charge=family("charge"),
-        discharge=family("discharge"),
-        price=price,
-        shed=_shed(study, family("shed"), price),
-        angle=placed(form.angle, buses, np.nan),
-        flow=flow,
-        shadow=_shadow_prices(study, form, run, flow, price),
-        overload=placed(form.overload, branches, 0.0),
-    )
+    variables = {
+        name: Values.of(members, run.x[form.program.variables[name].index])
+        for name, members in form.program.members.items()
+    }
+    if shed := variables.get("shed"):
+        variables["shed"] = replace(shed, table=_shed(study, shed.table, price))
+    shadow = np.zeros((len(price), len(study.live)))
+    if study.rules.line_limits:
+        shadow = _shadow_prices(study, form, run, variables["flow"].table, price)
+    return OperatingPoint(variables, price, shadow)
 
 
-def pair_prices(study: Study, form: Formulation, run: Run, state: State, pairs: Pairs) -> Array:
-    """What one more MW of rating would save in each pair, for an hour; 0 unless it binds."""
-    if not pairs:
+def contingency_prices(
+    study: Study,
+    form: Formulation,
+    run: Run,
+    state: OperatingPoint,
+    security: ContingencyConstraints,
+) -> Array:
+    """Return the shadow price of each contingency constraint, which is 0 unless it binds."""
+    if not security:
         return np.empty(0)
     price = -run.duals[form.program.rows["security"].index[0]] / study.horizon.hours
-    limit = pairs.limit + state.overload[pairs.period, pairs.branch]
-    room = 1 - pairs.sign * pairs.flows(study, state.flow) / limit
-    return np.where(_binds(price / _mean(state.price)[pairs.period, 0], room), price, 0.0)
+    limit = security.limit + state.overload[security.period, security.branch]
+    slack = 1 - security.sign * security.flows(study, state.flow) / limit
+    return np.where(_binds(price / _mean(state.price)[security.period, 0], slack), price, 0.0)
 
 
-def _shed(study: Study, values: Array, price: Array) -> Array:
-    shed = np.zeros(price.shape)
-    if study.rules.shed_price is None:
-        return shed
+def _shed(study: Study, shed: Array, price: Array) -> Array:
+    """Clear the traces that an interior-point method leaves, and add the stranded load."""
+    assert study.rules.shed_price is not None
     most = study.sheddable()
-    shed[:, most.any(axis=0)] = values
     with np.errstate(divide="ignore", invalid="ignore"):
-        if not study.rules.networked:  # where it is shed makes no difference, so all share alike
+        if not study.rules.networked:  # the place makes no difference, so all buses share alike
             shed = most * (study.by_island(shed) / study.by_island(most))[:, study.island]
         is_shed = _binds(shed / most, 1 - price / study.rules.shed_price)
     return np.where(is_shed, shed, 0.0) + study.stranded()
 
 
 def _shadow_prices(study: Study, form: Formulation, run: Run, flow: Array, price: Array) -> Array:
-    """The worth of one more MW of flow to all rows but its own limits."""
-    if form.flow is None or not study.rules.line_limits:
-        return np.zeros(flow.shape)
+    """A flow's shadow price is its value to all constraints other than its own rating."""
     program, duals = form.program, run.duals.copy()
     for name, family in program.rows.items():
         if name.startswith("rating"):
@@ -118,12 +161,12 @@ def _shadow_prices(study: Study, form: Formulation, run: Run, flow: Array, price
     (lower, upper), rating = flow_limits(study), study.case.branches.limit
     limit = np.minimum(np.where(worth > 0, upper, -lower), rating)
     with np.errstate(invalid="ignore"):
-        room = (limit - np.sign(worth) * flow) / np.maximum(abs(limit), 1)
-    return np.where(_binds(abs(worth) / _mean(price), room), abs(worth), 0.0)
+        slack = (limit - np.sign(worth) * flow) / np.maximum(abs(limit), 1)
+    return np.where(_binds(abs(worth) / _mean(price), slack), abs(worth), 0.0)
 
 
-def _binds(price: Array, room: Array) -> Mask:
-    return price > np.maximum(room, _LEAST_PRICE)
+def _binds(price: Array, slack: Array) -> Mask:
+    return price > np.maximum(slack, _LEAST_PRICE)
 
 
 def _mean(price: Array) -> Array:

@@ -1,65 +1,51 @@
-"""Solve a study: window by window over independent periods, and pass by pass over outages."""
+"""Solves a study. Periods that no ramp or storage couples are solved in consecutive windows."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from pyomo_dana.grid.formulation import formulate
+from pyomo_dana.grid.formulation.security import ContingencyConstraints
 from pyomo_dana.grid.formulation.units import ramped
-from pyomo_dana.grid.solve.infeasibility import explained
-from pyomo_dana.grid.solve.operating_point import State, pair_prices, state_of
+from pyomo_dana.grid.solve.constraint_generation import StudySolution, solve_window
+from pyomo_dana.grid.solve.operating_point import OperatingPoint
 from pyomo_dana.grid.solve.progress import progress
-from pyomo_dana.grid.solve.runner import SOLVED, Runner
-from pyomo_dana.grid.solve.screening import Pairs, Screen
-from pyomo_dana.grid.study.flows import AT_LIMIT
+from pyomo_dana.grid.solve.runner import Runner
+from pyomo_dana.grid.solve.screening import Screen
 from pyomo_dana.grid.study.study import Study
-from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.options import Options
 from pyomo_dana.problem.solution import Solution, Status
 
-# Buses and branches, times periods, in one run. Larger runs are no quicker, and need more memory.
+# The buses and branches of one window, times its periods. Larger windows need more memory, and are
+# no faster.
 WINDOW = 20_000
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """What solving a study gave."""
-
-    solution: Solution
-    state: State
-    pairs: Pairs  # those that had to be added
-    pair_prices: Array
-    plain_cost: float  # without the outages
-
-
-def solve(study: Study, options: Options) -> Outcome:
-    """The effort of every window, pass and explanation is counted."""
+def solve(study: Study, options: Options) -> StudySolution:
+    """Solve ``study``. The solution counts the iterations and rounds of every run that it took."""
     runner, screen = Runner(study, options), Screen(study) if study.outages else None
     periods, length = len(study.horizon), _window_length(study)
     if length >= periods:
-        outcome = _in_passes(study, runner, screen, options.start)
+        outcome = solve_window(study, runner, screen, options.start)
         return replace(outcome, solution=runner.total(outcome.solution))
-    parts: list[Outcome] = []
+    parts: list[StudySolution] = []
     with progress(periods, "dispatching", "periods") as bar:
         for first in range(0, periods, length):
             window = study.window(slice(first, first + length))
-            part = _in_passes(window, runner, screen, None)
-            pairs = replace(part.pairs, period=part.pairs.period + first)
-            if part.solution.status not in SOLVED:
-                return _failed(study, runner.total(part.solution), pairs)
-            # A running total, so that each window's problem can be freed.
+            part = solve_window(window, runner, screen, None)
+            security = replace(part.security, period=part.security.period + first)
+            if not part.solution.solved:
+                return StudySolution.failed(study, runner.total(part.solution), security)
+            # With a running total, each window's problem can be freed.
             total = _summed([parts[-1].solution, part.solution]) if parts else part.solution
-            parts.append(replace(part, solution=total, pairs=pairs))
+            parts.append(replace(part, solution=total, security=security))
             bar.update(len(window.horizon))
-    return Outcome(
+    return StudySolution(
         runner.total(parts[-1].solution),
-        State.join([part.state for part in parts]),
-        Pairs.join([part.pairs for part in parts]),
-        np.concatenate([part.pair_prices for part in parts]),
+        OperatingPoint.join([part.state for part in parts]),
+        ContingencyConstraints.join([part.security for part in parts]),
+        np.concatenate([part.security_prices for part in parts]),
         sum(part.plain_cost for part in parts),
     )
 
@@ -71,47 +57,7 @@ def _window_length(study: Study) -> int:
     return max(WINDOW // (len(study.island) + len(study.live)), 1)
 
 
-def _in_passes(study: Study, runner: Runner, screen: Screen | None, start: Any) -> Outcome:
-    """Add the violated pairs and solve again, until a screening of every outage finds none.
-
-    Each pass solves a relaxation, so its bound and its proof of infeasibility hold for the whole.
-    """
-    pairs, plain_cost = Pairs.join([]), math.nan
-    while True:
-        form = formulate(study, pairs)
-        run = runner.run(form.program, start, diagnosing=not study.rules.networked)
-        if not run.solved:
-            return _failed(study, explained(study, runner, pairs, run.solution), pairs)
-        solution, state = run.solution, state_of(study, form, run)
-        plain_cost = plain_cost if pairs else solution.cost
-        violated = screen.violated(state.flow, state.overload) if screen else pairs
-        known = set(pairs.codes())
-        if not (new := [k for k, code in enumerate(violated.codes()) if code not in known]):
-            break
-        pairs, start = Pairs.join([pairs, violated.take(np.array(new))]), None
-    if violated and (fault := _still_over(study, state, violated, runner.options.tol)):
-        return _failed(study, replace(solution, status=Status.INACCURATE, message=fault), pairs)
-    return Outcome(solution, state, pairs, pair_prices(study, form, run, state, pairs), plain_cost)
-
-
-def _still_over(study: Study, state: State, violated: Pairs, tol: float) -> str:
-    """These pairs have their rows already, so only the solver's tolerance may excuse them."""
-    assert study.outages is not None
-    allowed = violated.limit + state.overload[violated.period, violated.branch]
-    excess = abs(violated.flows(study, state.flow)) - allowed
-    worst = int(np.argmax(excess / allowed))
-    if excess[worst] <= max(AT_LIMIT, 10 * tol) * allowed[worst]:
-        return ""
-    outage = study.outages.names[violated.outage[worst]]
-    branch = study.case.branches.names[violated.branch[worst]]
-    return f"after the loss of {outage}, {branch} stays {excess[worst]:.3g} MW over its rating"
-
-
-def _failed(study: Study, solution: Solution, pairs: Pairs) -> Outcome:
-    return Outcome(solution, State.blank(study), pairs, np.zeros(len(pairs)), math.nan)
-
-
 def _summed(windows: list[Solution]) -> Solution:
-    """The windows' total, with the status and the arrays of the one that is least well proved."""
-    weakest = max(windows, key=lambda window: (window.status != Status.OPTIMAL, window.gap))
-    return replace(weakest, cost=sum(w.cost for w in windows), bound=sum(w.bound for w in windows))
+    """Add up the windows' costs and bounds. The status and gap are those of the worst window."""
+    worst = max(windows, key=lambda window: (window.status != Status.OPTIMAL, window.gap))
+    return replace(worst, cost=sum(w.cost for w in windows), bound=sum(w.bound for w in windows))

@@ -36,7 +36,7 @@ def find_outages(case: Case, live: Mask, wanted: Any) -> Outages:
         rows_of[branches.keys[row]].append(row)
     notes: list[str] = []
     if wanted is True or (isinstance(wanted, str) and wanted.strip().lower() == "all"):
-        keys = [key for key, rows in rows_of.items() if rows and not key.startswith("switch")]
+        keys = [key for key, rows in rows_of.items() if rows and branches.kind[rows[0]] != "switch"]
     else:
         keys, notes = read_contingencies(wanted, case)
     is_bridge = np.zeros(len(live), bool)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_dana.grid.data.case import Unit
-from pyomo_dana.grid.data.power_flow import Circuit
+from pyomo_dana.grid.data.power_flow import DcPowerFlow
 from pyomo_dana.grid.study.study import Study
 from pyomo_dana.linalg.arrays import Array
 
@@ -37,14 +37,14 @@ def idle_power(unit: Unit) -> float:
     return min(max(unit.link.set_point if unit.link else 0.0, unit.lower), unit.upper)
 
 
-def circuit_of(study: Study) -> Circuit:
+def power_flow_of(study: Study) -> DcPowerFlow:
     """Raises FlowError if the flows are not determined."""
-    return Circuit(study.case, study.live, study.island >= 0, study.references[0])
+    return DcPowerFlow(study.case, study.live, study.island >= 0, study.references[0])
 
 
 def dc_flow(study: Study, injection: Array) -> Flow:
     """The flow when each bus feeds in ``injection``, which has a row a period."""
-    circuit = circuit_of(study)
+    circuit = power_flow_of(study)
     angle, power = circuit.solve(injection, np.where(study.live, study.case.branches.shift, 0))
     power[:, circuit.looped] = np.nan
     return Flow(angle + np.append(study.references[1], np.nan)[study.island], power)

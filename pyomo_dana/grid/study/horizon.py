@@ -6,7 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from pyomo_dana.grid.data.case import Case, Unit
 from pyomo_dana.grid.data.names import Names
 from pyomo_dana.grid.io.spreadsheet.sheet import as_text
 from pyomo_dana.grid.io.spreadsheet.text import naming
+from pyomo_dana.grid.study.scenario import RampRate, Ramps
 from pyomo_dana.linalg.arrays import Array
 
 if TYPE_CHECKING:
@@ -23,9 +24,6 @@ if TYPE_CHECKING:
 
 MAX_UNIT_PERIODS = 2_000_000
 MAX_BUS_PERIODS = 50_000_000
-
-Rate = float | str  # MW an hour, or "20%" of the unit's maximum an hour
-Ramp: TypeAlias = "Rate | Mapping[str, Rate] | pd.Series"
 
 
 @dataclass(frozen=True)
@@ -49,14 +47,6 @@ class Horizon:
         return float(lower[period]), float(upper[period])
 
 
-def period_length(given: object) -> float | None:
-    """The keyword ``period_hours``, checked."""
-    hours = None if given is None else finite("period_hours", given)
-    if hours is not None and hours <= 0:
-        raise InputError(f"period_hours must be positive, and is {hours:g}.")
-    return hours
-
-
 def horizon_of(case: Case, profile: Profile) -> Horizon:
     """Apply ``profile`` to the loads and units of ``case``."""
     count = len(profile.periods)
@@ -76,7 +66,7 @@ def horizon_of(case: Case, profile: Profile) -> Horizon:
     return Horizon(_loads(case, profile), profile.periods, profile.hours, limits, profile.remarks)
 
 
-def with_ramps(case: Case, ramp: Ramp) -> Case:
+def with_ramps(case: Case, ramp: Ramps) -> Case:
     """``case`` with one ramp limit on every generator, or with limits by unit."""
     names = Names.of_units(case)
     if isinstance(ramp, Mapping | pd.Series):
@@ -96,18 +86,7 @@ def with_ramps(case: Case, ramp: Ramp) -> Case:
     return replace(case, units=units, notes=[*case.notes, *names.notes])
 
 
-def finite(name: str, value: object) -> float:
-    """``value`` as a finite float."""
-    try:
-        number = float(value)  # type: ignore[arg-type]
-    except (TypeError, ValueError):
-        number = math.nan
-    if not math.isfinite(number):
-        raise InputError(f"{name} must be a finite number, and is {value!r:.40}.")
-    return number
-
-
-def _rate(unit: Unit, rate: Rate) -> float:
+def _rate(unit: Unit, rate: RampRate) -> float:
     try:
         if isinstance(rate, str) and rate.strip().endswith("%"):
             share = float(rate.strip()[:-1]) / 100
@@ -126,7 +105,7 @@ def _loads(case: Case, profile: Profile) -> Array:
     together = loads.varies.copy()
     for i, key in enumerate(loads.keys):
         if key in profile.elements:
-            power[:, i] = profile.elements[key] * (-1 if key.startswith("sgen") else 1)
+            power[:, i] = profile.elements[key] * (-1 if loads.kind[i] == "sgen" else 1)
             together[i] = False
     if profile.factor is not None:
         power[:, together] *= profile.factor[:, None]

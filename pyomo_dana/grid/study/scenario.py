@@ -1,73 +1,143 @@
-"""Which of the grid's laws a dispatch obeys, and what breaking one costs."""
+"""The keywords of a study. Each is declared here once, with its check, its flag and its help.
+
+The public functions in ``grid/api.py`` repeat the names in their signatures, for editors and type
+checkers, and a test keeps them in step.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
-import numpy as np
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from pyomo_dana.errors import InputError
-from pyomo_dana.grid.data.case import Case
-from pyomo_dana.grid.study.horizon import finite
+from pyomo_dana.grid.data import checks
 
 if TYPE_CHECKING:
-    from pyomo_dana.grid.study.study import Scenario
+    import pandas as pd
+    from numpy.typing import ArrayLike
+
+FilePath: TypeAlias = "str | os.PathLike[str]"
+TableSource: TypeAlias = "FilePath | pd.DataFrame"
+ProfileSource: TypeAlias = "TableSource | pd.Series | Mapping[Any, Any] | ArrayLike"
+RampRate: TypeAlias = "float | str"  # MW per hour, or a share of the maximum such as "20%"
+Ramps: TypeAlias = "RampRate | Mapping[Any, Any] | pd.Series"
+ContingencyList: TypeAlias = "bool | TableSource | Iterable[Any]"
+AreaChoice: TypeAlias = "int | TableSource | Mapping[Any, Any] | pd.Series"
+
+GROUPS = CASE, HORIZON, NETWORK = "case", "horizon", "network"
 
 
-@dataclass(frozen=True)
-class Rules:
-    """Prices are for a MWh. None is no price: the load is served, and the rating holds."""
+class Keyword(NamedTuple):
+    """The declaration of one keyword, from which its flag is made."""
 
-    line_limits: bool = False
-    losses: bool = False
-    secure: bool = False  # ratings also hold after each listed outage
-    shed_price: float | None = None
-    overload_price: float | None = None
+    group: str  # a keyword of the horizon needs a profile
+    metavar: str | None  # None for a switch; with FILE in it, the value may be an input file
+    help: str
+    check: Callable[[str, Any], Any] | None  # a table is checked by its reader
+
+
+def _keyword(group: str, metavar: str | None, text: str, check: Any = None) -> Any:
+    default = False if metavar is None else None
+    return field(default=default, metadata={"keyword": Keyword(group, metavar, text, check)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class _RuleKeywords:
+    line_limits: bool = _keyword(
+        NETWORK,
+        None,
+        "enforce branch ratings and angle limits: a DC optimal power flow",
+        checks.switch,
+    )
+    losses: bool = _keyword(
+        NETWORK,
+        None,
+        "model each branch's loss as its resistance times its flow squared",
+        checks.switch,
+    )
+    shed_price: float | None = _keyword(
+        NETWORK, "PRICE", "allow load shedding at this price per MWh", checks.price
+    )
+    overload_price: float | None = _keyword(
+        NETWORK, "PRICE", "allow a rating to be exceeded at this price per MWh", checks.price
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rules(_RuleKeywords):
+    """Which constraints a dispatch obeys, and the prices at which it may violate them."""
+
+    secure: bool = False  # whether the ratings also hold after each contingency (N-1)
 
     @property
     def networked(self) -> bool:
-        """Whether flows and angles are variables, and each bus has a balance."""
+        """Whether flows and angles are variables, and each bus has its own balance."""
         return self.line_limits or self.losses
 
-    @classmethod
-    def of(cls, scenario: Scenario, case: Case) -> Rules:
-        """The rules that ``scenario`` asks for, checked."""
-        secure = scenario.contingencies is not None and scenario.contingencies is not False
-        rules = cls(
-            _switch("line_limits", scenario.line_limits) or secure,
-            _switch("losses", scenario.losses),
-            secure,
-            _price("shed_price", scenario.shed_price),
-            _price("overload_price", scenario.overload_price),
-        )
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario(_RuleKeywords):
+    """Everything that the user adds to a case."""
+
+    demand: float | None = _keyword(
+        CASE, "MW", "the total of the fixed loads; a table of units needs it", checks.finite
+    )
+    links: TableSource | None = _keyword(
+        CASE, "FILE", "the communication graph, as a table of links between units (from, to)"
+    )
+    profile: ProfileSource | None = _keyword(
+        CASE, "FILE", "a table with one row per period: factor, demand_mw, or elements by name"
+    )
+    ramp: Ramps | None = _keyword(
+        HORIZON, "RATE", "every generator's ramp limit, in MW per hour or as a share such as 20%"
+    )
+    storage: TableSource | None = _keyword(
+        HORIZON, "FILE", "a table of storage units, with the columns bus, power and energy"
+    )
+    period_hours: float | None = _keyword(
+        HORIZON,
+        "H",
+        "the length of a period (default: the profile's spacing, or 1)",
+        checks.positive,
+    )
+    demand_column: str | None = _keyword(HORIZON, "NAME", "the profile's column of the demand")
+    contingencies: ContingencyList | None = _keyword(
+        NETWORK,
+        "all|FILE",
+        "enforce the ratings after the outage of any one of these branches (N-1)",
+    )
+    areas: AreaChoice | None = _keyword(
+        NETWORK, "N|case|FILE", "the agents: a number of areas, the case's own, or a table by bus"
+    )
+
+    def __post_init__(self) -> None:
+        for name, keyword in KEYWORDS.items():
+            value = getattr(self, name)
+            if value is None:
+                continue
+            if keyword.group == HORIZON and self.profile is None:
+                raise InputError(f"{name} needs several periods. Give a load profile too.")
+            if keyword.check:
+                object.__setattr__(self, name, keyword.check(name, value))
+
+    def rules(self) -> Rules:
+        """Return the rules that the keywords ask for, after checking that they fit together."""
+        secure = self.contingencies is not None and self.contingencies is not False
+        given = {item.name: getattr(self, item.name) for item in fields(_RuleKeywords)}
+        given |= {"line_limits": bool(self.line_limits) or secure, "losses": bool(self.losses)}
+        rules = Rules(**given, secure=secure)
         if rules.overload_price is not None and not rules.line_limits:
-            raise InputError("overload_price needs ratings to pass. Set line_limits too.")
-        if scenario.areas is not None and not rules.networked:
+            raise InputError("overload_price needs ratings to exceed. Set line_limits too.")
+        if self.areas is not None and not rules.networked:
             raise InputError("areas are the agents of a network. Set line_limits or losses too.")
-        if scenario.links is not None and rules.networked:
+        if self.links is not None and rules.networked:
             raise InputError(
                 "links join units, but with line limits or losses the agents are areas, which "
-                "talk over their ties. Leave links out, and choose them with areas."
-            )
-        if rules.networked and not (case.has_network or case.slacks):
-            raise InputError(
-                f"{case.name} has no branches, so line_limits, losses and contingencies do not "
-                "apply. Give a pandapower net or a MATPOWER case."
+                "communicate over their ties. Leave links out, and choose the agents with areas."
             )
         return rules
 
 
-def _switch(name: str, value: object) -> bool:
-    if not (value is None or (isinstance(value, int | np.bool_) and value in (0, 1))):
-        raise InputError(f"{name} must be True or False, and is {value!r:.40}.")
-    return bool(value)
-
-
-def _price(name: str, value: object) -> float | None:
-    if value is None:
-        return None
-    price = finite(name, value)
-    if price <= 0 or isinstance(value, bool):
-        raise InputError(f"{name} must be a positive price for a MWh, and is {value!r:.40}.")
-    return price
+KEYWORDS: dict[str, Keyword] = {item.name: item.metadata["keyword"] for item in fields(Scenario)}

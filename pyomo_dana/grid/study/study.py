@@ -2,64 +2,21 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
-from itertools import compress
-from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-from pyomo_dana.deferred import nx, pd
-from pyomo_dana.errors import InputError, listed
-from pyomo_dana.grid.data.case import Case, Loads, Unit
-from pyomo_dana.grid.data.costs import Cost
-from pyomo_dana.grid.data.topology import adjacency, components, live_branches, sum_by, unit_links
-from pyomo_dana.grid.io.spreadsheet.sheet import is_frame
-from pyomo_dana.grid.io.spreadsheet.text import is_path, naming
-from pyomo_dana.grid.io.tables.areas import read_areas
-from pyomo_dana.grid.io.tables.links import read_links
-from pyomo_dana.grid.io.tables.storage import add_storage
-from pyomo_dana.grid.study.areas import Areas, find_areas
-from pyomo_dana.grid.study.contingencies import Outages, find_outages
+from pyomo_dana.deferred import nx
+from pyomo_dana.grid.data.case import Case, Unit
+from pyomo_dana.grid.data.topology import live_branches, sum_by
+from pyomo_dana.grid.study.areas import Areas
+from pyomo_dana.grid.study.contingencies import Outages
 from pyomo_dana.grid.study.horizon import (
     Horizon,
-    Ramp,
-    finite,
-    horizon_of,
-    period_length,
-    shares,
-    with_ramps,
 )
 from pyomo_dana.grid.study.scenario import Rules
 from pyomo_dana.linalg.arrays import Array, Index, Mask
-
-TableSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
-T = TypeVar("T")
-
-_CUT_OFF = "cut off from every generator"
-
-
-@dataclass(frozen=True)
-class Scenario:
-    """What the user adds to a case. docs/grids.md and docs/networks.md describe the fields."""
-
-    demand: float | None = None
-    links: TableSource | None = None
-    profile: Any = None
-    ramp: Ramp | None = None
-    storage: TableSource | None = None
-    period_hours: float | None = None
-    demand_column: str | None = None
-    line_limits: bool | None = None
-    losses: bool | None = None
-    contingencies: TableSource | Iterable[Any] | None = None
-    shed_price: float | None = None
-    overload_price: float | None = None
-    areas: int | TableSource | Mapping[Any, Any] | pd.Series | None = None
 
 
 @dataclass(frozen=True)
@@ -145,8 +102,7 @@ class Study:
         return self._by_bus(self._consumption()) * (self.island < 0)
 
     def _consumption(self) -> Array:
-        is_shunt = np.array([key.startswith("shunt") for key in self.case.loads.keys], bool)
-        return self.horizon.loads.clip(0) * ~is_shunt
+        return self.horizon.loads.clip(0) * (self.case.loads.kind != "shunt")
 
     def sheddable(self) -> Array:
         """The MW that each bus may shed, a row a period."""
@@ -169,155 +125,3 @@ class Study:
 
     def _by_bus(self, loads: Array) -> Array:
         return sum_by(self.case.loads.bus, loads, len(self.island))
-
-
-def prepare(case: Case, scenario: Scenario) -> Study:
-    """Apply ``scenario`` to ``case``, and find its islands and its agents."""
-    rules = Rules.of(scenario, case)
-    case, horizon = _over_time(_with_demand(case, scenario), scenario)
-    wires = adjacency(case, case.branches.closed)
-    island, notes = _islands(case, wires, horizon, rules)
-    supplied = [unit for unit in case.units if island[unit.bus] >= 0]
-    idle = [] if rules.networked else [unit for unit in supplied if _is_idle(unit, island)]
-    units = [unit for unit in supplied if not (idle and _is_idle(unit, island))]
-    if not units:
-        raise InputError(
-            f"{case.name} has no generator in service, so there is nothing to dispatch."
-        )
-    cut_off = {unit.key: _CUT_OFF for unit in case.units if island[unit.bus] < 0}
-    notes = [*case.notes, *notes, *_rating_notes(case, rules)]
-    case = replace(case, units=units, notes=notes, absent={**case.absent, **cut_off})
-    if rules.networked:
-        return _with_network(Study(case, horizon, island, None, idle, rules), scenario)
-    links: list[tuple[str, str]] | None
-    if scenario.links is not None:
-        links, notes = _from_table(scenario.links, partial(read_links, case=case))
-        case = replace(case, notes=[*case.notes, *notes])
-    else:
-        links = unit_links(case, wires) if case.has_network else None
-    return Study(case, horizon, island, links, idle, rules)
-
-
-def _rating_notes(case: Case, rules: Rules) -> list[str]:
-    """A negative rating is an error where ratings are enforced, and a warning elsewhere."""
-    if not case.bad_ratings:
-        return []
-    text = f"A rating cannot be negative, but {listed(case.bad_ratings)}."
-    if rules.line_limits:
-        raise InputError(f"{text} Correct it, or make it 0 for no limit.")
-    return [f"{text} Such a rating is not checked."]
-
-
-def _with_network(study: Study, scenario: Scenario) -> Study:
-    """``study`` with its areas and outages."""
-    case, branches = study.case, study.case.branches
-    needed = {"reactance": branches.reactance + branches.shift}
-    if study.rules.losses:
-        needed["resistance"] = branches.resistance
-    for quantity, values in needed.items():
-        if (unknown := study.live & ~np.isfinite(values)).any():
-            keys = listed(compress(branches.names, unknown))
-            raise InputError(f"The {quantity} of {keys} is not a finite number. Give it a value.")
-    beyond = (branches.shift < branches.least_angle) | (branches.shift > branches.most_angle)
-    if study.rules.line_limits and (stuck := study.live & (branches.reactance == 0) & beyond).any():
-        raise InputError(
-            f"With no reactance, the angle across {listed(compress(branches.names, stuck))} is its "
-            "phase shift, which is outside its angle limits. Correct one of them."
-        )
-    wanted: Any = scenario.areas
-    notes: list[str] = []
-    if is_frame(wanted) or (is_path(wanted) and wanted != "case"):
-        wanted, notes = _from_table(wanted, partial(read_areas, case=case))
-    areas = find_areas(case, study.island, wanted)
-    outages = find_outages(case, study.live, scenario.contingencies) if study.rules.secure else None
-    notes = [*case.notes, *notes, *areas.notes(), *(outages.notes if outages else ())]
-    return replace(study, case=replace(case, notes=notes), areas=areas, outages=outages)
-
-
-def _from_table(source: TableSource, read: Callable[[Any], T]) -> T:
-    if isinstance(source, str | os.PathLike):
-        with naming(os.fspath(source)):
-            return read(Path(source))
-    if not isinstance(source, pd.DataFrame):
-        raise InputError(f"Expected a file or a DataFrame, and got {type(source).__name__}.")
-    return read(source)
-
-
-def _with_demand(case: Case, scenario: Scenario) -> Case:
-    """``case`` with its loads scaled to the demand. A table of units gets its one load here."""
-    loads = case.loads
-    if not case.has_network and not loads.keys:
-        loads = Loads.of(["demand"], np.zeros(1, np.intp), np.ones(1), varies=True)
-        if scenario.demand is None:
-            return case
-    if scenario.demand is not None:
-        power = loads.power.copy()
-        power[loads.varies] = finite("demand", scenario.demand) * shares(power[loads.varies])
-        loads = replace(loads, power=power)
-    return replace(case, loads=loads)
-
-
-def _over_time(case: Case, scenario: Scenario) -> tuple[Case, Horizon]:
-    needs_demand = not case.loads.keys and not case.has_network and not case.slacks
-    no_demand = InputError(f"{case.name} has no load. Give the demand in MW (--demand, demand=).")
-    if scenario.profile is None:
-        for name in ("ramp", "storage", "period_hours", "demand_column"):
-            if getattr(scenario, name) is not None:
-                raise InputError(f"{name} needs several periods. Give a load profile too.")
-        if needs_demand:
-            raise no_demand
-        return case, Horizon(case.loads.power[None, :])
-    from pyomo_dana.grid.io.profiles.read import read_profile  # it imports pandas
-
-    if scenario.storage is not None:
-        case = _from_table(scenario.storage, lambda source: add_storage(case, source))
-    if scenario.ramp is not None:
-        case = with_ramps(case, scenario.ramp)
-    hours = period_length(scenario.period_hours)
-    read = partial(read_profile, case=case, hours=hours, demand_column=scenario.demand_column)
-    is_file = isinstance(scenario.profile, str | os.PathLike)
-    profile = _from_table(scenario.profile, read) if is_file else read(scenario.profile)
-    case = replace(case, notes=[*case.notes, *profile.notes])
-    if needs_demand:
-        if profile.demand is None:
-            raise no_demand
-        case = _with_demand(case, Scenario(demand=1.0))
-    return case, horizon_of(case, profile)
-
-
-def _islands(
-    case: Case, wires: sparse.csr_matrix, horizon: Horizon, rules: Rules
-) -> tuple[Index, list[str]]:
-    """Number the islands that have a supply, and describe the others."""
-    label = components(wires)
-    has_slack, has_unit, has_supply = np.zeros((3, label.max() + 1), bool)
-    has_slack[label[list(case.slacks)]] = True
-    has_unit[label[[bus for unit in case.units for bus, _ in unit.taps]]] = True
-    feeds = [bus for u in case.units if u.upper > 0 or u.link for bus, _ in u.taps]
-    has_supply[label[feeds]] = True
-    load_label = label[case.loads.bus]
-    has_supply |= np.bincount(load_label, horizon.loads.min(axis=0), len(has_unit)) < 0
-    live = has_unit & (has_supply | has_slack | (not case.has_network))
-    notes = []
-    lost = ~live[load_label] & horizon.loads.any(axis=0)
-    keys = list(compress(case.loads.keys, lost))
-    keys += [unit.key for unit in case.units if not live[label[unit.bus]]]
-    if keys:
-        power = horizon.loads[:, lost].clip(0).sum(axis=1).max()
-        fate = "left out" if rules.shed_price is None else "counted as shed"
-        names = listed(map(case.label, keys))
-        notes.append(
-            f"Cut off from every generator, and {fate} with {power:g} MW of load: {names}."
-        )
-    first_bus = np.unique(label, return_index=True)[1]
-    if case.has_network and (alone := first_bus[live & ~has_slack]).size:
-        names = listed(map(case.bus_label, alone))
-        notes.append(f"An island with no slack is dispatched on its own units: that of {names}.")
-    return np.where(live, np.cumsum(live) - 1, -1)[label], notes
-
-
-def _is_idle(unit: Unit, island: Index) -> bool:
-    link = unit.link
-    if link is None:
-        return False
-    return bool(link.gain == 1 and island[link.bus] == island[unit.bus] and unit.cost == Cost())

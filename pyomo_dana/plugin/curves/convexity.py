@@ -9,7 +9,7 @@ import numpy as np
 from pyomo_dana.linalg.arrays import Array, Index
 from pyomo_dana.plugin.curves.interval import Interval
 from pyomo_dana.plugin.curves.shapes import nudged
-from pyomo_dana.plugin.form import Terms, add_up
+from pyomo_dana.plugin.curves.terms import NonlinearTerms, add_up
 
 FAR = 1e12  # stands in for a missing limit
 _DEPTH = 64
@@ -18,7 +18,9 @@ _BATCH = 2048  # variables at a time, which bounds the memory
 _NOISE = 1e-11
 
 
-def find_flaws(terms: Terms, c2: Array, lower: Array, upper: Array) -> dict[int, tuple[str, float]]:
+def find_flaws(
+    terms: NonlinearTerms, c2: Array, lower: Array, upper: Array
+) -> dict[int, tuple[str, float]]:
     """For each variable whose cost is "undefined" or "concave": which of the two, and where."""
     columns = np.unique(terms.column[terms.live & (terms.kind >= 0)])
     flaws: dict[int, tuple[str, float]] = {}
@@ -33,7 +35,10 @@ def find_flaws(terms: Terms, c2: Array, lower: Array, upper: Array) -> dict[int,
 
 
 def _search(
-    terms: Terms, c2: Array, cells: tuple[Index, Array, Array], flaws: dict[int, tuple[str, float]]
+    terms: NonlinearTerms,
+    c2: Array,
+    cells: tuple[Index, Array, Array],
+    flaws: dict[int, tuple[str, float]],
 ) -> None:
     column, low, high = cells
     for _ in range(_DEPTH):
@@ -71,7 +76,7 @@ def _middle(low: Array, high: Array) -> Array:
 class _Pairs:
     """Each cell, paired with each curve of its variable."""
 
-    def __init__(self, terms: Terms, c2: Array, column: Index) -> None:
+    def __init__(self, terms: NonlinearTerms, c2: Array, column: Index) -> None:
         self.square = 2 * c2[column]
         self.groups = []
         for kind, curves in enumerate(terms.curves):

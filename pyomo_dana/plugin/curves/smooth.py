@@ -8,12 +8,12 @@ import numpy as np
 from pyomo_dana.linalg.arrays import Array, Index
 from pyomo_dana.plugin.curves.convexity import pair_up
 from pyomo_dana.plugin.curves.shapes import Curves, nudged
-from pyomo_dana.plugin.form import Terms, add_up
+from pyomo_dana.plugin.curves.terms import NonlinearTerms, add_up
 from pyomo_dana.problem.costs import Smooth
 
 
 def smooth_terms(
-    terms: Terms, limits: tuple[Array, Array], origin: Index, knots: Array
+    terms: NonlinearTerms, limits: tuple[Array, Array], origin: Index, knots: Array
 ) -> tuple[Smooth, ...]:
     """One for each shape, over pieces of the columns `origin`. The last run on from `knots`."""
     whole = len(origin) - len(knots)

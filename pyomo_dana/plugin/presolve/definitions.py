@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_dana.linalg.arrays import Array, Index, Mask
-from pyomo_dana.plugin.form import OBJECTIVE, Form, Point, add_up, marked, net
+from pyomo_dana.plugin.curves.terms import OBJECTIVE, add_up
+from pyomo_dana.plugin.form import Form, Point, marked, net
 from pyomo_dana.plugin.presolve.limits import SLACK, Reduction
 from pyomo_dana.plugin.refusal import LimitBinds, Obstacle
 

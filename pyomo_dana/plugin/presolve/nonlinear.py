@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_dana.linalg.arrays import Mask
-from pyomo_dana.plugin.form import HINGE, OBJECTIVE, SQUARE, Form, Point, add_up, marked
+from pyomo_dana.plugin.curves.terms import HINGE, OBJECTIVE, SQUARE, add_up
+from pyomo_dana.plugin.form import Form, Point, marked
 from pyomo_dana.plugin.presolve.limits import Reduction, tighten
 from pyomo_dana.plugin.refusal import LimitBinds, Obstacle
 from pyomo_dana.plugin.row_terms import WRONG_SIDE, RowTerms

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_dana.linalg.arrays import Index, Mask
-from pyomo_dana.plugin.form import Form, Point, add_up, net
+from pyomo_dana.plugin.curves.terms import add_up
+from pyomo_dana.plugin.form import Form, Point, net
 from pyomo_dana.plugin.presolve.groups import firsts, lasts, sum_before
 from pyomo_dana.plugin.presolve.limits import FAR_LIMIT, Reduction, tighten
 

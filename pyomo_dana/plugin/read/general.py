@@ -19,7 +19,7 @@ from pyomo.repn.util import OrderedVarRecorder
 
 from pyomo_dana.errors import listed
 from pyomo_dana.plugin.curves.shapes import Curves, Shape
-from pyomo_dana.plugin.form import HINGE, SQUARE, Terms
+from pyomo_dana.plugin.curves.terms import HINGE, SQUARE, NonlinearTerms
 from pyomo_dana.plugin.read.joint import Joint, Linear, joined
 from pyomo_dana.plugin.read.numbers import number
 from pyomo_dana.plugin.read.tree import VALVE, Unknown, shape_of, unwrapped
@@ -62,7 +62,9 @@ class Expansion:
         self.visitor = _Visitor({}, var_recorder=self.recorder)
         self.constants: list[tuple[int, float]] = []
         self.linear: list[tuple[int, int, float]] = []
-        self.terms: list[tuple[int, int, float, int, float]] = []  # as the fields of `Terms`
+        self.terms: list[
+            tuple[int, int, float, int, float]
+        ] = []  # as the fields of `NonlinearTerms`
         self.shapes: dict[Shape, tuple[int, list[list[float]]]] = {}  # each one's kind and data
         self.joint = Joint()
         self.obstacles: list[Obstacle] = []
@@ -90,11 +92,11 @@ class Expansion:
         except (InvalidValueError, ArithmeticError, TypeError, ValueError):
             self.constants.append((row, math.nan))
 
-    def finish(self, terms: Terms) -> Terms:
+    def finish(self, terms: NonlinearTerms) -> NonlinearTerms:
         """The outline's terms with those found here, each of one variable."""
         old = terms.row, terms.column, terms.weight, terms.kind, terms.datum
         curves = tuple(Curves(shape, np.array(data).T) for shape, (_, data) in self.shapes.items())
-        terms = replace(Terms(*joined(old, self.terms)), curves=curves)
+        terms = replace(NonlinearTerms(*joined(old, self.terms)), curves=curves)
         if not self.joint.products and not self.joint.squares:
             return terms
         terms, indefinite = self.joint.separate(terms, len(self.variables))

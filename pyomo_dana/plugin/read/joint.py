@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyomo_dana.linalg.arrays import Index
-from pyomo_dana.plugin.form import OBJECTIVE, SQUARE, Entries, Form, Terms, add_up
+from pyomo_dana.plugin.curves.terms import OBJECTIVE, SQUARE, NonlinearTerms, add_up
+from pyomo_dana.plugin.form import Entries, Form
 from pyomo_dana.plugin.read.quadratic import Products, Squares, as_squares
 
 _DIGITS = 13  # expressions that agree this far are one
@@ -63,7 +64,9 @@ class Joint:
             self.lifted.append(own)
         return ~self._known[key], lead
 
-    def separate(self, terms: Terms, size: int) -> tuple[Terms, list[tuple[int, Index]]]:
+    def separate(
+        self, terms: NonlinearTerms, size: int
+    ) -> tuple[NonlinearTerms, list[tuple[int, Index]]]:
         """`terms` with the products and squares, all in single variables; and what is indefinite.
 
         Squares stay as they were written, which keeps their digits. Where their signs are mixed,
@@ -111,7 +114,7 @@ class Joint:
             added.append((row, column, weight, SQUARE, 0.0))
         old = terms.row, terms.column, terms.weight, terms.kind, terms.datum
         rest = tuple(field[~is_own] for field in old)
-        return replace(Terms(*joined(rest, added)), curves=terms.curves), found.indefinite
+        return replace(NonlinearTerms(*joined(rest, added)), curves=terms.curves), found.indefinite
 
     def defined_in(self, form: Form, on_lifted: Entries) -> Form:
         """`form` with the lifted variables and their rows. `on_lifted` are entries to add."""

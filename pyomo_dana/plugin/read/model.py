@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from pyomo_dana.linalg.arrays import Array
-from pyomo_dana.plugin.form import OBJECTIVE, SQUARE, Form, Terms, add_up, matrix_of, net
+from pyomo_dana.plugin.curves.terms import OBJECTIVE, SQUARE, NonlinearTerms, add_up
+from pyomo_dana.plugin.form import Form, matrix_of, net
 from pyomo_dana.plugin.read.components import Limits, active_components, read_limits
 from pyomo_dana.plugin.read.general import Expansion
 from pyomo_dana.plugin.read.joint import joined
@@ -79,7 +80,9 @@ def read(model: Any) -> Reading:
     constants = outline.constant_rows, outline.constants.now()
     squares = outline.square_coefficients.now()
     kinds = np.full(len(squares), SQUARE)
-    terms = Terms(outline.square_rows, outline.square_columns, squares, kinds, np.zeros(len(kinds)))
+    terms = NonlinearTerms(
+        outline.square_rows, outline.square_columns, squares, kinds, np.zeros(len(kinds))
+    )
     more = Expansion(variables, row_name) if outline.others else None
     if more:
         for row, weight, node in outline.others:

@@ -12,7 +12,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from pyomo_dana.linalg.arrays import Array, Index, Mask
-from pyomo_dana.plugin.form import add_up, marked, matrix_of, members_by_label
+from pyomo_dana.plugin.curves.terms import add_up
+from pyomo_dana.plugin.form import marked, matrix_of, members_by_label
 
 # Added to a unit diagonal, so that a singular form has positive pivots. It stands well above the
 # factorisation's rounding, and well below any tolerance.

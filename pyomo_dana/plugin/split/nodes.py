@@ -1,36 +1,30 @@
 """Matches the nodes of a user's graph with a model's variables."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from pyomo.core.base import Var
 
-from pyomo_dana.comm.graph import Graph, nodes_and_links
+from pyomo_dana.comm.graph import nodes_and_links
+from pyomo_dana.engine.user_graph import UserGraph
 from pyomo_dana.errors import InputError, listed
 from pyomo_dana.linalg.arrays import Index
 from pyomo_dana.options import Options
 from pyomo_dana.plugin.split.labels import Names, as_key
-from pyomo_dana.weights.design import WeightDesign
 
 REMEDY = "Its nodes must be the units' indices, or the names of their variables."
 
 
 @dataclass(frozen=True, eq=False)
-class Nodes:
-    """The user's network: from `graph`, else from a design in `weights`, else the model's own."""
-
-    names: list[Hashable]
-    links: list[tuple[Hashable, Hashable]] | None
-    title: str
+class Nodes(UserGraph):
+    """The user's graph for a model: from the options, or else the model's own `unit_graph`."""
 
     @classmethod
     def of(cls, model: Any, options: Options) -> "Nodes | None":
-        if options.graph is not None and not isinstance(options.graph, str | Graph):
-            return cls(*nodes_and_links(options.graph), "The graph")
-        if isinstance(options.weights, WeightDesign) and options.weights.nodes is not None:
-            return cls(list(options.weights.nodes), None, "The design in weights=")
+        if given := cls.in_options(options):
+            return given
         own = getattr(model, "unit_graph", None)
         if own is None or options.graph is not None or not isinstance(options.weights, str):
             return None
@@ -72,19 +66,3 @@ class Nodes:
             raise InputError(
                 f"{self.title} has nodes that are not units: {listed(strangers)}. {REMEDY}"
             )
-
-    def applied(self, options: Options) -> Options:
-        """The options with a graph and a design whose nodes are agents: node k is agent k."""
-        number = {node: k for k, node in enumerate(self.names)}
-        graph, design = options.graph, options.weights
-        if self.links is not None:
-            pairs = np.array([(number[one], number[other]) for one, other in self.links])
-            graph = Graph.from_pairs(len(number), pairs)
-        if isinstance(design, WeightDesign) and design.nodes is not None:
-            if set(design.nodes) != set(number):
-                raise InputError(
-                    "The design in weights= has other nodes than the graph. Design the weights "
-                    "for this graph, or leave graph= out."
-                )
-            design = replace(design, nodes=tuple(number[node] for node in design.nodes))
-        return replace(options, graph=graph, weights=design)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from pyomo_dana.linalg.arrays import Array, Index, Labels, Mask
-from pyomo_dana.plugin.form import Form, add_up, marked, members_by_label
+from pyomo_dana.plugin.curves.terms import add_up
+from pyomo_dana.plugin.form import Form, marked, members_by_label
 
 
 def orientation(form: Form) -> Array:

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import pyomo_dana as dana
+from pyomo_dana.grid.io.sources import read_grid
 from pyomo_dana.grid.io.tables.contingencies import read_contingencies
-from pyomo_dana.grid.private.sources import read_grid
 from pyomo_dana.grid.private.tie_table import read_ties
 from pyomo_dana.grid.private.ties import Tie
 from tests.support.grids.named import valley

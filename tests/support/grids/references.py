@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from pyomo_dana.grid.io.sources import read_case
-from pyomo_dana.grid.results.dispatch import solve_study
-from pyomo_dana.grid.study.study import Scenario, prepare
+from pyomo_dana.grid.run import solve_study
+from pyomo_dana.grid.study.prepare import prepare
+from pyomo_dana.grid.study.scenario import Scenario
 
 TOLERANCE = 1e-7
 

@@ -157,7 +157,7 @@ def _negative_ratings(fields: Fields, branches: Branches) -> list[str]:
 def _loads(bus: _Table, buses: _Buses, column: str, word: str) -> Loads:
     rows = np.flatnonzero(buses.in_service & ((bus[column] != 0) | (column == "PD")))
     keys = [f"{word} {buses.labels[row]}" for row in rows.tolist()]
-    return Loads.of(keys, rows, bus[column][rows], varies=column == "PD")
+    return Loads.of(keys, rows, bus[column][rows], "load" if column == "PD" else "shunt")
 
 
 def _generators(fields: Fields, buses: _Buses) -> Iterator[Unit]:
@@ -245,6 +245,7 @@ def _branches(fields: Fields, buses: _Buses, labels: list[int]) -> Branches:
         limit,
         *_angle_limits(table.optional("ANGMIN"), table.optional("ANGMAX")),
         np.ones(len(table), np.intp),
+        np.full(len(table), "branch"),
     )
 
 

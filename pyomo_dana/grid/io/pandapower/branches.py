@@ -76,6 +76,7 @@ def _part(
         least_angle=-unlimited,
         most_angle=unlimited,
         circuits=table.numbers("parallel", 1).astype(np.intp),
+        kind=np.full(len(table), table.name),
     )
     return Part(table, branches, rating)
 

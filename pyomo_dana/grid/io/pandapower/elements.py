@@ -40,7 +40,7 @@ class Elements:
         """The fixed elements."""
         power = -self.sign * self.set_point[self.fixed]
         keys = self.table.keys_where(self.fixed)
-        return Loads.of(keys, self.bus[self.fixed], power, varies=self.table.name == "load")
+        return Loads.of(keys, self.bus[self.fixed], power, self.table.name)
 
     def units(self, costs: CostRows) -> Iterator[Unit]:
         """The dispatched elements, each as the power that it feeds in."""

@@ -11,11 +11,11 @@ import numpy as np
 
 from pyomo_dana.errors import InputError
 from pyomo_dana.grid.data.case import SIDES
+from pyomo_dana.grid.data.checks import finite
 from pyomo_dana.grid.io.pandapower.branches import SWITCH_RX_RATIO
 from pyomo_dana.grid.io.pandapower.elements import is_unit, power_limits
 from pyomo_dana.grid.io.pandapower.read import NetCase, read_net
 from pyomo_dana.grid.io.pandapower.tables import Net, Table
-from pyomo_dana.grid.study.horizon import finite
 
 # rundcopp widens every limit by this many MW, only because its solver needs an interior.
 DEFAULT_DELTA = 1e-10

@@ -1,0 +1,88 @@
+"""Composes the laws that a study's rules ask for into one program.
+
+``to_engine.py`` hands the result to the engine, and ``results/to_pyomo.py`` writes it in Pyomo.
+
+Each variable has an agent, and each row is a sum of its agents' terms. So the program of one area
+with its ties and their far buses has that area's columns, exactly as in the whole grid's program.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_dana.grid.data.topology import adjacency, nearest
+from pyomo_dana.grid.formulation import balances, branches, units
+from pyomo_dana.grid.formulation.program import Program
+from pyomo_dana.grid.formulation.security import ContingencyConstraints, add_security
+from pyomo_dana.grid.study.study import Study
+from pyomo_dana.linalg.arrays import Array, Index
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """A program, and where each bus and branch is in it: a row a period, and -1 for none."""
+
+    program: Program
+    balance: Index  # of each bus: its own row, or its island's
+    angle: Index | None = None
+    flow: Index | None = None
+    overload: Index | None = None
+
+
+def formulate(
+    study: Study,
+    security: ContingencyConstraints | None = None,
+    soft: tuple[Array, Array] | None = None,
+) -> Formulation:
+    """``study`` under its rules, with a row for each of ``security``.
+
+    ``soft`` are the limits on flows that ``overload_price`` buys; by default, the ratings.
+    """
+    horizon, rules = study.horizon, study.rules
+    periods = None if horizon.periods is None else len(horizon)
+    program = Program(periods, horizon.hours, [unit.cost for unit in study.case.units])
+    agent = _agents_of_units(study)
+    p = units.add_outputs(program, study, agent)
+    add_balances = balances.add_bus_balances if rules.networked else balances.add_island_balances
+    balance = add_balances(program, study)
+    units.feed(program, study, p, balance)
+    if periods is not None:
+        units.add_ramps(program, study, p)
+        units.add_storage(program, study, p, agent)
+    if rules.shed_price is not None:
+        balances.add_shedding(program, study, balance, agents_of_buses(study))
+    if study.areas is None:
+        return Formulation(program, balance)
+
+    angle = branches.add_angles(program, study, study.areas.of_bus)
+    flow = branches.add_flows(program, study, balance, study.areas.of_branch)
+    branches.add_ohms_law(program, study, flow, angle)
+    if rules.losses:
+        branches.add_losses(program, study, flow, balance)
+    overload = None
+    if rules.overload_price is not None:
+        soft = soft or (-study.case.branches.limit, study.case.branches.limit)
+        holder = study.areas.of_branch
+        overload = branches.add_overloads(program, study, flow, holder, soft, rules.overload_price)
+    if security:
+        add_security(program, study, flow, security, overload)
+    return Formulation(program, balance, angle, flow, overload)
+
+
+def agents_of_buses(study: Study) -> Index:
+    """Each bus's area. Where the agents are units, a bus belongs to the nearest one."""
+    if study.areas is not None:
+        return study.areas.of_bus
+    case, first = study.case, np.full(len(study.island), -1)
+    for j, unit in reversed(list(enumerate(case.units))):
+        first[[bus for bus, _ in unit.taps]] = j
+    home = nearest(adjacency(case, case.branches.closed), np.flatnonzero(first >= 0).tolist())
+    return first[home.clip(0)]
+
+
+def _agents_of_units(study: Study) -> Index:
+    if study.areas is None:
+        return np.arange(len(study.case.units))
+    return study.areas.of_bus[[unit.bus for unit in study.case.units]]
