@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
 from pathlib import Path
@@ -13,29 +13,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyomo_dana.errors import explaining_memory
-from pyomo_dana.grid.solve.constraint_generation import StudySolution
-from pyomo_dana.grid.formulation.members import Members
-from pyomo_dana.grid.results.warnings import check
 from pyomo_dana.deferred import pd
 from pyomo_dana.errors import InputError
+from pyomo_dana.grid.data.topology import sum_by
+from pyomo_dana.grid.formulation.members import Members
+from pyomo_dana.grid.results.loss_factors import delivery_factors
 from pyomo_dana.grid.results.summary import as_html, dispatch_report
 from pyomo_dana.grid.results.to_json import as_json
 from pyomo_dana.grid.results.to_spreadsheet import as_csv, as_workbook, check_size
+from pyomo_dana.grid.solve.constraint_generation import StudySolution
+from pyomo_dana.grid.solve.operating_point import OperatingPoint
+from pyomo_dana.grid.study.flows import Flow, Overload, injections
 from pyomo_dana.grid.study.scenario import FilePath
+from pyomo_dana.grid.study.study import Study
+from pyomo_dana.linalg.arrays import Array, Mask
 from pyomo_dana.output.files import write_file
 from pyomo_dana.output.text import Text, counted, number, printable
-from pyomo_dana.grid.study.flows import Flow
-from pyomo_dana.grid.study.flows import Overload
-from pyomo_dana.grid.study.flows import injections
-from pyomo_dana.grid.results.loss_factors import delivery_factors
-from pyomo_dana.problem.solution import SOLVED
-from pyomo_dana.grid.solve.operating_point import OperatingPoint
-from pyomo_dana.grid.study.study import Study
-from pyomo_dana.grid.data.topology import sum_by
-from pyomo_dana.options import Options
-from pyomo_dana.linalg.arrays import Array
-from pyomo_dana.linalg.arrays import Mask
 from pyomo_dana.problem.solution import Solution
 
 
@@ -164,7 +157,7 @@ class Dispatch(Solution):
 
     @property
     def raw(self) -> Solution:
-        """In the order of the engine's variables."""
+        """The engine's own solution, with arrays in the order of the engine's variables."""
         return self.outcome.solution
 
     @cached_property
@@ -186,7 +179,7 @@ class Dispatch(Solution):
 
     @property
     def island_prices(self) -> pd.Series | pd.DataFrame:
-        """The price of a MWh in each island; with a network, at its reference bus."""
+        """The price per MWh in each island; with a network, the LMP at its reference bus."""
         return self._labelled(self.prices, range(self.study.islands), "island")
 
     @property
@@ -208,7 +201,7 @@ class Dispatch(Solution):
 
     @property
     def bus_prices(self) -> pd.Series | pd.DataFrame:
-        """The cost of one more MWh at each bus; NaN without a supply."""
+        """The LMP of each bus, which is the cost of one more MWh there; NaN without a supply."""
         return self._labelled(self.state.price[:, self._is_bus], self._buses, "bus")
 
     @property
@@ -218,7 +211,7 @@ class Dispatch(Solution):
 
     @property
     def price_parts(self) -> pd.DataFrame:
-        """Each bus's price as the sum of ``energy``, ``congestion`` and ``loss``."""
+        """The components of each bus's LMP: ``energy``, ``congestion`` and ``loss``."""
         study, price = self.study, self.state.price
         energy = np.where(study.island >= 0, price[:, study.references[0][study.island]], np.nan)
         loss = energy * (delivery_factors(study, self.state.flow) - 1 if study.rules.losses else 0)
@@ -227,7 +220,10 @@ class Dispatch(Solution):
 
     @property
     def branches(self) -> pd.DataFrame:
-        """Each branch in service. ``shadow_price`` is what one more MW of limit saves an hour."""
+        """The flow, limit, loading, shadow price and loss of each branch in service.
+
+        ``shadow_price`` is the cost per hour that one more MW of limit would save.
+        """
         study, branches = self.study, self.study.case.branches
         flow = self.flow.power if self.flow else self.state.flow
         limit = branches.limit if study.rules.line_limits else branches.checked
@@ -248,7 +244,7 @@ class Dispatch(Solution):
 
     @property
     def branch_losses(self) -> Array:
-        """MW, by period and the branch's position."""
+        """The MW lost in each branch, with one row per period and one column per branch."""
         study = self.study
         if not study.rules.losses:
             return np.full(self.state.flow.shape, 0.0 if self.solved else np.nan)
@@ -256,12 +252,12 @@ class Dispatch(Solution):
 
     @property
     def losses_mw(self) -> float | pd.Series:
-        """What all branches lose."""
+        """The total MW lost in all branches."""
         return self._by_period(self.branch_losses.sum(axis=1))
 
     @property
     def congestion_rent(self) -> float | pd.Series:
-        """What the loads pay less what the units earn, each at the price of its bus."""
+        """What the loads pay minus what the units earn, each at the LMP of its bus."""
         state, supplied = self.state, self.study.island >= 0
         earned = state.price * injections(self.study, state.output, state.shed)
         rent = -earned[:, supplied].sum(axis=1) * self.study.horizon.hours
@@ -269,11 +265,14 @@ class Dispatch(Solution):
 
     @property
     def outages(self) -> pd.DataFrame:
-        """The security of outage and branch that bind, with the branch's flow after the outage."""
+        """The binding contingency constraints, with each branch's flow after the outage."""
         study, price = self.study, self.outcome.security_prices
         order = np.lexsort((-price, self.outcome.security.period))
         order = order[price[order] > 0]
-        security, names = self.outcome.security.take(order), study.outages.names if study.outages else ()
+        security, names = (
+            self.outcome.security.take(order),
+            study.outages.names if study.outages else (),
+        )
         periods = study.horizon.periods
         outages = [names[k] for k in security.outage]
         branches = [study.case.branches.names[k] for k in security.branch]
@@ -296,7 +295,7 @@ class Dispatch(Solution):
 
     @property
     def security_cost(self) -> float:
-        """The cost less that of the optimum without outages; NaN without ``contingencies``."""
+        """The extra cost of N-1 security over the base-case optimum; NaN if it is not studied."""
         if not (self.study.rules.secure and self.solved):
             return math.nan
         return max(self.cost - self.outcome.plain_cost, 0.0)
@@ -346,14 +345,14 @@ class Dispatch(Solution):
         return self._table(names, "branch", np.ones(len(names), bool), columns)
 
     def _names(self, column: str, keys: Sequence[str]) -> dict[str, np.ndarray]:
-        """A column with the names of these branches, if the grid's branches have any."""
+        """Return a column with the names of these branches, or none if no branch has a name."""
         case = self.study.case
         if case.names.keys().isdisjoint([*keys, *case.branches.keys]):
             return {}
         return {column: np.array([case.names.get(key, "") for key in keys], object)}
 
     def _transfers(self) -> tuple[list[str], np.ndarray, np.ndarray, Array]:
-        """Each tie's name, its two areas, and its flow by period."""
+        """Return the tie lines' names, their two areas, and their flows by period."""
         case, areas = self.study.case, self.study.areas
         assert areas is not None
         names = [*case.branches.names, *(unit.key for unit in case.units)]
@@ -366,7 +365,7 @@ class Dispatch(Solution):
 
     @cached_property
     def _is_bus(self) -> Mask:
-        """False for the star point of a transformer."""
+        """Which buses are real, as opposed to the star points of three-winding transformers."""
         return np.array(self.study.case.buses) != -1
 
     @property
@@ -388,7 +387,7 @@ class Dispatch(Solution):
     def _table(
         self, labels: Sequence[Hashable], kind: str, chosen: Mask, columns: dict[str, Any]
     ) -> pd.DataFrame:
-        """A row for each label, or for each period and label, from the ``chosen`` columns."""
+        """Return a table of the ``chosen`` elements, one row per label or per period and label."""
         index, periods = (
             pd.Index(labels, name=kind, tupleize_cols=False),
             self.study.horizon.periods,

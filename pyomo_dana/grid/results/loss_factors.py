@@ -1,4 +1,4 @@
-"""What the losses add to each bus's price."""
+"""The marginal loss factors, from which the loss component of each LMP follows."""
 
 from __future__ import annotations
 
@@ -12,10 +12,10 @@ from pyomo_dana.linalg.arrays import Array
 
 
 def delivery_factors(study: Study, flow: Array) -> Array:
-    """The MW that the reference bus sends for one more MW of load at each bus, a row a period.
+    """Return the MW that the reference bus sends per extra MW of load at each bus, by period.
 
-    They are the prices y of a grid with no limits in which the reference's price is 1. With ν the
-    duals of Ohm's law, such prices leave every flow and free angle stationary:
+    These factors are the LMPs y of an uncongested grid whose reference bus has an LMP of 1. With ν
+    the duals of Ohm's law, they solve the stationarity conditions of the flows and free angles:
 
         (1 - r·flow)·y[target] - (1 + r·flow)·y[source] - x·ν = 0        Aᵀ·ν = 0
     """
@@ -30,8 +30,8 @@ def delivery_factors(study: Study, flow: Array) -> Array:
     for own, slope in zip(factors, flow[:, live] * branches.resistance[live], strict=True):
         if not (free.any() and np.isfinite(slope).all()):
             continue
-        worth = sparse.diags_array(1 - slope) @ target - sparse.diags_array(1 + slope) @ source
-        system = sparse.block_array([[worth[:, free], -reactance], [None, outflow]], format="csc")
-        right = np.append(-(worth @ (~free).astype(float)), np.zeros(circuit.angles))
+        by_lmp = sparse.diags_array(1 - slope) @ target - sparse.diags_array(1 + slope) @ source
+        system = sparse.block_array([[by_lmp[:, free], -reactance], [None, outflow]], format="csc")
+        right = np.append(-(by_lmp @ (~free).astype(float)), np.zeros(circuit.angles))
         own[free] = spsolve(system, right)[: circuit.angles]
     return factors

@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import math
-from html import escape
 from collections.abc import Iterable, Sequence
+from html import escape
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pyomo_dana.grid.results.network_summary import amount
-from pyomo_dana.grid.results.network_summary import left_out
-from pyomo_dana.grid.results.network_summary import network_summary
-from pyomo_dana.grid.results.network_summary import network_tables
-from pyomo_dana.output.text import counted
-from pyomo_dana.output.text import number
-from pyomo_dana.output.text import printable
-from pyomo_dana.output.text import table
+from pyomo_dana.grid.results.network_summary import (
+    amount,
+    left_out,
+    network_summary,
+    network_tables,
+)
+from pyomo_dana.output.text import counted, number, printable, table
 
 if TYPE_CHECKING:
     from pyomo_dana.grid.results.dispatch import Dispatch
@@ -25,7 +24,7 @@ _MOST_SHOWN = 12  # rows or columns in a notebook
 
 
 def dispatch_report(result: Dispatch) -> str:
-    """The units or the periods, then the totals."""
+    """Return the table of units or periods, the network's tables, and the totals."""
     parts = []
     if result.solved:
         parts.append(_units(result) if result.study.horizon.periods is None else _periods(result))
@@ -47,7 +46,7 @@ def summary_rows(result: Dispatch) -> list[tuple[str, object]]:
 def as_html(result: Dispatch) -> str:
     """Return the summary and the first rows and columns of the dispatch, for a notebook."""
     facts = "".join(
-        f"<tr><th>{name}</th><td style='text-align: left'>{_inert(value)}</td></tr>"
+        f"<tr><th>{name}</th><td style='text-align: left'>{_escaped(value)}</td></tr>"
         for name, value in [*_summary(result), *(("warning", text) for text in result.warnings)]
     )
     # The class keeps MathJax from reading the text between two dollar signs as a formula.
@@ -59,12 +58,12 @@ def as_html(result: Dispatch) -> str:
     return f"{html}</div>"
 
 
-def _inert(text: str) -> str:
+def _escaped(text: str) -> str:
     return escape(printable(text))
 
 
 def _decimals(values: Iterable[float]) -> int:
-    """Three decimals, and more where the values are all small, as in a low-voltage grid."""
+    """Return how many decimals to show: three, or more if all values are below 1."""
     largest = max((abs(value) for value in values if math.isfinite(value)), default=0.0)
     return min(3 - math.floor(math.log10(largest)), 9) if 1e-9 < largest < 1 else 3
 
@@ -110,8 +109,8 @@ def _periods(result: Dispatch) -> str:
     return table(list(columns), zip(*columns.values(), strict=True))
 
 
-def _understood(result: Dispatch) -> list[tuple[str, str]]:
-    """How the profile was read, so that a misreading shows."""
+def _profile_lines(result: Dispatch) -> list[tuple[str, str]]:
+    """Return the lines that say how the profile was read, so that a user can spot a misreading."""
     horizon = result.study.horizon
     if horizon.periods is None:
         return []
@@ -126,7 +125,7 @@ def _understood(result: Dispatch) -> list[tuple[str, str]]:
 def _summary(result: Dispatch) -> list[tuple[str, str]]:
     study, solved = result.study, result.solved
     lines = [("case", f"{study.case.name}, {len(study.case.units):,} units")]
-    lines += _understood(result)
+    lines += _profile_lines(result)
     lines.append(("status", str(result.status) + ("" if solved else f": {result.message}")))
     if solved:
         lines.append(("cost", f"{result.cost:z.{_decimals([result.cost]) - 1}f}"))
@@ -137,7 +136,7 @@ def _summary(result: Dispatch) -> list[tuple[str, str]]:
     elif solved and study.horizon.periods is None:
         for island, demand in enumerate(study.island_demand()[0]):
             where = f" in island {island}" if study.islands > 1 else ""
-            price = f"{result.prices[island]:z.4f} a MWh, at a demand of {demand:z.9g} MW{where}"
+            price = f"{result.prices[island]:z.4f} per MWh, at a demand of {demand:z.9g} MW{where}"
             lines.append(("price", price))
     steps = counted(result.iterations, "iteration")
     work = f"in {steps} of {result.method}, {result.seconds:.3f} s"

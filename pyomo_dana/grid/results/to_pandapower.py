@@ -11,17 +11,14 @@ import numpy as np
 import pandas as pd
 
 from pyomo_dana.grid.data.case import SIDES
-from pyomo_dana.grid.results.dispatch import Dispatch
-from pyomo_dana.grid.study.flows import idle_power
 from pyomo_dana.grid.io.pandapower.branches import Part
-from pyomo_dana.grid.io.pandapower.elements import CONSUMERS
-from pyomo_dana.grid.io.pandapower.elements import PRODUCERS
-from pyomo_dana.grid.io.pandapower.elements import Elements
+from pyomo_dana.grid.io.pandapower.elements import CONSUMERS, PRODUCERS, Elements
 from pyomo_dana.grid.io.pandapower.read import NetCase
 from pyomo_dana.grid.io.pandapower.tables import Table
+from pyomo_dana.grid.results.dispatch import Dispatch
+from pyomo_dana.grid.study.flows import idle_power
 from pyomo_dana.grid.study.study import Study
-from pyomo_dana.linalg.arrays import Array
-from pyomo_dana.linalg.arrays import Index
+from pyomo_dana.linalg.arrays import Array, Index
 
 _WRITTEN = (
     *PRODUCERS,
@@ -48,11 +45,12 @@ class _State:
     degrees: Array
 
     def current(self, power: Array, bus: Index) -> Array:
+        """Return the current in kA that ``power`` draws at each ``bus``."""
         return abs(power) / (math.sqrt(3) * self.voltage[bus]) * self.magnitude[bus]
 
 
 def clear_results(net: MutableMapping[str, Any]) -> None:
-    """Empty the result tables, so that an earlier run cannot pass for this one."""
+    """Empty the result tables, so that earlier results are not mistaken for this run's."""
     for name in _WRITTEN:
         frame = net.get(f"res_{name}")
         if isinstance(frame, pd.DataFrame) and len(frame.index):
@@ -95,7 +93,7 @@ def write_results(net: MutableMapping[str, Any], source: NetCase, solution: Disp
 
 
 def _served(solution: Dispatch) -> Array:
-    """The MW of each fixed element. Those of a bus share what it sheds, by their size."""
+    """Return the MW served to each fixed load. A bus's loads share its shedding pro rata."""
     study, shed = solution.study, solution.state.shed[0]
     if not shed.any():
         return study.horizon.loads[0]
@@ -147,7 +145,7 @@ def _branch_tables(
 
 
 def _switch_currents(parts: list[Part], tables: Mapping[str, Columns]) -> Columns:
-    """A closed switch at a line or a transformer carries its current, and an open one none."""
+    """Return the switches' currents: that of their line or transformer if closed, and else 0."""
     source = {part.table.name: part.table for part in parts}
     switches, current = source["switch"], np.array(tables["switch"]["i_ka"])
     for code, name, sides in _SWITCHED:

@@ -30,7 +30,10 @@ _SETS = {
 
 
 def build_model(study: Study, security: ContingencyConstraints | None = None) -> pyo.ConcreteModel:
-    """A component for each family, and ``cost``. Over a horizon each index gains a period."""
+    """Build a model with one component per family of the program, and the objective ``cost``.
+
+    Over a horizon, each index gains a period.
+    """
     return _written(study, formulate(study, security).program)
 
 
@@ -46,8 +49,10 @@ def _written(study: Study, program: Program) -> pyo.ConcreteModel:
     return model
 
 
-def solved_model(study: Study, security: ContingencyConstraints, state: OperatingPoint) -> pyo.ConcreteModel:
-    """The model with the values of ``state``, and the prices as the duals of its balances."""
+def solved_model(
+    study: Study, security: ContingencyConstraints, state: OperatingPoint
+) -> pyo.ConcreteModel:
+    """Build the model with the values of ``state``, and the LMPs as the duals of its balances."""
     program = formulate(study, security).program
     model, supplied = _written(study, program), study.island >= 0
     model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
@@ -71,12 +76,12 @@ def solved_model(study: Study, security: ContingencyConstraints, state: Operatin
 
 
 def by_period(study: Study, values: Sequence[float | None]) -> Array:
-    """The values of one of the model's components, as a row a period. None becomes NaN."""
+    """Reshape the values of a model's component to one row per period. None becomes NaN."""
     return np.array(values, dtype=float).reshape(-1, len(study.horizon)).T
 
 
 def _index(model: pyo.ConcreteModel, program: Program, family: Family) -> list[Any]:
-    """The sets that index ``family``."""
+    """Return the sets that index ``family``, and add a named set to the model at its first use."""
     labels: Any = list(family.labels)
     if name := _SETS.get(family.name):
         if model.component(name) is None:
@@ -120,7 +125,7 @@ def _add_rows(model: pyo.ConcreteModel, program: Program, x: list[Any]) -> None:
 
 
 def _terms(matrix: sparse.csr_array, x: list[Any]) -> Iterator[list[tuple[float, Any]]]:
-    """Each row's coefficients with their variables."""
+    """Yield the (coefficient, variable) pairs of each row."""
     terms = list(zip(matrix.data.tolist(), (x[j] for j in matrix.indices.tolist()), strict=True))
     ends = matrix.indptr.tolist()
     return (terms[ends[i] : ends[i + 1]] for i in range(len(ends) - 1))
@@ -146,8 +151,8 @@ def _add_cost(model: pyo.ConcreteModel, program: Program, x: list[Any]) -> None:
 
 
 def _add_curves(model: pyo.ConcreteModel, curves: dict[Any, Any]) -> pyo.Var:
-    """Piecewise costs as an epigraph."""
-    model.curve_cost = pyo.Var(list(curves), doc="the piecewise cost of an hour")
+    """Add the piecewise linear costs in epigraph form, and return their variables."""
+    model.curve_cost = pyo.Var(list(curves), doc="the piecewise cost per hour")
     rows = {
         (*(index if isinstance(index, tuple) else [index]), segment): (
             model.curve_cost[index] >= slope * model.p[index] + intercept

@@ -17,16 +17,14 @@ from pyomo_dana.output.text import printable
 
 if TYPE_CHECKING:
     from pyomo_dana.grid.results.dispatch import Dispatch
-    from pyomo_dana.grid.study.scenario import Rules
     from pyomo_dana.grid.study.study import Study
-    from pyomo_dana.linalg.arrays import Array
 
 _SHEET_ROWS = 1_048_576  # Excel's limit
 _SUMMARY_WIDTHS = {"A": 12, "B": 110}  # characters
 
 
 def check_size(study: Study, path: Path) -> None:
-    """Refuse a workbook that would need more rows than a sheet has. No solve is needed to tell."""
+    """Refuse a workbook that would need more rows than a sheet has. This needs no solve."""
     periods, rules = len(study.horizon), study.rules
     buses = len(study.island) if rules.networked or rules.shed_price else 0
     branches = int(study.live.sum()) if rules.networked else 0
@@ -44,14 +42,14 @@ def check_size(study: Study, path: Path) -> None:
 def as_csv(result: Dispatch) -> bytes:
     """Return the dispatch alone, with one row per unit and period."""
     stream = io.StringIO()
-    csv.writer(stream).writerows([_inert(cell) for cell in row] for row in dispatch_rows(result))
+    csv.writer(stream).writerows([_escaped(cell) for cell in row] for row in dispatch_rows(result))
     text = stream.getvalue()
     # Excel needs the byte-order mark to see UTF-8.
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
-def _inert(cell: Any) -> Any:
-    """An apostrophe in front of text that a spreadsheet would run as a formula."""
+def _escaped(cell: Any) -> Any:
+    """Prefix an apostrophe to text that a spreadsheet would run as a formula."""
     if not isinstance(cell, str):
         return cell
     text = printable(cell)

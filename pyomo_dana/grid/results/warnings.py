@@ -1,4 +1,4 @@
-"""What a user should know about a dispatch that was found."""
+"""The checks of a solved dispatch, and the warnings that they give."""
 
 from __future__ import annotations
 
@@ -10,24 +10,20 @@ import numpy as np
 
 from pyomo_dana.errors import listed
 from pyomo_dana.grid.data.power_flow import FlowError
-from pyomo_dana.grid.study.flows import AT_LIMIT
-from pyomo_dana.grid.study.flows import Flow
-from pyomo_dana.grid.study.flows import Overload
-from pyomo_dana.grid.study.flows import dc_flow
-from pyomo_dana.grid.study.flows import injections
-from pyomo_dana.grid.study.flows import overloads
 from pyomo_dana.grid.solve.constraint_generation import StudySolution
 from pyomo_dana.grid.solve.operating_point import OperatingPoint
+from pyomo_dana.grid.study.flows import AT_LIMIT, Flow, Overload, dc_flow, injections, overloads
 from pyomo_dana.grid.study.study import Study
 
-_OVERLAP = 1e-3  # of a store's range; less charging while it discharges is the solver's tolerance
+# Simultaneous charging and discharging below this share of a store's power range is solver noise.
+_OVERLAP = 1e-3
 _REMEDY = "Set line_limits=True (--line-limits) to keep within them."
 
 
 def check(study: Study, outcome: StudySolution) -> tuple[Flow | None, list[Overload], list[str]]:
-    """The flows, the overloaded branches, and the warnings."""
+    """Return the flows, the overloaded branches, and the warnings."""
     state, branches = outcome.state, study.case.branches
-    notes = [*_unproved(outcome), *_wasted_energy(study, state), *_overdrawn(study, state)]
+    notes = [*_local_optimum(outcome), *_wasted_energy(study, state), *_overdrawn(study, state)]
     notes += _shed_load(study, state)
     flow = Flow(state.angle, state.flow)
     if not study.rules.networked:
@@ -38,7 +34,7 @@ def check(study: Study, outcome: StudySolution) -> tuple[Flow | None, list[Overl
             return None, [], notes
     if not study.rules.line_limits:
         over = overloads(study, flow, branches.checked)
-        notes += [*_ignored_ratings(study, over), *_passed_angles(study, flow)]
+        notes += [*_ignored_ratings(study, over), *_violated_angle_limits(study, flow)]
         return flow, over, [*notes, *_unchecked(study, flow)]
     paid = overloads(study, flow, branches.limit) if study.rules.overload_price else []
     unlimited = overloads(study, flow, np.where(np.isinf(branches.limit), branches.checked, np.inf))
@@ -50,10 +46,10 @@ def check(study: Study, outcome: StudySolution) -> tuple[Flow | None, list[Overl
             "with no max_loading_percent has no limit: give it one."
         )
     over = sorted([*paid, *unlimited], key=lambda o: -o.flow_mw / o.limit_mw)
-    return flow, over, [*notes, *_paid_after_outages(study, outcome)]
+    return flow, over, [*notes, *_overloads_after_outages(study, outcome)]
 
 
-def _unproved(outcome: StudySolution) -> Iterator[str]:
+def _local_optimum(outcome: StudySolution) -> Iterator[str]:
     solution = outcome.solution
     if solution.status == "locally_optimal":
         bound = f" No dispatch costs less than {solution.bound:.10g}."
@@ -64,7 +60,10 @@ def _unproved(outcome: StudySolution) -> Iterator[str]:
 
 
 def _wasted_energy(study: Study, state: OperatingPoint) -> Iterator[str]:
-    """With power to spare, a convex model may burn it in a store's losses. Real stores cannot."""
+    """Warn of stores that charge and discharge at once, which real stores cannot do.
+
+    The convex model does so to dissipate surplus power in the stores' losses.
+    """
     if "charge" not in state.variables:
         return
     charge, discharge = (state.variables[name].table for name in ("charge", "discharge"))
@@ -79,7 +78,10 @@ def _wasted_energy(study: Study, state: OperatingPoint) -> Iterator[str]:
 
 
 def _overdrawn(study: Study, state: OperatingPoint) -> Iterator[str]:
-    """A single period has no energy balance, here as in rundcopp."""
+    """Warn of stores that deliver more than they hold in a single period.
+
+    As in rundcopp, a single period has no energy balance.
+    """
     found = []
     for unit, power in zip(study.case.units, state.output[0].tolist(), strict=True):
         if (store := unit.storage) and study.horizon.periods is None:
@@ -113,21 +115,21 @@ def _ignored_ratings(study: Study, over: list[Overload]) -> Iterator[str]:
         )
 
 
-def _passed_angles(study: Study, flow: Flow) -> Iterator[str]:
+def _violated_angle_limits(study: Study, flow: Flow) -> Iterator[str]:
     branches = study.case.branches
     across = flow.angle[:, branches.source] - flow.angle[:, branches.target]
     limit = np.clip(across, branches.least_angle, branches.most_angle)
     excess = np.where(study.live, abs(across - limit), 0.0)
     period, peak = excess.argmax(axis=0), excess.max(axis=0)
-    passed = np.argsort(-peak, kind="stable")[: (peak > AT_LIMIT).sum()]
+    violated = np.argsort(-peak, kind="stable")[: (peak > AT_LIMIT).sum()]
     worst = [
         f"{study.case.branch_label(k)} with {math.degrees(across[period[k], k]):.4g} degrees on a "
         f"limit of {math.degrees(limit[period[k], k]):.4g}{study.when(period[k])}"
-        for k in passed
+        for k in violated
     ]
     if worst:
         yield (
-            f"This dispatch ignores angle limits, and would pass those of {_counted(worst)}. "
+            f"This dispatch ignores angle limits, and would exceed those of {_counted(worst)}. "
             f"{_REMEDY}"
         )
 
@@ -138,11 +140,11 @@ def _unchecked(study: Study, flow: Flow) -> Iterator[str]:
     if unknown.any():
         yield (
             f"The ratings of {listed(compress(branches.names, unknown))} were not checked: in a "
-            "loop with no reactance, nothing decides how the flow divides."
+            "loop with no reactance, the flows are not unique."
         )
 
 
-def _paid_after_outages(study: Study, outcome: StudySolution) -> Iterator[str]:
+def _overloads_after_outages(study: Study, outcome: StudySolution) -> Iterator[str]:
     security = outcome.security
     if not (security and study.outages and study.rules.overload_price):
         return
@@ -169,6 +171,6 @@ def _branches(study: Study, over: list[Overload]) -> str:
 
 
 def _counted(branches: Iterable[str]) -> str:
-    """``2 branches: a, b``."""
+    """Return a count and a list, such as ``2 branches: a, b``."""
     branches = list(branches)
     return f"{len(branches)} branch{'es' if len(branches) > 1 else ''}: {listed(branches, 3)}"

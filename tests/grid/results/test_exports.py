@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-
 import pytest
 
 import pyomo_dana as dana
@@ -14,8 +13,8 @@ from pyomo_dana.cli import main
 from pyomo_dana.grid.formulation import units
 from pyomo_dana.grid.formulation.members import Members
 from pyomo_dana.grid.solve import windows
-from tests.support.grids.named import valley
 from pyomo_dana.output.files import replace_file
+from tests.support.grids.named import valley
 
 
 def test_a_full_disk_leaves_the_old_file(tmp_path, monkeypatch):

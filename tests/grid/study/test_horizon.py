@@ -8,7 +8,8 @@ import pytest
 
 import pyomo_dana as dana
 from pyomo_dana.grid.io.sources import read_case
-from pyomo_dana.grid.study.study import Scenario, prepare
+from pyomo_dana.grid.study.prepare import prepare
+from pyomo_dana.grid.study.scenario import Scenario
 from tests.support.grids.matpower_cases import FOLDER
 from tests.support.grids.nets import network
 

@@ -1,0 +1,1 @@
+"""The Dispatch result, with its warnings, its summary, and its exports to files, nets and Pyomo."""
