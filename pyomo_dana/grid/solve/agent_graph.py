@@ -51,7 +51,7 @@ def _nodes(study: Study, nodes: Sequence[Hashable]) -> Index:
             f"names of the {kind}, such as {labels[0]!r}."
         )
     if len({place[node] for node in nodes}) < len(nodes):
-        raise InputError(f"The graph has two nodes for one of the {kind}. Spell each in one way.")
+        raise InputError(f"The graph has two nodes for one of the {kind}. Keep one of them.")
     node_of = np.full(len(labels), -1)
     node_of[[place[node] for node in nodes]] = np.arange(len(nodes))
     lacking = [

@@ -30,9 +30,9 @@ class StudySolution:
 
     solution: Solution
     state: OperatingPoint
-    security: ContingencyConstraints  # those that had to be added
-    security_prices: Array  # their shadow prices
-    plain_cost: float  # the optimum without contingencies
+    security: ContingencyConstraints  # the constraints that had to be added
+    security_prices: Array  # the shadow price of each of those constraints
+    plain_cost: float  # the optimal cost without contingency constraints
 
     @classmethod
     def failed(

@@ -1,7 +1,8 @@
-"""Why a network has no dispatch: which branches are too small, and which buses go short.
+"""Explains an infeasible network: which branches are too small, and which load is not served.
 
-Two more problems tell, in which the units cost nothing. One buys its way past the limits on flows,
-and the other sheds load. DANA solves them, and their rounds count.
+Two elastic problems, in which generation costs nothing, give the explanation. One minimises the
+violation of the flow limits, and the other minimises the load that is shed. DANA solves both, and
+their communication rounds are added to the study's count.
 """
 
 from __future__ import annotations
@@ -20,22 +21,25 @@ from pyomo_dana.grid.study.study import Study
 from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.problem.solution import Solution, Status, as_infeasible
 
-_NOISE = 1e-7  # of the demand: a smaller shortfall proves nothing
-_NEAR = 1e-2  # of the least overload: a run this close to its bound shows where that falls
+_NOISE = 1e-7  # relative to the demand; a smaller shortfall does not prove infeasibility
+_USABLE_GAP = 1e-2  # a run within this relative duality gap suffices to locate the overloads
 _AT_ANGLE = " at its angle limit"
-_NO_USE_SHEDDING = " Shedding load alone would not help."
-_NAMED = 1e-4  # of the largest shortfall: a smaller one is not named
+_SHEDDING_FAILS = " Shedding load alone would not help."
+_NEGLIGIBLE = 1e-4  # relative to the largest violation; a message leaves out smaller ones
 
 
 def explained(
     study: Study, runner: Runner, security: ContingencyConstraints, failed: Solution
 ) -> Solution:
-    """``failed`` in the grid's terms. A positive bound on the least overload is a proof."""
-    is_open = failed.status == Status.INFEASIBLE or is_undecided(failed, runner.options)
-    if not (study.rules.networked and is_open):
+    """Return ``failed`` with a message in the grid's terms, if the study is infeasible.
+
+    A positive dual bound on the minimum overload proves infeasibility, even if the engine did not.
+    """
+    may_be_infeasible = failed.status == Status.INFEASIBLE or is_undecided(failed, runner.options)
+    if not (study.rules.networked and may_be_infeasible):
         return failed
     if study.rules.overload_price is not None:
-        security = ContingencyConstraints.join()  # any of them can be bought
+        security = ContingencyConstraints.join()  # priced overloads can satisfy any of them
     form = least_overload(study, security)
     run = runner.run(form.program, diagnosing=False)
     noise = max(_NOISE, 10 * runner.options.tol) * abs(study.bus_demand()).sum(axis=1).max()
@@ -43,7 +47,7 @@ def explained(
         failed.status == Status.INFEASIBLE or run.solution.bound > noise * study.horizon.hours
     )
     # The bound needs only the duals, so it holds even where the run stopped short of `tol`.
-    is_near = abs(run.solution.cost - run.solution.bound) <= _NEAR * run.solution.cost
+    is_near = abs(run.solution.cost - run.solution.bound) <= _USABLE_GAP * run.solution.cost
     if not (is_proved and (run.solution.solved or is_near)):
         return failed
     message, by_angles = _imbalance(study, form, run, noise), None
@@ -51,7 +55,7 @@ def explained(
         message, by_angles = _too_small(study, form, run, security)
     if by_angles is not None:
         unserved = _unserved(study, runner, security)
-        message += unserved + _remedy(study, by_angles, unserved != _NO_USE_SHEDDING)
+        message += unserved + _remedy(study, by_angles, unserved != _SHEDDING_FAILS)
     return as_infeasible(failed, message or failed.message)
 
 
@@ -62,13 +66,13 @@ def _imbalance(study: Study, form: Formulation, run: Run, noise: float) -> str:
     if abs(short).max() <= noise:
         return ""
     several = len(buses) > 1
-    misses = (
+    violations = (
         f"{'falls short of' if short[t, k] > 0 else 'exceeds'} demand by {abs(short[t, k]):.6g} MW"
         + (f" around {study.case.bus_label(buses[k])}" if several else "")
         + study.when(t)
         for t, k in _largest(abs(short))
     )
-    text = f"Even with no limits on the branches, supply {listed(misses)}."
+    text = f"Even with no limits on the branches, supply {listed(violations)}."
     if len(buses) > study.islands:
         text += " Each slack holds its own angle, which fixes the flow between those of an island."
     if short.min() >= -noise and study.rules.shed_price is None:
@@ -79,7 +83,10 @@ def _imbalance(study: Study, form: Formulation, run: Run, noise: float) -> str:
 def _too_small(
     study: Study, form: Formulation, run: Run, security: ContingencyConstraints
 ) -> tuple[str, bool | None]:
-    """The branches that the least total overload falls on, and whether any is at an angle limit."""
+    """Describe the branches that the minimum total overload falls on.
+
+    Also return whether any of them is at an angle limit, or None if no limit is violated.
+    """
     assert form.flow is not None
     flow = np.where(study.live, run.x[form.flow], 0.0)
     lower, upper = flow_limits(study)
@@ -88,10 +95,12 @@ def _too_small(
     if security:
         after = security.sign * security.flows(study, flow) - security.limit
         for k in np.argsort(after).tolist():
-            if after[k] > excess[place := (security.period[k], security.branch[k])] * (1 + _NAMED):
+            if after[k] > excess[place := (security.period[k], security.branch[k])] * (
+                1 + _NEGLIGIBLE
+            ):
                 excess[place], outage[place] = after[k], security.outage[k]
 
-    def miss(t: int, k: int) -> str:
+    def describe(t: int, k: int) -> str:
         text = f"{study.case.branch_label(k)} by {excess[t, k]:.5g} MW"
         if study.outages and outage[t, k] >= 0:
             text += f" after the loss of {study.case.label(study.outages.names[outage[t, k]])}"
@@ -101,46 +110,46 @@ def _too_small(
 
     if not excess.any():
         return "", None
-    # Other outages may ask for more, but they were never reached.
+    # Contingency constraints that were not generated yet may need a larger overload.
     total = f"{'at least ' if study.rules.secure else ''}{excess.sum():.5g} MW"
-    misses = [miss(t, k) for t, k in _largest(excess)]
-    by_angles = any(_AT_ANGLE in text for text in misses)
-    return f"The branches are too small, by {total} in all: {listed(misses)}.", by_angles
+    violations = [describe(t, k) for t, k in _largest(excess)]
+    by_angles = any(_AT_ANGLE in text for text in violations)
+    return f"The branches are too small, by {total} in all: {listed(violations)}.", by_angles
 
 
 def _unserved(study: Study, runner: Runner, security: ContingencyConstraints) -> str:
-    """The least load whose shedding would keep the flows within their limits."""
+    """Describe the least load that must be shed to keep the flows within their limits."""
     if study.rules.shed_price is not None:
         return ""
     program = least_shedding(study, security).program
     family = program.variables["shed"]
     run = runner.run(program, diagnosing=False)
     if run.solution.status == Status.INFEASIBLE:
-        return _NO_USE_SHEDDING
+        return _SHEDDING_FAILS
     if not run.solution.solved:
         return ""
     shed = run.x[family.index]
-    misses = (
+    violations = (
         f"{shed[t, k]:.5g} MW at {study.case.label(f'bus {family.labels[k]}')}{study.when(t)}"
         for t, k in _largest(shed)
     )
     total = f"{'at least ' if study.rules.secure else ''}{shed.sum():.5g} MW"
-    return f" Within their limits, {total} cannot be served: {listed(misses)}."
+    return f" Within their limits, {total} cannot be served: {listed(violations)}."
 
 
 def _remedy(study: Study, by_angles: bool, shedding_helps: bool) -> str:
-    """Only a price that would give a dispatch is advised."""
+    """Return the advice, which names a price only if setting it would give a dispatch."""
     helps = {"shed_price": shedding_helps, "overload_price": not by_angles}
     unset = [name for name in helps if helps[name] and getattr(study.rules, name) is None]
     if unset:
         text = f" Set {' or '.join(unset)} to get a dispatch that pays for it."
     else:
         text = " Widen the limits of these branches, or of the units behind them."
-    return text + (" overload_price buys ratings, but not angle limits." if by_angles else "")
+    return text + (" overload_price relaxes ratings, but not angle limits." if by_angles else "")
 
 
-def _largest(misses: Array) -> list[tuple[int, int]]:
-    """The period and column of each miss that is worth naming, the largest first."""
-    places = np.argwhere(misses > _NAMED * misses.max(initial=0))
-    order = np.argsort(-misses[tuple(places.T)], kind="stable")
+def _largest(violations: Array) -> list[tuple[int, int]]:
+    """Return the period and column of each violation that is not negligible, largest first."""
+    places = np.argwhere(violations > _NEGLIGIBLE * violations.max(initial=0))
+    order = np.argsort(-violations[tuple(places.T)], kind="stable")
     return [(t, k) for t, k in places[order].tolist()]

@@ -138,31 +138,34 @@ def contingency_prices(
 
 
 def _shed(study: Study, shed: Array, price: Array) -> Array:
-    """Clear the traces that an interior-point method leaves, and add the stranded load."""
+    """Zero the tiny values that an interior-point method leaves, and add the stranded load."""
     assert study.rules.shed_price is not None
     most = study.sheddable()
     with np.errstate(divide="ignore", invalid="ignore"):
-        if not study.rules.networked:  # the place makes no difference, so all buses share alike
+        if not study.rules.networked:  # the location is arbitrary, so shed in proportion to load
             shed = most * (study.by_island(shed) / study.by_island(most))[:, study.island]
         is_shed = _binds(shed / most, 1 - price / study.rules.shed_price)
     return np.where(is_shed, shed, 0.0) + study.stranded()
 
 
 def _shadow_prices(study: Study, form: Formulation, run: Run, flow: Array, price: Array) -> Array:
-    """A flow's shadow price is its value to all constraints other than its own rating."""
+    """Return the shadow price of each branch's limit, which is 0 unless the limit binds.
+
+    It is the marginal value of the flow to all constraints other than the branch's own rating.
+    """
     program, duals = form.program, run.duals.copy()
     for name, family in program.rows.items():
         if name.startswith("rating"):
             duals[family.index] = 0
-    worth = duals @ program.matrix
+    value = duals @ program.matrix
     if program.squares is not None:
-        worth += 2 * run.x * (duals @ program.squares)
-    worth = np.where(study.live, worth[form.flow], 0.0) / study.horizon.hours
+        value += 2 * run.x * (duals @ program.squares)
+    value = np.where(study.live, value[form.flow], 0.0) / study.horizon.hours
     (lower, upper), rating = flow_limits(study), study.case.branches.limit
-    limit = np.minimum(np.where(worth > 0, upper, -lower), rating)
+    limit = np.minimum(np.where(value > 0, upper, -lower), rating)
     with np.errstate(invalid="ignore"):
-        slack = (limit - np.sign(worth) * flow) / np.maximum(abs(limit), 1)
-    return np.where(_binds(abs(worth) / _mean(price), slack), abs(worth), 0.0)
+        slack = (limit - np.sign(value) * flow) / np.maximum(abs(limit), 1)
+    return np.where(_binds(abs(value) / _mean(price), slack), abs(value), 0.0)
 
 
 def _binds(price: Array, slack: Array) -> Mask:

@@ -12,7 +12,7 @@ DELAY = 1.0  # seconds; quicker work shows no bar
 
 
 def progress(total: int, title: str, unit: str) -> tqdm:
-    """A bar on standard error, if that is a terminal. It is cleared when the work is done."""
+    """Return a bar that shows on standard error if that is a terminal, and clears when done."""
     from tqdm import tqdm
 
     # Under pythonw there is no standard error at all.

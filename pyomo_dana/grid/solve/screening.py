@@ -1,6 +1,7 @@
-"""Finds the pairs of outage and branch in which a dispatch would pass a rating.
+"""N-1 screening: finds the contingency constraints that a dispatch violates.
 
-This is the grid operator's central work, on the whole grid. It takes no rounds.
+The post-contingency flows come from line outage distribution factors (LODFs). Screening is done
+centrally on the whole grid, as a grid operator would do it, so it takes no communication rounds.
 """
 
 from __future__ import annotations
@@ -18,13 +19,15 @@ from pyomo_dana.grid.study.flows import power_flow_of
 from pyomo_dana.grid.study.study import Study
 from pyomo_dana.linalg.arrays import Array, Index
 
-BLOCK = 500_000  # outage factors held at a time: 4 MB, which stays in the cache
-ROUNDING = 1e-12  # a smaller factor is what rounding leaves of a zero
-VIOLATION = 1e-7  # of a rating; ten times the solver's own tolerance, so that a row added holds
+BLOCK = 500_000  # LODFs held at a time: 4 MB, which stays in the cache
+ROUNDING = 1e-12  # a smaller LODF is rounding error, and is set to zero
+# The least violation that counts, relative to the rating. It is ten times the solver's default
+# tolerance, so that a constraint in the model is not found to be violated again.
+VIOLATION = 1e-7
 
 
 class Screen:
-    """Computes a study's outage factors block by block, and keeps none."""
+    """Screens a study's outages. It computes the LODFs block by block, and stores none."""
 
     def __init__(self, study: Study) -> None:
         assert study.outages is not None
@@ -35,9 +38,10 @@ class Screen:
             raise InputError(f"The outages cannot be studied, because {error}.") from None
 
     def violated(self, power: Array, allowance: Array) -> ContingencyConstraints:
-        """For each branch and period, the outage that takes it farthest over its rating, if any.
+        """Return the most violated contingency constraint of each branch and period, if any.
 
-        ``allowance`` is the MW of overload that is paid for. Both have a row a period.
+        ``power`` holds the base-case flows, and ``allowance`` the MW of overload that is paid for
+        at ``overload_price``. Both have one row per period.
         """
         worst = np.tile(VIOLATION * self.branches.emergency, (len(power), 1)) + allowance
         outage, after = np.full(power.shape, -1), np.zeros(power.shape)
@@ -49,7 +53,7 @@ class Screen:
                 if len(factors) > 1:
                     flows += factors[1] * flow[opened[:, 1]]
                 flows += flow[:, None]
-                column, excess = self._farthest(flows, opened[:, 0])
+                column, excess = self._worst_outage(flows, opened[:, 0])
                 rows = np.flatnonzero(excess > worst[period])
                 column = column[rows]
                 worst[period, rows], outage[period, rows] = excess[rows], block[column]
@@ -58,25 +62,31 @@ class Screen:
                     factor[period, rows, k] = own[rows, column]
         periods, branch = found = np.nonzero(outage >= 0)
         is_own = branch == self.opened[outage[found], 0]
-        limit = self.branches.emergency[branch] * np.where(is_own, self._left(branch), 1)
+        limit = self.branches.emergency[branch] * np.where(is_own, self._remaining(branch), 1)
         sign = np.where(after[found] > 0, 1, -1)
         factor[abs(factor) < ROUNDING] = 0
         return ContingencyConstraints(periods, outage[found], branch, sign, factor[found], limit)
 
-    def _farthest(self, flows: Array, opened: Index) -> tuple[Index, Array]:
-        """For each branch, the column with its greatest excess over the rating, and that excess."""
+    def _worst_outage(self, flows: Array, opened: Index) -> tuple[Index, Array]:
+        """Return each branch's column with the greatest excess over its rating, and the excess."""
         size, rating = abs(flows), self.branches.emergency
-        # The circuits that remain of an opened branch have only their own share of its rating.
+        # When a branch loses one circuit, the others have only their share of its rating.
         partly = np.flatnonzero((self.branches.circuits[opened] > 1) & (rating[opened] < np.inf))
-        size[opened[partly], partly] += rating[opened[partly]] * (1 - self._left(opened[partly]))
+        size[opened[partly], partly] += rating[opened[partly]] * (
+            1 - self._remaining(opened[partly])
+        )
         column = size.argmax(axis=1)
         return column, size[np.arange(len(size)), column] - rating
 
-    def _left(self, branch: Index) -> Array:
+    def _remaining(self, branch: Index) -> Array:
+        """Return the share of each branch's parallel circuits that remains after one is lost."""
         return 1 - 1 / np.maximum(self.branches.circuits[branch], 1)
 
     def _blocks(self) -> Iterator[tuple[Index, list[Array]]]:
-        """Some outages, and for each branch that they open, a matrix of branches by outages."""
+        """Yield blocks of outages, each with one LODF matrix per branch that an outage opens.
+
+        A matrix has one row per monitored branch and one column per outage.
+        """
         width = max(BLOCK // max(len(self.branches.keys), 1), 1)
         single = self.opened[:, 0] == self.opened[:, 1]
         with progress(len(single), "screening", "outages") as bar:

@@ -17,8 +17,8 @@ from pyomo_dana.grid.study.study import Study
 from pyomo_dana.options import Options
 from pyomo_dana.problem.solution import Solution, Status
 
-# The buses and branches of one window, times its periods. Larger windows need more memory, and are
-# no faster.
+# The size of a window, as (buses + branches) times periods. Larger windows need more memory, and
+# are no faster.
 WINDOW = 20_000
 
 
