@@ -1,1 +1,1 @@
-"""The model of a study: one function per law, composed into sparse arrays."""
+"""The optimisation model of a study: one function per kind of constraint, in sparse arrays."""

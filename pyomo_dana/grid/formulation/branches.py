@@ -1,4 +1,4 @@
-"""The laws of the branches: flows, angles, ratings and losses.
+"""The variables and constraints of the branches: flows, angles, ratings and losses.
 
 Each array of indices has one row per period, and -1 for an element that has no such variable.
 """
@@ -29,7 +29,7 @@ def add_flows(program: Program, study: Study, balance: Index, agent: Index) -> I
     """Add each branch's flow to the balances at its two ends, and return the flows' indices."""
     branches, live = study.case.branches, study.live
     lower, upper = flow_limits(study)
-    # Limits that cross are not valid as bounds. As constraints, they make the problem infeasible.
+    # Bounds cannot have lower > upper, so such limits become constraints, which are infeasible.
     crossed, members = live & (lower > upper), Members.of(study.case, "branch", live)
     limits = np.where(crossed, -np.inf, lower)[live], np.where(crossed, np.inf, upper)[live]
     flow = program.add_variables("flow", members, limits, agent[live], "MW")
@@ -53,7 +53,7 @@ def flow_limits(study: Study) -> Limits:
 
 
 def _flows_at_angle_limits(study: Study) -> Limits:
-    """By Ohm's law an angle limit is a bound on the flow, so it needs no constraint of its own."""
+    """Convert the angle limits to flow bounds by Ohm's law, so that they need no constraints."""
     branches = study.case.branches
     wired, rising = branches.reactance != 0, branches.reactance > 0
     with np.errstate(divide="ignore", invalid="ignore"):

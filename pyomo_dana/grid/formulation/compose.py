@@ -1,9 +1,10 @@
-"""Composes the laws that a study's rules ask for into one program.
+"""Composes the variables and constraints that a study's rules ask for into one program.
 
 ``to_engine.py`` hands the result to the engine, and ``results/to_pyomo.py`` writes it in Pyomo.
 
-Each variable has an agent, and each row is a sum of its agents' terms. So the program of one area
-with its ties and their far buses has that area's columns, exactly as in the whole grid's program.
+Each variable belongs to one agent, and each constraint is a sum of its agents' terms. So a program
+built from one area, its tie lines and their far buses has the same columns for that area as the
+whole grid's program.
 """
 
 from __future__ import annotations
@@ -22,10 +23,13 @@ from pyomo_dana.linalg.arrays import Array, Index
 
 @dataclass(frozen=True)
 class Formulation:
-    """A program, and where each bus and branch is in it: a row a period, and -1 for none."""
+    """A program, with the indices of each bus's and branch's variables and constraints.
+
+    Each array has one row per period, and -1 for an element that has no such entry.
+    """
 
     program: Program
-    balance: Index  # of each bus: its own row, or its island's
+    balance: Index  # the balance constraint of each bus, which may be that of its whole island
     angle: Index | None = None
     flow: Index | None = None
     overload: Index | None = None
@@ -36,9 +40,10 @@ def formulate(
     security: ContingencyConstraints | None = None,
     soft: tuple[Array, Array] | None = None,
 ) -> Formulation:
-    """``study`` under its rules, with a row for each of ``security``.
+    """Build the program of ``study``, with the contingency constraints in ``security``.
 
-    ``soft`` are the limits on flows that ``overload_price`` buys; by default, the ratings.
+    ``soft`` holds the lower and upper flow limits that may be violated at ``overload_price``. By
+    default they are the ratings.
     """
     horizon, rules = study.horizon, study.rules
     periods = None if horizon.periods is None else len(horizon)
@@ -64,15 +69,15 @@ def formulate(
     overload = None
     if rules.overload_price is not None:
         soft = soft or (-study.case.branches.limit, study.case.branches.limit)
-        holder = study.areas.of_branch
-        overload = branches.add_overloads(program, study, flow, holder, soft, rules.overload_price)
+        owner = study.areas.of_branch
+        overload = branches.add_overloads(program, study, flow, owner, soft, rules.overload_price)
     if security:
         add_security(program, study, flow, security, overload)
     return Formulation(program, balance, angle, flow, overload)
 
 
 def agents_of_buses(study: Study) -> Index:
-    """Each bus's area. Where the agents are units, a bus belongs to the nearest one."""
+    """Return the agent of each bus: its area, or the nearest unit if the agents are units."""
     if study.areas is not None:
         return study.areas.of_bus
     case, first = study.case, np.full(len(study.island), -1)

@@ -1,4 +1,4 @@
-"""Named families of variables and rows, gathered into sparse arrays."""
+"""A mathematical program as named families of variables and constraint rows, in sparse arrays."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from pyomo_dana.linalg.arrays import Array, Index
 
 @dataclass(frozen=True)
 class Family:
-    """Variables or rows of one kind, one for each label and period. A label's run together."""
+    """Variables or rows of one kind, one per label and period, ordered by label and then period."""
 
     name: str
     labels: Sequence[Hashable]
@@ -35,18 +35,18 @@ class Family:
 
     @cached_property
     def index(self) -> Index:
-        """Their positions: a row a period, and a column a label."""
+        """The members' positions in the program, with one row per period and column per label."""
         return self.start + np.arange(len(self)).reshape(len(self.labels), self._depth).T
 
     def key(self, position: int) -> Hashable:
-        """The index of one member in a Pyomo model."""
+        """Return the Pyomo index of the member at ``position``."""
         item, period = divmod(position - self.start, self._depth)
         label = self.labels[item]
         return label if self.periods is None else (label, self.periods[period])
 
 
 class Families(dict[str, Family]):
-    """All variables, or all rows, by the family's name."""
+    """All families of variables, or all families of rows, by name."""
 
     size = 0
 
@@ -54,7 +54,10 @@ class Families(dict[str, Family]):
         self._columns: dict[str, list[np.ndarray]] = {}
 
     def add(self, family: Family, **columns: ArrayLike) -> Index:
-        """Append a family. Each column has a value by label, or by period and label."""
+        """Append a family, and return its indices.
+
+        Each of ``columns`` is an attribute, with one value per label, or per period and label.
+        """
         self[family.name], self.size = family, self.size + len(family)
         for name, values in columns.items():
             full = np.empty(family.index.shape, np.asarray(values).dtype)
@@ -63,11 +66,11 @@ class Families(dict[str, Family]):
         return family.index
 
     def column(self, name: str) -> np.ndarray:
-        """One attribute of every member."""
+        """Return one attribute, such as ``lower``, of the members of all families."""
         return np.concatenate(self._columns[name])
 
     def name(self, position: int) -> str:
-        """As Pyomo names that member."""
+        """Return the Pyomo name of the member at ``position``, such as ``flow[line 3]``."""
         families = list(self.values())
         family = families[bisect_right(families, position, key=lambda f: f.start) - 1]
         key = family.key(position)
@@ -75,10 +78,10 @@ class Families(dict[str, Family]):
 
 
 class Program:
-    """Minimise the units' ``costs`` plus each variable's price, over limits and rows.
+    """A program that minimises the units' ``costs`` plus each variable times its price.
 
-    A row is ``lower ≤ Σ coefficient·x + Σ square·x² ≤ upper``. The units' outputs are the first
-    family, ``p``. Prices and costs are for an hour.
+    Each variable has bounds, and a row is ``lower ≤ Σ coefficient·x + Σ square·x² ≤ upper``. The
+    units' outputs are the first family, ``p``. Prices and costs are per hour.
     """
 
     def __init__(self, periods: int | None, hours: float, costs: Sequence[Cost]) -> None:
@@ -86,7 +89,7 @@ class Program:
         self.hours, self.costs = hours, costs
         self.constant = 0.0  # an hourly cost that no variable changes, summed over the periods
         self.variables, self.rows = Families(), Families()
-        self.members: dict[str, Members] = {}  # of each family of variables
+        self.members: dict[str, Members] = {}  # the elements that index each family of variables
         self.relaxed: list[tuple[Index, float]] = []
         self._entries: list[tuple[Index, Index, Array]] = []
         self._squares: list[tuple[Index, Index, Array]] = []
@@ -100,7 +103,7 @@ class Program:
         doc: str,
         price: ArrayLike = 0.0,
     ) -> Index:
-        """A variable for each label and period. Returns their columns, a row a period."""
+        """Add one variable per member and period. Return their indices, one row per period."""
         family = Family(name, members.labels, self.periods, self.variables.size, doc)
         (lower, upper), self.members[name] = limits, members
         return self.variables.add(family, lower=lower, upper=upper, agent=agent, price=price)
@@ -113,13 +116,13 @@ class Program:
         upper: ArrayLike,
         skip: int = 0,
     ) -> Index:
-        """An empty row for each label and period, but for the first ``skip`` periods."""
+        """Add one empty row per label and period, except in the first ``skip`` periods."""
         periods = None if self.periods is None else self.periods[skip:]
         family = Family(name, labels, periods, self.rows.size)
         return self.rows.add(family, lower=lower, upper=upper)
 
     def add_listed_rows(self, name: str, keys: Sequence[Hashable], upper: Array) -> Index:
-        """An empty row for each key, which holds its own period if there is one."""
+        """Add one empty ``≤ upper`` row per key. Over a horizon, the key includes the period."""
         family = Family(name, keys, None, self.rows.size)
         return self.rows.add(family, lower=-np.inf, upper=upper)[0]
 
@@ -137,12 +140,12 @@ class Program:
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
-        """The linear terms, once all are added."""
+        """The rows' linear coefficients. It is cached, so read it only after all are added."""
         return self._gathered(self._entries)
 
     @cached_property
     def squares(self) -> sparse.csr_array | None:
-        """The squared terms, if there are any."""
+        """The rows' coefficients of x², or None if all rows are linear."""
         return self._gathered(self._squares) if self._squares else None
 
     def _gathered(self, entries: list[tuple[Index, Index, Array]]) -> sparse.csr_array:

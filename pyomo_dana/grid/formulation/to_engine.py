@@ -28,7 +28,7 @@ class Run:
     solution: Solution
     x: Array
     duals: Array  # ∂cost/∂bound of each row
-    shortfall: Array  # what each relaxed row lacks; 0 for the others
+    shortfall: Array  # how far each relaxed row falls short of its bound; 0 for the others
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Translation:
     """The engine's problem for a program. It has one more variable per breakpoint of a cost."""
 
     problem: DispatchProblem
-    origin: Index  # the program's variable that each of the engine's is a segment of
+    origin: Index  # for each of the engine's variables, the program's variable it is a segment of
     shared: Mask  # which of the program's rows couple agents; the others are local to one
     elastic: Elastic | None  # if the program has relaxed rows
 
@@ -92,7 +92,7 @@ def translate(
 
 
 def _balances_first(shared: Mask) -> Index:
-    """Return the program's row for each of the engine's."""
+    """Return the program's index of each of the engine's rows, where shared rows come first."""
     return np.append(np.flatnonzero(shared), np.flatnonzero(~shared))
 
 
@@ -125,7 +125,10 @@ def _segments(program: Program) -> tuple[Segments, Costs]:
 
 
 def _costs(program: Program, slope: Array, constant: float) -> Costs:
-    """A unit's cost is piecewise linear or polynomial, so only first segments have curvature."""
+    """Return the segments' costs.
+
+    A unit's cost is either piecewise linear or polynomial, so only first segments have curvature.
+    """
     p, hours = program.variables["p"].index, program.hours
     c2 = np.zeros(len(slope))
     c2[p] = [hours * cost.c2 for cost in program.costs]

@@ -1,4 +1,4 @@
-"""The laws of the units: limits, ramps and storage."""
+"""The variables and constraints of the units: output limits, ramp limits and storage."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from pyomo_dana.linalg.arrays import Array, Index
 
 
 def output_limits(study: Study) -> tuple[Array, Array]:
-    """Each unit's least and most MW, a row a period."""
+    """Return each unit's minimum and maximum output in MW, with one row per period."""
     units, horizon = study.case.units, study.horizon
     lower = np.tile(np.array([unit.lower for unit in units], float), (len(horizon), 1))
     upper = np.tile(np.array([unit.upper for unit in units], float), (len(horizon), 1))
@@ -24,25 +24,25 @@ def output_limits(study: Study) -> tuple[Array, Array]:
 
 
 def add_outputs(program: Program, study: Study, agent: Index) -> Index:
-    """``lower ≤ p ≤ upper``."""
+    """Add the units' outputs, ``lower ≤ p ≤ upper``, and return their indices."""
     units = Members.of(study.case, "unit")
     return program.add_variables("p", units, output_limits(study), agent, "MW fed in")
 
 
 def feed(program: Program, study: Study, p: Index, balance: Index) -> None:
-    """Each unit enters the ``balance`` of its bus, and a DC line those of both its ends."""
+    """Add each unit's output to its bus's ``balance``. A DC line enters those of both its ends."""
     taps = [(j, bus, gain) for j, unit in enumerate(study.case.units) for bus, gain in unit.taps]
     unit, bus, gain = map(np.array, zip(*taps, strict=True))
     program.add(balance[:, bus], gain, p[:, unit])
 
 
 def ramped(study: Study) -> list[int]:
-    """The units with a ramp limit."""
+    """Return the positions of the units that have a ramp limit and whose output is not fixed."""
     return [j for j, u in enumerate(study.case.units) if u.ramp < math.inf and u.lower < u.upper]
 
 
 def add_ramps(program: Program, study: Study, p: Index) -> None:
-    """``|p[t] - p[t-1]| ≤ ramp · hours``. The first period is free."""
+    """Impose ``|p[t] - p[t-1]| ≤ ramp · hours``. The first period has no ramp limit."""
     chosen, units = ramped(study), study.case.units
     step = np.array([units[j].ramp for j in chosen]) * study.horizon.hours
     rows = program.add_rows("ramp", [units[j].key for j in chosen], -step, step, skip=1)
@@ -51,7 +51,7 @@ def add_ramps(program: Program, study: Study, p: Index) -> None:
 
 
 def add_storage(program: Program, study: Study, p: Index, agent: Index) -> None:
-    """``energy[t] = energy[t-1] + hours · inflow``, where the last period precedes the first."""
+    """Impose ``energy[t] = energy[t-1] + hours · inflow``, cyclically over the horizon."""
     units, hours = study.case.units, study.horizon.hours
     chosen = np.array([j for j, unit in enumerate(units) if unit.storage], np.intp)
     if not len(chosen):
@@ -78,7 +78,7 @@ def add_storage(program: Program, study: Study, p: Index, agent: Index) -> None:
 def _add_directions(
     program: Program, study: Study, p: Index, agent: Index, chosen: Index
 ) -> tuple[Index, Index]:
-    """``p = discharge - charge``, for the stores that lose energy each way."""
+    """Impose ``p = discharge - charge`` for the lossy storage units, and return both indices."""
     stores, own = Members.of(study.case, "unit", chosen), agent[chosen]
     lower, upper = (limit[:, chosen] for limit in output_limits(study))
     charge = program.add_variables("charge", stores, (0.0, (-lower).clip(0)), own, "MW drawn")
