@@ -1,4 +1,4 @@
-"""The agents of a network problem: areas of the grid, which talk over their ties."""
+"""The agents of a network problem: areas of the grid, which communicate over their tie lines."""
 
 from __future__ import annotations
 
@@ -24,27 +24,27 @@ from pyomo_dana.grid.io.spreadsheet.sheet import as_number_or_name
 from pyomo_dana.grid.io.spreadsheet.text import naming
 from pyomo_dana.linalg.arrays import Index
 
-# More areas have less work each, but share more rows and need more rounds. By default there are
-# √buses / 3 of them: 4 for 118 buses, and 12 for 1,354.
-_BUSES_A_ROOT = 3
+# With more areas each has less work, but they share more constraints and need more communication
+# rounds. By default there are √buses / 3 of them: 4 for 118 buses, and 12 for 1,354.
+_ROOT_DIVISOR = 3
 _MOST_BY_DEFAULT = 32
-_LEAST_SHARE = 0.85  # of the mean size, for the smallest area of an even split
-_MOST_MEASURED = 500  # areas; the radius needs the hops between all pairs of them
+_LEAST_SHARE = 0.85  # in an even split, the smallest area has about this share of the mean size
+_MOST_MEASURED = 500  # with more areas, the all-pairs distances for the radius are too expensive
 _FORMS = "a number of areas, 'case', or a mapping or file from bus to area"
 
 
 @dataclass(frozen=True)
 class Areas:
-    """Areas count from 0, in the order of ``labels``."""
+    """A partition of the grid into areas, which are numbered from 0 in the order of ``labels``."""
 
     labels: Sequence[Hashable]
-    of_bus: Index  # -1 where there is no supply
-    of_branch: Index  # who holds the flow; for a tie, one of its two areas
+    of_bus: Index  # the area of each bus; -1 where there is no supply
+    of_branch: Index  # the area that owns each flow variable; for a tie line, one of its two areas
     links: Index  # a pair of areas for each tie and DC line
-    chosen: bool  # by the user
+    chosen: bool  # whether the user gave the keyword ``areas``
 
     def notes(self) -> list[str]:
-        """A warning for each set of labels that may be spellings of one area."""
+        """Return a warning for each set of labels that may be different spellings of one area."""
         alike = defaultdict(list)
         for label in self.labels:
             alike[re.sub(r"(?<!\d)0+(?=\d)", "", loose(str(label))) or label].append(repr(label))
@@ -56,7 +56,7 @@ class Areas:
 
 
 def find_areas(case: Case, island: Index, wanted: Any) -> Areas:
-    """The areas that the keyword ``areas`` asks for; None leaves the choice to us."""
+    """Return the areas that the keyword ``areas`` asks for. None gives the default partition."""
     supplied, live = island >= 0, live_branches(case, island)
     wires = np.column_stack([case.branches.source[live], case.branches.target[live]])
     dc_lines = np.array([(u.bus, u.link.bus) for u in case.units if u.link], np.intp)
@@ -72,12 +72,12 @@ def find_areas(case: Case, island: Index, wanted: Any) -> Areas:
         area[supplied] = parts
     links = area[ends]
     links = links[links[:, 0] != links[:, 1]]
-    return Areas(labels, area, _holders(case, area, wires), links, wanted is not None)
+    return Areas(labels, area, _flow_owners(case, area, wires), links, wanted is not None)
 
 
 def _count(wanted: Any, buses: int) -> int:
     if wanted is None:
-        return min(max(round(math.sqrt(buses) / _BUSES_A_ROOT), 2), _MOST_BY_DEFAULT, buses)
+        return min(max(round(math.sqrt(buses) / _ROOT_DIVISOR), 2), _MOST_BY_DEFAULT, buses)
     try:
         count = math.nan if isinstance(wanted, bool) else float(wanted)
     except (TypeError, ValueError):
@@ -90,7 +90,7 @@ def _count(wanted: Any, buses: int) -> int:
 
 
 def _split(ends: Index, size: int, count: int) -> Index:
-    """``count`` parts of about equal size, with few branches between them."""
+    """Partition the buses into ``count`` parts of about equal size, joined by few branches."""
     ends = ends[ends[:, 0] != ends[:, 1]]
     both_ways = np.append(ends[:, 0], ends[:, 1]), np.append(ends[:, 1], ends[:, 0])
     links = sparse.csr_array((np.ones(2 * len(ends)), both_ways), shape=(size, size))
@@ -98,7 +98,7 @@ def _split(ends: Index, size: int, count: int) -> Index:
         found = (_by_metis(links, count, recursive) for recursive in (True, False))
         # In a very small graph, METIS leaves parts empty or uneven.
         if even := [parts for parts in found if _is_even(np.bincount(parts, minlength=count))]:
-            return min(even, key=lambda parts: _effort(parts[ends], count))
+            return min(even, key=lambda parts: _communication_cost(parts[ends], count))
     links.data[:] = 1
     return partition.split_graph(links, count).astype(np.intp)
 
@@ -107,8 +107,11 @@ def _is_even(sizes: Index) -> bool:
     return bool(sizes.min() >= max(_LEAST_SHARE * sizes.mean() - 1, 1))
 
 
-def _effort(ends: Index, count: int) -> tuple[float, float, int]:
-    """Rounds grow with the radius and diameter of the areas' graph, and messages with the ties."""
+def _communication_cost(ends: Index, count: int) -> tuple[float, float, int]:
+    """Return the radius and diameter of the areas' graph, and the number of tie lines.
+
+    The communication rounds grow with the first two, and the messages with the third.
+    """
     ties = ends[ends[:, 0] != ends[:, 1]]
     if count > _MOST_MEASURED:
         return 0.0, 0.0, len(ties)
@@ -139,7 +142,7 @@ def _is_blank(area: Any) -> bool:
 
 
 def _as_given(case: Case, island: Index, given: Any) -> tuple[list[Hashable], Index]:
-    """The labels in order, and each bus's place among them."""
+    """Return the sorted labels of the user's areas, and each bus's index into them."""
     with naming("areas"):
         positions = BusNames(case).positions([as_number_or_name(bus) for bus, _ in given.items()])
     of_number: dict[int, Hashable] = {}
@@ -168,11 +171,11 @@ def _as_given(case: Case, island: Index, given: Any) -> tuple[list[Hashable], In
     return labels, area
 
 
-def _holders(case: Case, area: Index, wires: Index) -> Index:
-    """The area that holds each branch's flow.
+def _flow_owners(case: Case, area: Index, wires: Index) -> Index:
+    """Return the area that owns each branch's flow variable.
 
-    The balance at a tie's other end becomes a shared row. So that end is the bus with more ties,
-    where one row serves them all.
+    A tie line belongs to the area at one end, and the balance at its other end becomes a shared
+    constraint. That other end is the bus with more tie lines, where one constraint serves them all.
     """
     ties = wires[area[wires[:, 0]] != area[wires[:, 1]]]
     count = np.bincount(ties.ravel(), minlength=len(area))

@@ -1,4 +1,4 @@
-"""The outages that a secure dispatch has to survive."""
+"""The outages that an N-1 secure dispatch has to survive."""
 
 from __future__ import annotations
 
@@ -17,19 +17,19 @@ from pyomo_dana.linalg.arrays import Index, Mask
 
 @dataclass(frozen=True)
 class Outages:
-    """Each outage opens one branch, or two.
+    """The contingencies of a study. Each outage opens one branch, or two.
 
-    A three-winding transformer goes out by two windings, which leaves the third with no flow.
+    The outage of a three-winding transformer opens two windings, so the third carries no flow.
     """
 
     names: Sequence[str]
-    opened: Index  # two branches an outage; the same one twice where it opens only one
-    skipped: Sequence[str]  # they would split an island
+    opened: Index  # two branches per outage; the same one twice if the outage opens only one
+    skipped: Sequence[str]  # the outages that are not studied, as they would split an island
     notes: Sequence[str]
 
 
 def find_outages(case: Case, live: Mask, wanted: Any) -> Outages:
-    """The outages that the keyword ``contingencies`` names."""
+    """Return the outages that the keyword ``contingencies`` names."""
     branches = case.branches
     rows_of: dict[str, list[int]] = {key: [] for key in branches.keys}
     for row in np.flatnonzero(live).tolist():
@@ -61,7 +61,10 @@ def find_outages(case: Case, live: Mask, wanted: Any) -> Outages:
 
 
 def _splits(case: Case, live: Mask, rows: list[int]) -> bool:
-    """Whether a transformer's buses fall apart without it. Its last winding keeps the star."""
+    """Return whether the outage of a three-winding transformer disconnects its buses.
+
+    Its last winding stays closed, so that the star point does not count as an island.
+    """
     rest = live.copy()
     rest[rows[:-1]] = False
     piece = components(adjacency(case, rest))

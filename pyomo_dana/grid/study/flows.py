@@ -11,15 +11,18 @@ from pyomo_dana.grid.data.power_flow import DcPowerFlow
 from pyomo_dana.grid.study.study import Study
 from pyomo_dana.linalg.arrays import Array
 
-AT_LIMIT = 1e-6  # a branch this near its limit, relatively, is at its limit
+AT_LIMIT = 1e-6  # the relative tolerance within which a flow is at its limit, and not over it
 
 
 @dataclass(frozen=True)
 class Flow:
-    """A row a period. Angles are NaN without a supply, and flows where nothing decides them."""
+    """The angles and flows of a DC power flow, with one row per period.
 
-    angle: Array  # radians, of each bus
-    power: Array  # MW, of each branch, from source to target
+    An angle is NaN at a bus with no supply, and a flow is NaN where it is not unique.
+    """
+
+    angle: Array  # the voltage angle of each bus, in radians
+    power: Array  # the MW on each branch, from source to target
 
 
 @dataclass(frozen=True)
@@ -33,17 +36,17 @@ class Overload:
 
 
 def idle_power(unit: Unit) -> float:
-    """The flow of a DC line that the dispatch leaves open: its set point, within its limits."""
+    """Return the flow of a DC line that is not dispatched: its set point, within its limits."""
     return min(max(unit.link.set_point if unit.link else 0.0, unit.lower), unit.upper)
 
 
 def power_flow_of(study: Study) -> DcPowerFlow:
-    """Raises FlowError if the flows are not determined."""
+    """Factorise the study's DC power flow. Raise FlowError if the flows are not determined."""
     return DcPowerFlow(study.case, study.live, study.island >= 0, study.references[0])
 
 
 def dc_flow(study: Study, injection: Array) -> Flow:
-    """The flow when each bus feeds in ``injection``, which has a row a period."""
+    """Return the DC power flow for the buses' ``injection``, which has one row per period."""
     circuit = power_flow_of(study)
     angle, power = circuit.solve(injection, np.where(study.live, study.case.branches.shift, 0))
     power[:, circuit.looped] = np.nan
@@ -51,7 +54,7 @@ def dc_flow(study: Study, injection: Array) -> Flow:
 
 
 def injections(study: Study, output: Array, shed: Array) -> Array:
-    """The MW that each bus feeds into the branches, a row a period."""
+    """Return the net injection of each bus in MW, with one row per period."""
     fed = shed - study.bus_demand()
     planned = [(unit, idle_power(unit)) for unit in study.idle]
     for unit, power in [*zip(study.case.units, output.T, strict=True), *planned]:
@@ -61,7 +64,7 @@ def injections(study: Study, output: Array, shed: Array) -> Array:
 
 
 def overloads(study: Study, flow: Flow, limit: Array) -> list[Overload]:
-    """The branches over ``limit``, the worst first."""
+    """Return the branches whose flow exceeds ``limit``, the worst first."""
     size = np.nan_to_num(abs(flow.power))
     peak, period = size.max(axis=0), size.argmax(axis=0)
     loading = peak / limit

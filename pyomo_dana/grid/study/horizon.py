@@ -30,17 +30,18 @@ MAX_BUS_PERIODS = 50_000_000
 class Horizon:
     """The periods of a dispatch. A single dispatch is one hour with no labels."""
 
-    loads: Array  # MW, a row a period and a column a load
+    loads: Array  # MW, with one row per period and one column per load
     periods: pd.Index | None = None
     hours: float = 1.0
-    limits: Mapping[str, tuple[Array, Array]] = field(default_factory=dict)  # by period
+    # The minimum and maximum MW in each period, for the units that the profile names.
+    limits: Mapping[str, tuple[Array, Array]] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()  # how the profile was read
 
     def __len__(self) -> int:
         return len(self.loads)
 
     def bounds(self, unit: Unit, period: int) -> tuple[float, float]:
-        """The limits of ``unit`` in a period."""
+        """Return the minimum and maximum output of ``unit`` in a period."""
         if unit.key not in self.limits:
             return unit.lower, unit.upper
         lower, upper = self.limits[unit.key]
@@ -67,7 +68,7 @@ def horizon_of(case: Case, profile: Profile) -> Horizon:
 
 
 def with_ramps(case: Case, ramp: Ramps) -> Case:
-    """``case`` with one ramp limit on every generator, or with limits by unit."""
+    """Return ``case`` with one ramp limit on every generator, or with limits by unit."""
     names = Names.of_units(case)
     if isinstance(ramp, Mapping | pd.Series):
         given = dict(ramp.items())
@@ -94,12 +95,12 @@ def _rate(unit: Unit, rate: RampRate) -> float:
         return float(rate)
     except (TypeError, ValueError):
         raise InputError(
-            f"A ramp limit is MW an hour, or a share of the maximum like '20%', not {rate!r:.40}."
+            f"A ramp limit is MW per hour, or a share of the maximum like '20%', not {rate!r:.40}."
         ) from None
 
 
 def _loads(case: Case, profile: Profile) -> Array:
-    """Elements with a column of their own follow it; the other loads move together."""
+    """Return each load's MW by period. Loads without a column of their own are scaled together."""
     loads = case.loads
     power = np.tile(loads.power, (len(profile.periods), 1))
     together = loads.varies.copy()
@@ -116,14 +117,18 @@ def _loads(case: Case, profile: Profile) -> Array:
 
 
 def shares(power: Array) -> Array:
-    """Each load's part of the total."""
+    """Return each load's share of the total."""
     if not power.sum() > 0:
         raise InputError("The case has no load to spread the demand over.")
     return power / power.sum()
 
 
 def _available(unit: Unit, power: Array) -> tuple[Array, Array]:
-    """A profile gives a unit's maximum: of output, or of consumption for a pure load."""
+    """Return a unit's limits by period, from the ``power`` in its column of the profile.
+
+    That is its maximum output, or its maximum consumption if it only consumes. A unit whose output
+    is fixed follows the column exactly.
+    """
     if unit.link is not None:
         raise InputError(f"A profile cannot set {unit.key}. Remove that column.")
     if unit.lower == unit.upper:

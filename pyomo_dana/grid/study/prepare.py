@@ -73,7 +73,7 @@ def prepare(case: Case, scenario: Scenario) -> Study:
 
 
 def _rating_notes(case: Case, rules: Rules) -> list[str]:
-    """A negative rating is an error where ratings are enforced, and a warning elsewhere."""
+    """Refuse negative ratings if ratings are enforced, and otherwise return a warning."""
     if not case.bad_ratings:
         return []
     text = f"A rating cannot be negative, but {listed(case.bad_ratings)}."
@@ -83,7 +83,7 @@ def _rating_notes(case: Case, rules: Rules) -> list[str]:
 
 
 def _with_network(study: Study, scenario: Scenario) -> Study:
-    """``study`` with its areas and outages."""
+    """Check the branch data, and return ``study`` with its areas and outages."""
     case, branches = study.case, study.case.branches
     needed = {"reactance": branches.reactance + branches.shift}
     if study.rules.losses:
@@ -118,7 +118,7 @@ def _from_table(source: TableSource, read: Callable[[Any], T]) -> T:
 
 
 def _with_demand(case: Case, scenario: Scenario) -> Case:
-    """``case`` with its loads scaled to the demand. A table of units gets its one load here."""
+    """Return ``case`` with its loads scaled to the demand. A table of units gains one load."""
     loads = case.loads
     if not case.has_network and not loads.keys:
         loads = Loads.of(["demand"], np.zeros(1, np.intp), np.ones(1), "load")
@@ -188,6 +188,7 @@ def _islands(
 
 
 def _is_idle(unit: Unit, island: Index) -> bool:
+    """Return whether ``unit`` is a DC line that changes neither a balance nor the cost."""
     link = unit.link
     if link is None:
         return False

@@ -25,8 +25,8 @@ class Study:
 
     case: Case
     horizon: Horizon
-    island: Index  # of each bus; -1 where there is no supply
-    links: list[tuple[str, str]] | None  # between units, where they are the agents
+    island: Index  # the island of each bus; -1 where there is no supply
+    links: list[tuple[str, str]] | None  # the communication links, if the agents are units
     idle: list[Unit]  # DC lines whose flow changes neither a balance nor the cost
     rules: Rules = field(default_factory=Rules)
     areas: Areas | None = None  # the agents of a network problem
@@ -34,12 +34,12 @@ class Study:
 
     @property
     def islands(self) -> int:
-        """How many balances each period has."""
+        """The number of islands that have a supply."""
         return int(self.island.max()) + 1
 
     @cached_property
     def graph(self) -> nx.Graph | None:
-        """The units and their links; None where all may talk, or the agents are areas."""
+        """The units' communication graph; None if no links restrict it or the agents are areas."""
         if self.links is None:
             return None
         graph = nx.Graph()
@@ -54,7 +54,7 @@ class Study:
 
     @cached_property
     def references(self) -> tuple[Index, Array]:
-        """Each island's first slack bus and its angle, or else the bus of its first unit."""
+        """Each island's reference bus and its angle: the first slack, or the first unit's bus."""
         reference, angle = np.zeros(self.islands, np.intp), np.zeros(self.islands)
         fed = [(bus, 0.0) for unit in [*self.case.units, *self.idle] for bus, _ in unit.taps]
         island = self.island.tolist()
@@ -72,7 +72,7 @@ class Study:
         return held
 
     def bus_demand(self) -> Array:
-        """The fixed MW of each bus, a row a period."""
+        """Return each bus's fixed demand in MW, with one row per period."""
         demand = self._by_bus(self.horizon.loads)
         for unit in [*self.case.units, *self.idle]:
             if unit.link:
@@ -80,23 +80,23 @@ class Study:
         return demand * (self.island >= 0)
 
     def island_demand(self) -> Array:
-        """The fixed MW of each island, a row a period."""
+        """Return each island's fixed demand in MW, with one row per period."""
         return self.by_island(self.bus_demand())
 
     def total_demand(self) -> Array:
-        """The fixed MW that is either served or shed, by period."""
+        """Return each period's fixed demand in MW, whether it is served or shed."""
         return self.island_demand().sum(axis=1) + self.stranded().sum(axis=1)
 
     def by_island(self, values: Array) -> Array:
-        """Sums over each island's buses, a row a period."""
+        """Sum ``values``, which has one column per bus, over each island."""
         return sum_by(self.island + 1, values, self.islands + 1)[:, 1:]
 
     def sheddable_loads(self) -> Array:
-        """The MW that each fixed element may shed: all that it draws, unless it is a shunt."""
+        """Return the MW that each fixed load may shed: all that it draws, unless it is a shunt."""
         return self._consumption() * (self.island[self.case.loads.bus] >= 0)
 
     def stranded(self) -> Array:
-        """The MW that is shed at each bus because no generator reaches it, a row a period."""
+        """Return the MW that is shed at each bus that no generator reaches, by period."""
         if self.rules.shed_price is None:
             return np.zeros((len(self.horizon), len(self.island)))
         return self._by_bus(self._consumption()) * (self.island < 0)
@@ -105,16 +105,16 @@ class Study:
         return self.horizon.loads.clip(0) * (self.case.loads.kind != "shunt")
 
     def sheddable(self) -> Array:
-        """The MW that each bus may shed, a row a period."""
+        """Return the MW that each bus may shed, with one row per period."""
         return self._by_bus(self.sheddable_loads())
 
     def when(self, period: int) -> str:
-        """For a message: `` in period 3``, or nothing without a horizon."""
+        """Return `` in period 3`` for a message, or an empty string if there is no horizon."""
         periods = self.horizon.periods
         return "" if periods is None else f" in period {periods[period]}"
 
     def window(self, periods: slice) -> Study:
-        """The same study over some of its periods."""
+        """Return the same study over some of its periods."""
         horizon = self.horizon
         assert horizon.periods is not None
         limits = {key: (low[periods], high[periods]) for key, (low, high) in horizon.limits.items()}
