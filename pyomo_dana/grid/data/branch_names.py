@@ -13,14 +13,14 @@ from pyomo_dana.grid.data.names import EXACT_NAME, BusNames, Names
 Label = int | str
 
 MATPOWER_TABLE = "branch"
-NAME = "name"  # in place of a table, where numbers can only be names
-# The tables in which a bare number is looked up. As for "all", switches are left out.
+NAME = "name"  # given in place of a table, it says that numbers are the branches' names
+# The tables in which a bare number is looked up. Switches are left out, as in contingencies="all".
 _NUMBERED = (MATPOWER_TABLE, "line", "trafo", "trafo3w", "impedance")
 TABLES = (*_NUMBERED, "switch")
 
 
 class BranchNames(Names):
-    """The branches of a case, in service or not. ``unknown`` collects what was not found."""
+    """Looks up a case's branches, in service or not. ``unknown`` collects the failed labels."""
 
     def __init__(self, case: Case) -> None:
         branches = case.branches
@@ -35,7 +35,10 @@ class BranchNames(Names):
             self.tables[table][number] = key
 
     def resolve(self, labels: Sequence[Label], table: str = "") -> list[str | None]:
-        """The key of each label. Numbers are rows of ``table``, or of the only one that fits."""
+        """Return the key of each label, or None for one that is unknown.
+
+        Numbers refer to ``table``, or by default to the only table that has them all.
+        """
         numbers = [label for label in labels if isinstance(label, int)]
         by_number = self._numbered(numbers, table) if numbers else {}
         keys = [by_number[n] if isinstance(n, int) else self.find(n) for n in labels]
@@ -45,7 +48,7 @@ class BranchNames(Names):
         return keys
 
     def between(self, ends: Sequence[tuple[Label, Label]]) -> list[str | None]:
-        """The key of the one branch that joins each pair of buses."""
+        """Return the key of the one branch that joins each pair of buses, or None if none does."""
         places = self.buses.positions([bus for pair in ends for bus in pair])
         keys: list[str | None] = []
         for (a, b), *pair in zip(ends, places[::2], places[1::2], strict=True):
@@ -60,7 +63,7 @@ class BranchNames(Names):
         return keys
 
     def joining(self, a: Label, b: Label) -> list[str]:
-        """The branches between two buses; none if a bus is not known."""
+        """Return the keys of the branches between two buses; none if a bus is unknown."""
         try:
             return self._by_ends.get(frozenset(self.buses.positions([a, b])), [])
         except InputError:
@@ -68,7 +71,7 @@ class BranchNames(Names):
 
     @cached_property
     def buses(self) -> BusNames:
-        """The buses at the branches' ends."""
+        """The lookup of the case's buses."""
         return BusNames(self.case)
 
     @cached_property
@@ -80,7 +83,7 @@ class BranchNames(Names):
         return found
 
     def _numbered(self, numbers: list[int], table: str) -> dict[int, str | None]:
-        """All numbers of one list are read in the same way, and only if just one way fits them."""
+        """Return the key for each number. All are read in one way, which must be unambiguous."""
         readings = {
             name: [self.tables[name].get(str(n)) for n in numbers]
             for name in TABLES
@@ -94,7 +97,7 @@ class BranchNames(Names):
             and is_row
             and (all(readings[MATPOWER_TABLE]) or not all(named))
         ):
-            table = MATPOWER_TABLE  # there a number is a key, and wins
+            table = MATPOWER_TABLE  # in a MATPOWER case, a row number takes precedence over a name
         elif table in ("", MATPOWER_TABLE):
             readings = {name: readings[name] for name in (*_NUMBERED, NAME) if name in readings}
             table = _only_fit(readings, numbers)
@@ -104,7 +107,7 @@ class BranchNames(Names):
 
 
 def _only_fit(readings: dict[str, list[str | None]], numbers: list[int]) -> str:
-    """The reading that finds every number; if none does, the one that finds the most."""
+    """Return the table that has every number, or else the one that has the most."""
     whole = {name: keys for name, keys in readings.items() if all(keys)}
     if len({tuple(keys) for keys in whole.values()}) > 1 and MATPOWER_TABLE not in whole:
         ways = (f"{'names' if name == NAME else f'indices of net.{name}'}" for name in whole)

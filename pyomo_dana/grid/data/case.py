@@ -42,14 +42,14 @@ class Storage:
 
 @dataclass(frozen=True)
 class Unit:
-    """One decision: the MW fed into ``bus``, or for a DC line the MW taken from it."""
+    """A dispatchable element. Its power is the MW fed into ``bus``, or for a DC line taken out."""
 
     key: str
     bus: int
     lower: float
     upper: float
     cost: Cost = field(default_factory=Cost)
-    ramp: float = math.inf  # MW an hour
+    ramp: float = math.inf  # MW per hour
     storage: Storage | None = None
     link: Link | None = None
 
@@ -69,7 +69,7 @@ class Unit:
 
     @property
     def taps(self) -> tuple[tuple[int, float], ...]:
-        """Each bus that the unit feeds, with the MW it gets for one MW of the unit."""
+        """Each bus that the unit feeds, with the MW injected there per MW of the unit's power."""
         if self.link is None:
             return ((self.bus, 1.0),)
         return (self.bus, -1.0), (self.link.bus, self.link.gain)
@@ -91,7 +91,7 @@ class Loads:
 
     @classmethod
     def of(cls, keys: Sequence[str], bus: Index, power: Array, kind: str) -> Loads:
-        """Loads of one kind, checked."""
+        """Return loads of one kind, after checking that their powers are finite."""
         if not np.isfinite(power).all():
             bad = listed(compress(keys, ~np.isfinite(power)))
             raise InputError(f"The power of {bad} is not a finite number. Give it a value.")
@@ -99,7 +99,7 @@ class Loads:
 
     @classmethod
     def join(cls, parts: Sequence[Loads]) -> Loads:
-        """All of ``parts``, in order."""
+        """Concatenate ``parts``."""
         return cls(
             [key for part in parts for key in part.keys],
             np.concatenate([np.empty(0, np.intp), *(part.bus for part in parts)]),
@@ -119,20 +119,20 @@ class Branches:
     source: Index
     target: Index
     closed: Mask
-    reactance: Array  # radians a MW; 0 gives both buses one angle
-    resistance: Array  # MW lost for each MW² of flow
+    reactance: Array  # radians per MW; 0 gives both buses one angle
+    resistance: Array  # MW lost per MW² of flow
     shift: Array  # radians
-    limit: Array  # MW that an optimal power flow keeps to
-    emergency: Array  # the same, after an outage
-    checked: Array  # MW above which a flow that nothing limits is reported
-    least_angle: Array  # radians, source less target
+    limit: Array  # the rating in MW that an optimal power flow enforces
+    emergency: Array  # the rating in MW that applies after an outage
+    checked: Array  # the MW above which a flow is reported, where no rating is enforced
+    least_angle: Array  # the limits on the source's angle minus the target's, in radians
     most_angle: Array
-    circuits: Index  # equal circuits in parallel, of which an outage takes one
+    circuits: Index  # the number of identical parallel circuits, of which an outage opens one
     kind: NDArray[np.str_]  # "branch" in a MATPOWER case, and otherwise pandapower's table
 
     @classmethod
     def join(cls, parts: Sequence[Branches]) -> Branches:
-        """All of ``parts``, in order."""
+        """Concatenate ``parts``."""
         kinds = dict.fromkeys(("source", "target", "circuits"), "intp") | {
             "closed": "?",
             "kind": "U",
@@ -145,7 +145,7 @@ class Branches:
 
     @cached_property
     def names(self) -> Sequence[str]:
-        """The keys made distinct: ``trafo3w 0 hv`` for a winding."""
+        """A distinct label for each branch: its key, or ``trafo3w 0 hv`` for a winding."""
         if len(set(self.keys)) == len(self.keys):
             return self.keys
         sides = {key: iter(SIDES) for key in compress(self.keys, self.kind == "trafo3w")}
@@ -162,42 +162,42 @@ class Case:
     buses: Sequence[int] = (0,)  # the user's number of each bus; -1 for a star point
     branches: Branches = field(default_factory=lambda: Branches.join([]))
     slacks: Mapping[int, float] = field(default_factory=dict)  # bus: angle in radians
-    notes: Sequence[str] = ()  # what was left out, for the user
+    notes: Sequence[str] = ()  # warnings for the user, such as what was left out
     zones: Sequence[Hashable] = ()  # the file's own area of each bus; None or NaN for a blank
-    # MATPOWER holds the angle of every slack, and pandapower only that of an island's first.
+    # MATPOWER fixes the angle of every slack, and pandapower only that of an island's first.
     holds_every_slack: bool = False
     # Only a map needs coordinates, so they are parsed when asked for.
     locate: Callable[[], Array] | None = None
-    names: Mapping[str, str] = field(default_factory=dict)  # the user's own, by key
+    names: Mapping[str, str] = field(default_factory=dict)  # the user's own names, by key
     absent: Mapping[str, str] = field(default_factory=dict)  # why a unit or a load is left out
     bad_ratings: Sequence[str] = ()  # such as "line 3 has max_i_ka -1"
 
     @property
     def has_network(self) -> bool:
-        """Whether the case has wires to follow."""
+        """Whether the case has more than one bus."""
         return len(self.buses) > 1
 
     def label(self, key: str) -> str:
-        """The key with the user's name beside it, unless that is a bare number, which confuses."""
+        """Return ``key`` with the user's name for it, unless that name is a bare number."""
         name = self.names.get(key, key)
         return key if name.isdecimal() or name.lower() == key.lower() else f"{key} ({name})"
 
     def bus_label(self, bus: int) -> str:
-        """``label`` for the bus at this position."""
+        """Return the ``label`` of the bus at this position."""
         return self.label(f"bus {self.buses[bus]}")
 
     def branch_label(self, branch: int) -> str:
-        """``label`` for the branch or winding at this position."""
+        """Return the ``label`` of the branch or winding at this position."""
         return self.label(self.branches.names[branch])
 
     def coordinates(self) -> Array:
-        """The x and y of each bus; NaN where they are not known."""
+        """Return the x and y of each bus; NaN where they are not known."""
         known = self.locate() if self.locate else np.empty((0, 2))
         return np.vstack([known, np.full((len(self.buses) - len(known), 2), np.nan)])
 
     @cached_property
     def bus_labels(self) -> Sequence[int | str]:
-        """The user's number of each bus. A star point goes by its transformer."""
+        """The user's number of each bus. A star point is named after its transformer."""
         labels: list[int | str] = list(self.buses)
         for k in np.flatnonzero(self.branches.kind == "trafo3w").tolist():
             if labels[target := self.branches.target[k]] == -1:

@@ -1,4 +1,4 @@
-"""A unit's cost for an hour: a polynomial, or a convex piecewise linear curve."""
+"""A unit's cost per hour: a polynomial, or a convex piecewise linear curve."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ from numpy.polynomial import Polynomial
 
 from pyomo_dana.errors import InputError
 
-# Files print their points to a few digits, which can dent a straight stretch of a curve.
+# The relative nonconvexity that is tolerated. Files round their points to a few digits, which can
+# make a straight part of a curve slightly concave.
 ROUNDING = 1e-7
 
 Point = tuple[float, float]
@@ -20,7 +21,7 @@ Point = tuple[float, float]
 
 @dataclass(frozen=True)
 class Cost:
-    """A polynomial, plus the greatest of ``lines`` if there are any."""
+    """A cost per hour: a polynomial in the MW, plus the maximum of ``lines`` if there are any."""
 
     c2: float = 0.0
     c1: float = 0.0
@@ -29,18 +30,18 @@ class Cost:
     higher: tuple[float, ...] = ()  # the coefficients of p**3, p**4, ...
 
     def __call__(self, power: float) -> float:
-        """The cost of an hour at ``power``."""
+        """Return the cost per hour at ``power``."""
         curve = max((slope * power + intercept for slope, intercept in self.lines), default=0.0)
         higher = sum(c * power**degree for degree, c in enumerate(self.higher, 3))
         return (self.c2 * power + self.c1) * power + self.c0 + curve + higher
 
     @property
     def breakpoints(self) -> list[float]:
-        """The MW at which each of ``lines`` gives way to the next."""
+        """The MW at which each of ``lines`` meets the next."""
         return [(b0 - b1) / (s1 - s0) for (s0, b0), (s1, b1) in pairwise(self.lines)]
 
     def slope(self, power: float, price: float) -> float:
-        """The marginal cost at ``power``; at a corner, the value that is nearest to ``price``."""
+        """Return the marginal cost at ``power``; at a breakpoint, the one nearest to ``price``."""
         smooth = enumerate((self.c1, self.c2, *self.higher), 1)
         slope = sum(degree * c * power ** (degree - 1) for degree, c in smooth)
         reach = 1e-6 * (abs(power) + 1)
@@ -51,14 +52,14 @@ class Cost:
         return min(max(price, slope + below), slope + above)
 
     def mirrored(self) -> Cost:
-        """The same cost as a function of ``-p``."""
+        """Return the same cost as a function of ``-p``."""
         lines = tuple((-slope, intercept) for slope, intercept in reversed(self.lines))
         higher = tuple(c * (-1) ** degree for degree, c in enumerate(self.higher, 3))
         return Cost(self.c2, -self.c1, self.c0, lines, higher)
 
 
 def piecewise(key: str, points: Sequence[Point], lower: float, upper: float) -> Cost:
-    """The curve through ``points`` (MW, cost), extended at both ends.
+    """Return the piecewise linear cost through ``points`` (MW, cost), extended at both ends.
 
     It has to be convex only between the unit's limits.
     """
@@ -98,7 +99,7 @@ def _slope(a: Point, b: Point) -> float:
 
 
 def _convex_hull(key: str, points: Sequence[Point]) -> list[Point]:
-    """The corners of the curve; a point above the chord of its neighbours is an error."""
+    """Return the curve's vertices. A point above the chord of its neighbours is an error."""
     slack = ROUNDING * max(abs(y) for _, y in points)
     hull: list[Point] = []
     for point in points:

@@ -14,17 +14,20 @@ from typing import NamedTuple
 from pyomo_dana.errors import InputError, listed, suggest_element
 from pyomo_dana.grid.data.case import Case
 
-MOST_UNKNOWN = 30  # names in one message
-_LONGEST = 200  # characters of a name that count
+MOST_UNKNOWN = 30  # the most names that one message lists
+_LONGEST = 200  # only this many characters of a name are compared
 
 
 def exact(text: str) -> str:
-    """The text with its white space folded."""
+    """Return the text in Unicode's normal form, with its white space collapsed."""
     return " ".join(unicodedata.normalize("NFC", text[:_LONGEST]).split())
 
 
 def loose(text: str) -> str:
-    """Letters and digits in lower case. Numbers stay apart, for ``PV 1-1`` is not ``PV 11``."""
+    """Return only the letters and digits, in lower case.
+
+    Adjacent numbers stay apart, because ``PV 1-1`` is not ``PV 11``.
+    """
     plain = unicodedata.normalize("NFKC", text[:_LONGEST]).lower()
     return re.sub(r"(?<!\d) | (?!\d)", "", re.sub(r"[\W_]+", " ", plain))
 
@@ -42,7 +45,7 @@ class Match(NamedTuple):
 
 
 EXACT_KEY, EXACT_NAME = Match(False, exact, exact), Match(True, exact, exact)
-# In the order in which they are tried. A key wins over a name that is spelt as closely.
+# The comparisons in the order in which they are tried. At equal strictness, keys precede names.
 MATCHES = (
     EXACT_KEY,
     EXACT_NAME,
@@ -60,7 +63,7 @@ class Names:
         absent: Mapping[str, str] | None = None,
         aliases: Mapping[str, str] | None = None,
     ) -> None:
-        """``absent`` says why an element cannot be used, and ``aliases`` are further keys."""
+        """Index ``keys`` and their ``aliases``. ``absent`` says why an element is unusable."""
         self.case, self.keys = case, list(dict.fromkeys(keys))
         self.absent = case.absent if absent is None else absent
         self.notes: list[str] = []
@@ -71,29 +74,29 @@ class Names:
 
     @classmethod
     def of_units(cls, case: Case) -> Names:
-        """The units that are dispatched, each spelt exactly."""
+        """Return a lookup of the dispatched units, which accepts only exact keys and names."""
         names = cls(case, (unit.key for unit in case.units))
         names._matches = EXACT_KEY, EXACT_NAME
         return names
 
     def fitting(self, text: str, match: Match) -> list[str]:
-        """The keys of the elements that fit ``text`` in this way, absent ones included."""
+        """Return the keys of the elements that fit ``text`` under ``match``, even absent ones."""
         spelt = match.of_text(text)
-        # Loosening drops signs and points, which would make the name 1 fit -1.
+        # A loose match drops signs and decimal points, so the name 1 would fit the text -1.
         if not spelt or (match.by_name and match.of_text is loose and spelt.isdecimal()):
             return []
         return self._index(match).get(spelt, [])
 
     def candidates(self, text: str) -> list[str]:
-        """The keys of the elements that fit ``text`` best."""
+        """Return the keys of the elements that fit ``text`` best."""
         return next(filter(None, (self.fitting(text, match) for match in self._matches)), [])
 
     def find(self, text: str) -> str | None:
-        """The key of the one element that ``text`` refers to, or None if none can be used."""
+        """Return the key of the element that ``text`` refers to, or None if none is usable."""
         return self.choose(text, self.candidates(text))
 
     def choose(self, text: str, found: Sequence[str]) -> str | None:
-        """The only one of ``found``, unless it is absent. Several are an error."""
+        """Return the only key in ``found``, or None if none is usable. Several are an error."""
         if len(found) > 1:
             raise InputError(
                 f"{text!r:.80} fits {listed(map(repr, found))}. Use one of these keys, or give "
@@ -105,7 +108,7 @@ class Names:
             ways = (match for match in self._matches if match.by_name == by_name)
             others = next(filter(None, (self.fitting(text, match) for match in ways)), found)
             if found[0] not in others and by_name not in self._warned:
-                self._warned.add(by_name)  # one example tells of a whole list that is named so
+                self._warned.add(by_name)  # one warning is enough for a whole list of such names
                 how, other = (
                     ("key", "the name of") if by_name else ("name of", "spelt like the key")
                 )
@@ -116,7 +119,7 @@ class Names:
         return found[0]
 
     def require(self, texts: Sequence[str], noun: str, lines: Sequence[int] = ()) -> list[str]:
-        """The key for each text, which stand on these ``lines`` if they come from a table."""
+        """Return the key for each text, or raise. ``lines`` are the texts' lines in a table."""
         found = {text: self.find(text) for text in dict.fromkeys(texts)}
         at = sorted({line for line, text in zip(lines, texts, strict=False) if not found[text]})
         where = f"line{'s' * (len(at) > 1)} {listed(at)}: " if at else ""
@@ -135,14 +138,14 @@ class Names:
         return f"no {noun}{state} is named {listed((f'{t!r:.80}' for t in unknown), MOST_UNKNOWN)}"
 
     def hint(self, text: str) -> str:
-        """A sentence on why that element cannot be used or on how it is spelt; empty if none."""
+        """Return a sentence on why an element is unusable or how it is spelt; empty if none."""
         if found := self.candidates(text):
             key = found[0]
             return f" {self.case.label(key)} is {self.absent[key]}." if key in self.absent else ""
         return suggest_element(text, self.spellings())
 
     def spellings(self) -> list[str]:
-        """Every key and name of the elements that can be used."""
+        """Return every key and name of the elements that can be used."""
         names = self.case.names
         return [*self.keys, *self._aliases, *(names[key] for key in self.keys if key in names)]
 
@@ -160,22 +163,22 @@ class Names:
 
 
 class BusNames(Names):
-    """The buses of a case. A whole number is a bus's own number before it is a name."""
+    """Looks up a case's buses. A whole number is tried as a bus number first, then as a name."""
 
     def __init__(self, case: Case) -> None:
         self.place = {f"bus {number}": k for k, number in enumerate(case.buses) if number != -1}
         super().__init__(case, self.place, absent={})
 
     def is_name(self, text: str) -> bool:
-        """Whether a bus has exactly this name."""
+        """Return whether a bus has exactly this name."""
         return bool(self.fitting(text, EXACT_NAME))
 
     def named(self, texts: Sequence[str], lines: Sequence[int] = ()) -> list[int]:
-        """The position in the case of each bus, from its key or its name."""
+        """Return each bus's position in the case, from its key or its name."""
         return [self.place[key] for key in self.require(texts, "bus", lines)]
 
     def positions(self, labels: Sequence[int | str], lines: Sequence[int] = ()) -> list[int]:
-        """The position in the case of each bus, from its number, its key or its name."""
+        """Return each bus's position in the case, from its number, its key or its name."""
         numbers = [label for label in labels if isinstance(label, int)]
         keys: dict[int | str, str] = {n: f"bus {n}" for n in numbers if f"bus {n}" in self.place}
         if named := [n for n in numbers if n not in keys and self.is_name(str(n))]:
@@ -185,7 +188,7 @@ class BusNames(Names):
                         f"{named[0]} is only the name of a bus, while {number} is the number of "
                         f"one bus and the name of another. Give each bus by its number."
                     )
-        if all(label in keys for label in labels):  # spares a large grid the index of its names
+        if all(label in keys for label in labels):  # avoids indexing the names of a large grid
             return [self.place[keys[label]] for label in labels]
         return self.named([keys.get(label, str(label)) for label in labels], lines)
 

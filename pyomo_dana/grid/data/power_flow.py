@@ -1,4 +1,4 @@
-"""The grid as a linear circuit: the flows that injections and phase shifts drive."""
+"""The DC power flow: the flows and angles that injections and phase shifts cause."""
 
 from __future__ import annotations
 
@@ -13,13 +13,13 @@ from pyomo_dana.grid.data.case import Case
 from pyomo_dana.grid.data.topology import adjacency, bridges, components
 from pyomo_dana.linalg.arrays import Array, Index, Mask
 
-# Any flow may circle in a loop of branches with no reactance. They get this share of a typical
-# reactance, which settles it, and is too little to move another flow.
+# In a loop of branches with no reactance, the circulating flow is not unique. Such branches get
+# this share of the median reactance, which makes it unique and barely changes any other flow.
 _LOOP_REACTANCE = 1e-7
 
 
 class FlowError(Exception):
-    """Why the DC power flow has no solution."""
+    """The DC power flow cannot be solved. The message is a clause that says why."""
 
 
 class DcPowerFlow:
@@ -48,7 +48,10 @@ class DcPowerFlow:
         self._factors = self._factorise(case, wired, fused)
 
     def solve(self, injection: Array, shift: Array) -> tuple[Array, Array]:
-        """Angles by bus and flows by branch. Each array but ``shift`` has a row a period."""
+        """Return the buses' angles and the branches' flows.
+
+        ``injection`` and both results have one row per period. ``shift`` has one value per branch.
+        """
         right = np.tile(shift @ self.to_flow, (len(injection), 1))
         right[:, : self.angles] += injection[:, self.free]
         unknowns = self._solve(right.T)
@@ -57,7 +60,7 @@ class DcPowerFlow:
         return angle, (self.to_flow @ unknowns).T - self.susceptance * shift
 
     def shift_response(self, shifted: Index) -> Array:
-        """∂flow/∂shift: a row for every branch, and a column for each one that is ``shifted``."""
+        """Return ∂flow/∂shift, with one row per branch and one column per ``shifted`` branch."""
         response = self.to_flow @ self._solve(self.to_flow[shifted].toarray().T)
         response[shifted, np.arange(len(shifted))] -= self.susceptance[shifted]
         return response
@@ -73,7 +76,7 @@ class DcPowerFlow:
         return sparse.csr_array((values, places), shape=(len(wired), self.angles + len(own)))
 
     def _incidence(self, case: Case, used: Mask) -> tuple[Index, Index, Array]:
-        """The entries of A: a branch, the place of a free bus at its end, and ±1."""
+        """Return the incidence matrix A as triplets: the branch, its free bus's column, and ±1."""
         branch = np.tile(np.flatnonzero(used), 2)
         bus = np.append(case.branches.source[used], case.branches.target[used])
         sign, kept = np.repeat([1.0, -1.0], len(bus) // 2), self.free[bus]
@@ -98,7 +101,7 @@ class DcPowerFlow:
 
 
 def _in_loops(case: Case, fused: Mask) -> Mask:
-    """Which of the ``fused`` branches lie in a loop of such branches."""
+    """Return which of the ``fused`` (zero-reactance) branches lie in a loop of such branches."""
     looped = np.zeros(len(fused), bool)
     if fused.any():
         in_a_forest = len(case.buses) - components(adjacency(case, fused)).max() - 1

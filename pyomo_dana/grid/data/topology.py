@@ -1,4 +1,4 @@
-"""Islands, and the graph over which the units talk."""
+"""The grid's topology: islands, bridges, and the units' communication graph."""
 
 from __future__ import annotations
 
@@ -14,19 +14,19 @@ from pyomo_dana.linalg.arrays import Array, Index, Mask
 
 
 def adjacency(case: Case, used: Mask) -> sparse.csr_matrix:
-    """The buses' adjacency over the ``used`` branches, one direction of each."""
+    """Return the buses' adjacency matrix, with one entry per ``used`` branch, source to target."""
     size, branches = len(case.buses), case.branches
     ends = branches.source[used], branches.target[used]
     return sparse.csr_matrix((np.ones(len(ends[0])), ends), shape=(size, size))
 
 
 def components(wires: sparse.csr_matrix) -> Index:
-    """A label for each bus, the same for buses that ``wires`` connects."""
+    """Return the label of each bus's connected component."""
     return np.asarray(csgraph.connected_components(wires, directed=False)[1], dtype=np.intp)
 
 
 def live_branches(case: Case, island: Index) -> Mask:
-    """The closed branches of the supplied islands, but for a switch from a bus to itself."""
+    """Return the closed branches of the supplied islands, except switches from a bus to itself."""
     branches = case.branches
     void = (branches.source == branches.target) & (branches.reactance == 0)
     return branches.closed & (island[branches.source] >= 0) & ~void
@@ -40,7 +40,7 @@ def sum_by(label: Index, values: Array, count: int) -> Array:
 
 
 def bridges(source: Index, target: Index) -> Mask:
-    """Which of these branches are the only path between their ends."""
+    """Return which of these branches are the only path between their ends."""
     ends = list(
         zip(np.minimum(source, target).tolist(), np.maximum(source, target).tolist(), strict=True)
     )
@@ -50,7 +50,7 @@ def bridges(source: Index, target: Index) -> Mask:
 
 
 def nearest(wires: sparse.csr_matrix, buses: list[int]) -> Index:
-    """For each bus, the nearest of ``buses`` in hops; negative where none can be reached."""
+    """Return each bus's nearest of ``buses`` in hops; negative where none can be reached."""
     return csgraph.dijkstra(
         wires,
         directed=False,
