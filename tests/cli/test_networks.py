@@ -26,11 +26,11 @@ def test_the_summary_names_what_binds_and_the_extreme_buses(command):
     run = command("solve", CASE, "--line-limits")
     assert (run.status, run.err) == (0, "")
     assert re.search(r"branch 6 \(4-5\) +-240.000 +240.000 +62.32", run.out)
-    for part in ("17479.90", "10.0000 a MWh, at bus 5", "39.9427 a MWh, at bus 4", "14957.29"):
+    for part in ("17479.90", "10.0000 per MWh, at bus 5", "39.9427 per MWh, at bus 4", "14957.29"):
         assert part in run.out
     assert "Line limits" not in run.out
     assert (
-        "10.0000 a MWh, at every bus"
+        "10.0000 per MWh, at every bus"
         in command("solve", CASE, "--line-limits", "--demand", 300).out
     )
 
@@ -98,7 +98,7 @@ def test_no_dispatch_is_explained_and_can_be_bought(command):
 
 def test_shedding_needs_no_network(command):
     run = command("solve", CASE, "--demand", 1600, "--shed-price", 900)
-    assert "shed      70.000 MW" in run.out and "900.0000 a MWh" in run.out
+    assert "shed      70.000 MW" in run.out and "900.0000 per MWh" in run.out
 
 
 def test_the_units_cover_the_losses(command):
