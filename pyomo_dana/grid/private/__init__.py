@@ -1,1 +1,1 @@
-"""Areas that keep their own grids: one an MPI rank, joined only by their ties."""
+"""Areas that keep their grids private: one per MPI rank, joined only by their tie lines."""

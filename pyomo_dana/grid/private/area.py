@@ -1,4 +1,4 @@
-"""The optimal power flow of areas that each bring only their own grid and ties."""
+"""The DC optimal power flow of areas that each know only their own grid and tie lines."""
 
 from __future__ import annotations
 
@@ -40,9 +40,10 @@ _LEAST_SHORTFALL = 1e-4  # MW; a smaller bound may be rounding, and proves nothi
 
 @dataclass(frozen=True, eq=False)
 class AreaDispatch:
-    """The status and the cost are the whole system's, and the rest is this area's own.
+    """The result of `run_area` on one rank.
 
-    Where there is no dispatch, the numbers are NaN.
+    ``status``, ``message`` and ``cost`` describe the whole system, and ``own_cost`` and the tables
+    describe this area. If there is no dispatch, the numbers are NaN.
     """
 
     status: Status
@@ -54,7 +55,7 @@ class AreaDispatch:
     branches: pd.DataFrame = field(repr=False)  # flow_mw and shadow_price
     ties: pd.DataFrame = field(repr=False)  # as given, with the flow_mw out of this area
     solution: Solution = field(repr=False)  # with the gap, the bound and the counts
-    names: pd.Series = field(repr=False)  # the user's own, by key
+    names: pd.Series = field(repr=False)  # the user's name of each element, by key
 
 
 def run_area(
@@ -137,6 +138,7 @@ def run_area(
 def _report(
     grid: Any, ties: Any, losses: bool, options: dict[str, Any]
 ) -> tuple[tuple[AreaStudy, Options], Report]:
+    """Read this rank's input. Return its study and options, and its report for rank 0."""
     if refused := sorted(options.keys() & KEYWORDS.keys()):
         raise InputError(
             f"run_area does not take {refused[0]}. It solves one period within line limits, with "
@@ -153,7 +155,7 @@ def _report(
 
 
 def _explained(failed: Solution, shortfall: Run) -> Solution:
-    """A positive dual bound on the least shortfall proves that there is no dispatch."""
+    """Return ``failed`` as infeasible if the minimum imbalance has a positive dual bound."""
     least = shortfall.solution
     failed = replace(failed, **total_effort(failed, least))
     if not (least.solved and least.bound > _LEAST_SHORTFALL):

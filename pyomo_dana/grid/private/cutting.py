@@ -1,4 +1,4 @@
-"""Cuts a grid into the files that its areas would bring: a MATPOWER case and ties for each."""
+"""Cuts a grid into the input files of its areas: a MATPOWER case and a table of ties for each."""
 
 from __future__ import annotations
 
@@ -22,11 +22,11 @@ from pyomo_dana.grid.study.study import Study
 from pyomo_dana.linalg.arrays import Index, Mask
 
 _PQ, _PV, _REFERENCE = 1, 2, 3  # MATPOWER's bus types
-_CURVE, _POLYNOMIAL = 1, 2  # its cost models
-_FULL_TURN = 360  # degrees, which is no limit
-_LEAST_RATING = 1e-12  # MW; to MATPOWER, 0 is no limit
+_CURVE, _POLYNOMIAL = 1, 2  # MATPOWER's cost models
+_FULL_TURN = 360  # degrees; MATPOWER reads this angle limit as none
+_LEAST_RATING = 1e-12  # MW; it replaces a rating of 0, which MATPOWER reads as no limit
 
-Row = tuple[Sequence[float], str]  # the numbers, and the name in the whole grid
+Row = tuple[Sequence[float], str]  # a row's values, and its element's key in the whole grid
 
 
 def cut_case(
@@ -100,7 +100,10 @@ def _ties(study: Study, area: Index, numbers: list[int]) -> list[list[Tie]]:
 
 
 def _script(study: Study, inside: Mask, labels: list[int], name: str) -> str:
-    """The DC model alone: reactances include the taps, and each bus has one net load."""
+    """Return the text of one area's MATPOWER case.
+
+    It holds only the DC model: reactances include the tap ratios, and each bus has one net load.
+    """
     case, spare = study.case, count(max(*labels, 0) + 1)
     numbers = [label if label > 0 else next(spare) for label in labels]  # as MATPOWER needs
     rows = np.flatnonzero(inside).tolist()
@@ -154,18 +157,18 @@ def _script(study: Study, inside: Mask, labels: list[int], name: str) -> str:
 
 
 def _bus_types(study: Study, wires: Mask) -> Index:
-    """Each piece of the area gets one reference bus: the slack, or else a generator's bus."""
+    """Return the bus types, with one reference per island of an area: a slack, or a PV bus."""
     case, kinds = study.case, np.full(len(study.island), _PQ)
     kinds[[unit.bus for unit in case.units if not unit.link]] = _PV
     kinds[list(study.held_angles)] = _REFERENCE
-    by_merit = np.argsort(-kinds, kind="stable")
-    first = np.unique(components(adjacency(case, wires))[by_merit], return_index=True)[1]
-    kinds[by_merit[first]] = _REFERENCE
+    by_type = np.argsort(-kinds, kind="stable")
+    first = np.unique(components(adjacency(case, wires))[by_type], return_index=True)[1]
+    kinds[by_type[first]] = _REFERENCE
     return kinds
 
 
 def _dc_limits(unit: Unit, link: Link) -> list[float]:
-    """To MATPOWER a negative limit is one on the power at the far end."""
+    """Return a DC line's PMIN and PMAX. MATPOWER applies a negative limit at the far end."""
     limits = [p if p >= 0 else link.gain * p - link.loss for p in (unit.lower, unit.upper)]
     if any(p < 0 <= limit for p, limit in zip((unit.lower, unit.upper), limits, strict=True)):
         raise InputError(f"{unit.key} gains power in reverse, which MATPOWER cannot describe.")

@@ -1,7 +1,7 @@
-"""One area's program: its own grid, with a unit that stands for its end of each tie.
+"""One area's program: its own grid, with a unit that stands for its end of each tie line.
 
 Each end has its own copy of the tie's flow. So every bus's balance, and with it the bus's demand,
-stays inside its area, and the shared rows hold nothing but the tie's own data.
+stays inside its area, and the shared constraints hold only the tie's own data.
 """
 
 from __future__ import annotations
@@ -27,26 +27,29 @@ SHARED_ROWS = ("tie_flow", "tie_ohm")
 
 @dataclass(frozen=True)
 class AreaStudy(Study):
-    """Its last units are the ends of ``ties``, and feed in what the area imports."""
+    """The study of one area. Its last units are the ends of ``ties``, and inject its imports."""
 
     ties: Sequence[Tie] = ()
     anchored: frozenset[int] = frozenset()  # the islands that keep their fixed angles
 
     @cached_property
     def held_angles(self) -> dict[int, float]:
+        """The buses whose angle is fixed, which are only those in ``anchored`` islands."""
         held = Study(self.case, self.horizon, self.island, None, []).held_angles
         return {bus: angle for bus, angle in held.items() if self.island[bus] in self.anchored}
 
     @property
     def own_units(self) -> Sequence[Unit]:
+        """The area's real units, without the ends of its ties."""
         return self.case.units[: len(self.case.units) - len(self.ties)]
 
     @property
     def tie_buses(self) -> list[int]:
+        """The position of the bus at this area's end of each tie."""
         return [unit.bus for unit in self.case.units[len(self.own_units) :]]
 
     def joined(self, ties: Sequence[Tie], anchored: set[int]) -> AreaStudy:
-        """With the same ``ties`` in another order, and their limits."""
+        """Return the study with its ``ties`` in the agreed order, and their flow limits set."""
         ends = []
         for end, tie in zip(_ends(self.case, ties), ties, strict=True):
             least, most = tie.flow_limits()
@@ -56,7 +59,10 @@ class AreaStudy(Study):
 
 
 def prepare_area(case: Case, ties: Sequence[Tie], scenario: Scenario) -> AreaStudy:
-    """A tie counts as a supply and a slack, so a piece that has neither of its own stays in."""
+    """Prepare the study of one area.
+
+    A tie counts as a supply and as a slack, so an island that has neither of its own is kept.
+    """
     if not (case.has_network or case.slacks or case.loads.keys):
         raise InputError(f"{case.name} has no buses. Give a pandapower net or a MATPOWER case.")
     ends = _ends(case, ties)
@@ -69,7 +75,7 @@ def prepare_area(case: Case, ties: Sequence[Tie], scenario: Scenario) -> AreaStu
 
 
 def formulate_area(study: AreaStudy, rank: int) -> Formulation:
-    """The area's own laws, and its halves of the ``SHARED_ROWS``."""
+    """Build the area's own program, with its terms of the ``SHARED_ROWS``."""
     form = formulate(study)
     if study.ties:
         _add_ties(form, study, rank)
@@ -77,7 +83,7 @@ def formulate_area(study: AreaStudy, rank: int) -> Formulation:
 
 
 def formulate_shortfall(study: AreaStudy, rank: int) -> Formulation:
-    """The least MW by which the buses' balances must be missed, in either direction."""
+    """Build the program that minimises the total MW of imbalance at the buses, of either sign."""
     form = formulate_area(costless(study), rank)
     form.program.relax(form.program.rows["bus_balance"].index, 1.0)
     return form
@@ -95,7 +101,11 @@ def _ends(case: Case, ties: Sequence[Tie]) -> list[Unit]:
 
 
 def _add_ties(form: Formulation, study: AreaStudy, rank: int) -> None:
-    """The two imports cancel, and the ends find mid-line angles that differ by the shift."""
+    """Add this area's terms of the two shared constraints of each tie.
+
+    ``tie_flow`` makes the imports at the two ends sum to zero. ``tie_ohm`` makes the mid-line
+    angles, as computed from each end, differ by the phase shift.
+    """
     assert form.angle is not None
     program, ties, buses = form.program, study.ties, study.tie_buses
     imports, labels = program.variables["p"].index[:, len(study.own_units) :], range(len(ties))

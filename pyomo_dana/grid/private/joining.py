@@ -1,4 +1,4 @@
-"""What rank 0 works out from the areas' reports: the ties' order, and who holds an angle."""
+"""Rank 0 joins the areas: it orders their ties, and picks the islands that fix an angle."""
 
 from __future__ import annotations
 
@@ -20,8 +20,8 @@ class Report:
     """All that an area tells rank 0. A piece is an island of the area's own grid."""
 
     ties: list[Tie]
-    piece: list[int]  # of each tie
-    has_slack: list[bool]  # of each piece
+    piece: list[int]  # the piece that each tie starts in
+    has_slack: list[bool]  # whether each piece has a slack bus
     settings: dict[str, Any]
 
 
@@ -30,13 +30,13 @@ class Orders:
     """All that rank 0 tells an area."""
 
     placement: Placement
-    places: list[int]  # of its ties, in the order of the shared rows
-    ties: list[Tie]  # in that order, with the lower rank's digits
+    places: list[int]  # the indices into the area's own list of ties, in shared-row order
+    ties: list[Tie]  # in that order, with the values that the lower rank gave
     anchored: set[int]  # the pieces that keep their fixed angles
 
 
 def join(reports: list[Report], options: dict[str, Any]) -> list[Orders]:
-    """Each rank's orders."""
+    """Match the areas' ties, check that they connect all ranks, and return each rank's orders."""
     require_alike([report.settings for report in reports])
     pairs, size = match([report.ties for report in reports]), len(reports)
     holders = [(near.rank, far.rank) for near, far in pairs]
@@ -58,7 +58,10 @@ def join(reports: list[Report], options: dict[str, Any]) -> list[Orders]:
 
 
 def _anchored(reports: list[Report], pairs: list[tuple[End, End]]) -> list[set[int]]:
-    """One piece of each joined island: the first with a slack. More would force flows."""
+    """Return each rank's pieces that keep their fixed angles: one per island of the whole grid.
+
+    It is the first piece with a slack, if there is one. Fixing more angles would force flows.
+    """
     pieces = [(rank, k) for rank, own in enumerate(reports) for k in range(len(own.has_slack))]
     number = {piece: k for k, piece in enumerate(pieces)}
     links = [[number[rank, reports[rank].piece[place]] for rank, place in ends] for ends in pairs]

@@ -40,7 +40,7 @@ _LIKE_A_LIMIT = re.compile("rat[ei]|limit|max|capacity")
 
 
 def read_ties(given: Any) -> tuple[list[Tie], list[str]]:
-    """The ties in a file, a DataFrame or a list of mappings, and the warnings."""
+    """Return the ties in a file, a DataFrame or a list of mappings, and the warnings."""
     if isinstance(given, str | os.PathLike):
         with naming(os.fspath(given)):
             return _read(Path(given))
@@ -67,7 +67,7 @@ def _read(source: Path | pd.DataFrame) -> tuple[list[Tie], list[str]]:
 
 
 def _check_headers(sheet: Sheet) -> None:
-    """A misspelt column would leave a limit out, and a value in another unit would be misread."""
+    """Refuse missing or misspelt columns, which could drop a limit, and wrong units of measure."""
     missing = [name for name in Tie._fields if name not in sheet.columns]
     for header in (h for h in sheet.headers if h.text and not _column(h)):
         near = get_close_matches(header.text.lower(), missing, 1, _NEAR_MISS)

@@ -1,4 +1,4 @@
-"""A tie as one of its two areas describes it, and the match of the two descriptions."""
+"""A tie line as one of its two areas describes it, and the matching of the two descriptions."""
 
 from __future__ import annotations
 
@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 from pyomo_dana.errors import InputError
 
 BASE_MVA = 100.0
-_ALIKE = 1e-9  # the relative difference that printing a number may cause
+_TOLERANCE = 1e-9  # the relative difference that printing a number may cause
 
 
 class Tie(NamedTuple):
-    """From this area's ``bus`` to the neighbour's ``far_bus``. Per unit is on ``BASE_MVA``."""
+    """A tie line from this area's ``bus`` to the neighbour's ``far_bus``, in pu on ``BASE_MVA``."""
 
     neighbour: int
     bus: int
@@ -27,12 +27,12 @@ class Tie(NamedTuple):
     max_angle_degree: float = math.inf
 
     def reversed(self, rank: int) -> Tie:
-        """This tie of ``rank``, as its neighbour sees it."""
+        """Return this tie of ``rank`` as its neighbour sees it."""
         angles = (0.0 - self.shift_degree, -self.max_angle_degree, -self.min_angle_degree)
         return Tie(rank, self.far_bus, self.bus, self.x_pu, self.rating_mw, self.r_pu, *angles)
 
     def flow_limits(self) -> tuple[float, float]:
-        """The least and most MW out of ``bus``. An angle limit is a limit on the flow."""
+        """Return the least and greatest MW out of ``bus``, from the rating and angle limits."""
         angles = (self.min_angle_degree, self.max_angle_degree)
         across = [math.radians(angle - self.shift_degree) for angle in angles]
         if self.x_pu == 0:
@@ -43,21 +43,21 @@ class Tie(NamedTuple):
 
 
 class End(NamedTuple):
-    """Where a tie stands in one rank's list."""
+    """One end of a tie: a rank, and the tie's index in that rank's list."""
 
     rank: int
     place: int
 
 
 def match(ties: Sequence[Sequence[Tie]]) -> list[tuple[End, End]]:
-    """Both ends of every tie, the lower rank's first, from each rank's list."""
+    """Pair up the two ends of every tie in the ranks' lists, with the lower rank's end first."""
     between: dict[Any, tuple[list[Any], list[Any]]] = defaultdict(lambda: ([], []))
     for rank, own in enumerate(ties):
         for place, tie in enumerate(own):
             if not 0 <= tie.neighbour < len(ties) or tie.neighbour == rank:
                 raise InputError(
                     f"Rank {rank} has a tie to rank {tie.neighbour}. A neighbour is another rank, "
-                    f"from 0 to {len(ties) - 1} in this job. Start one rank an area."
+                    f"from 0 to {len(ties) - 1} in this job. Start one rank per area."
                 )
             is_second = tie.neighbour < rank
             seen = tie.reversed(rank) if is_second else tie
@@ -73,10 +73,10 @@ def match(ties: Sequence[Sequence[Tie]]) -> list[tuple[End, End]]:
             )
         for (one, near), (two, far) in zip(sorted(first), sorted(second), strict=True):
             for column, a, b in zip(Tie._fields, one, two, strict=True):
-                if not math.isclose(a, b, rel_tol=_ALIKE):
+                if not math.isclose(a, b, rel_tol=_TOLERANCE):
                     raise InputError(
                         f"The tie {where} has {column}={a:.12g} at rank {rank}, but {b:.12g} at "
-                        f"rank {other}, both as seen from bus {bus}. Make them alike."
+                        f"rank {other}, both as seen from bus {bus}. Make them equal."
                     )
             pairs.append((near, far))
     return pairs
