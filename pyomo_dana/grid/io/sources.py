@@ -1,4 +1,4 @@
-"""From a name, a path, a DataFrame of units or a PYPOWER dict to the case."""
+"""Reads a case from any source: a name, a path, a net, a DataFrame of units or a PYPOWER dict."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", "")
 
 
 def is_net(given: Any) -> bool:
-    """Whether ``given`` is a pandapower net. A PYPOWER case is a mapping too, with other tables."""
+    """Return whether ``given`` is a pandapower net, and not a PYPOWER dict or another source."""
     return isinstance(given, Mapping) and not ("branch" in given or "gencost" in given)
 
 
@@ -63,7 +63,7 @@ def read_case(source: Any) -> Case:
 
 
 def _read_frame(frame: Any) -> Case:
-    """A table of units. The index names them, unless it only counts the rows."""
+    """Read a table of units. The index names them, unless it only counts the rows."""
     if frame.index.nlevels == 1 and (frame.index.name or frame.index.dtype.kind not in "iu"):
         frame = frame.reset_index(names="", allow_duplicates=True)
         if not any(units.unit_column(Header.of(name)) == "name" for name in frame.columns):
@@ -107,7 +107,7 @@ def _read_file(path: Path) -> Case:
 
 
 def _packaged(package: str, pattern: str, wanted: bool = True) -> dict[str, Path]:
-    """The case files of an installed package, found without importing it."""
+    """Return the case files of an installed package, without importing it."""
     spec = find_spec(package) if wanted else None
     if spec is None or spec.origin is None:
         return {}
@@ -115,17 +115,17 @@ def _packaged(package: str, pattern: str, wanted: bool = True) -> dict[str, Path
 
 
 def _pandapower_networks() -> dict[str, Callable[[], Any]]:
-    """The functions of ``pandapower.networks`` that build a net from no arguments."""
+    """Return the functions of ``pandapower.networks`` that build a net from no arguments."""
     import pandapower.networks
 
     return {
         name: function
         for name, function in inspect.getmembers(pandapower.networks, inspect.isfunction)
-        if function.__module__.startswith("pandapower.networks") and _needs_nothing(function)
+        if function.__module__.startswith("pandapower.networks") and _needs_no_arguments(function)
     }
 
 
-def _needs_nothing(function: Callable[..., Any]) -> bool:
+def _needs_no_arguments(function: Callable[..., Any]) -> bool:
     try:
         inspect.signature(function).bind()
     except TypeError:

@@ -19,7 +19,7 @@ _COMPRESSED = 15  # the type of a zlib element, in the MAT-file format
 
 
 def read_mat(data: bytes) -> dict[str, np.ndarray]:
-    """The fields of the struct that has a ``bus``, or the variables if they stand alone."""
+    """Return the fields of the struct that has a ``bus``, or else the file's own variables."""
     if data.startswith(b"MATLAB 7.3"):
         raise InputError("It is a version 7.3 MAT-file. Save it again with save(..., '-v7').")
     try:

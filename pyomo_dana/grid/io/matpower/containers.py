@@ -22,7 +22,7 @@ _COSTS = ("gencost", "dclinecost")
 
 
 def fields_from_dict(case: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    """Copies of the tables and names. Whatever else is not numbers becomes an empty matrix."""
+    """Return copies of the tables and names. Other non-numeric fields become empty matrices."""
     fields = {}
     for name, value in case.items():
         if name in TEXT_FIELDS:
@@ -38,7 +38,10 @@ def fields_from_dict(case: Mapping[str, Any]) -> dict[str, np.ndarray]:
 
 
 def fields_from_sheets(sheets: Mapping[str, Rows]) -> dict[str, np.ndarray]:
-    """A sheet a table, with its columns found by their names, and ``baseMVA`` from ``info``."""
+    """Return the fields of a workbook that has one sheet per table, and ``baseMVA`` in ``info``.
+
+    The columns are found by their names.
+    """
     fields = {title: np.empty((0, 0)) for title in sheets if title != "info"}
     for row in sheets["info"]:
         texts = [text for cell in row if (text := as_text(cell))]
@@ -54,7 +57,7 @@ def fields_from_sheets(sheets: Mapping[str, Rows]) -> dict[str, np.ndarray]:
 
 
 def _names(title: str, rows: Rows) -> list[str]:
-    """The cells under the header that repeats the sheet's title."""
+    """Return the cells under the header that repeats the sheet's title."""
     for line, row in enumerate(rows):
         if title in (headers := [as_text(cell).lower() for cell in row]):
             column, filled = (
@@ -73,7 +76,7 @@ def _table(title: str, rows: Rows) -> np.ndarray:
     )
     places = {known[name]: i for name, i in sheet.columns.items()}
     if title in _COSTS and "NCOST" in sheet.columns:
-        # The names of these columns fit only the first row's cost model, so their order counts.
+        # The names of these columns fit only the first row's cost model, so read them in order.
         after = range(sheet.columns["NCOST"] + 1, len(sheet.headers))
         places |= dict(enumerate(after, columns.COST["COST"]))
     table = np.full((len(sheet.rows), max(places)), math.nan)

@@ -1,6 +1,7 @@
-"""The fields under ``mpc.dana``, in which ``cut_case`` notes what it changed for MATPOWER's sake.
+"""The fields under ``mpc.dana``, in which ``cut_case`` records what it changed to suit MATPOWER.
 
-MATPOWER passes over them. We undo the changes, so that an area is read as it is in the whole grid.
+MATPOWER ignores them. Our reader undoes the changes, so that an area is read as it is in the whole
+grid.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ SMALL_REACTANCE = 1e-6  # per unit
 
 
 def bus_numbers(fields: Mapping[str, np.ndarray], numbers: Array) -> list[int]:
-    """Each bus's number in the whole grid."""
+    """Return each bus's number in the whole grid."""
     former = dict(_noted(fields, RENUMBERED, 2).tolist())
     labels = [former.get(number, number) for number in numbers.astype(np.int64).tolist()]
     if former and len(set(labels)) < len(labels):
@@ -29,7 +30,7 @@ def bus_numbers(fields: Mapping[str, np.ndarray], numbers: Array) -> list[int]:
 
 
 def reactances(fields: Mapping[str, np.ndarray], written: Array) -> Array:
-    """Each branch's reactance in the whole grid. One that the user has changed since is kept."""
+    """Return each branch's reactance in the whole grid. A value that the user edited is kept."""
     is_noted = np.isin(np.arange(len(written)) + 1, _noted(fields, NO_REACTANCE, 1))
     return np.where(is_noted & (written == SMALL_REACTANCE), 0.0, written)
 

@@ -1,4 +1,4 @@
-"""The arithmetic that case files use on their tables. It can reach nothing but those tables."""
+"""Evaluates the MATLAB expressions in case files, with access only to the file's own variables."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from pyomo_dana.linalg.arrays import Array, Index
 
-# All the numbers that a file's statements may compute, so that no file can keep us busy.
+# The most numbers that a file's statements may compute, which bounds the time to read any file.
 MAX_WORK = 50_000_000
 
 _TOKEN = re.compile(
@@ -49,7 +49,7 @@ _FILLS = {"zeros": 0.0, "ones": 1.0}
 
 
 class UnsupportedError(Exception):
-    """Why a statement cannot be applied."""
+    """A statement cannot be applied. The message is a clause that says why."""
 
 
 @dataclass
@@ -61,7 +61,7 @@ class Workspace:
     work: int = 0
 
     def spend(self, numbers: float) -> None:
-        """Count work before it is done."""
+        """Count work before it is done, and refuse it if the total would exceed ``MAX_WORK``."""
         if not self.work + numbers <= MAX_WORK:
             raise UnsupportedError(f"the file computes more than {MAX_WORK:,} numbers")
         self.work += int(numbers)
@@ -83,20 +83,20 @@ class Parser:
         self._end: int | None = None
 
     def value(self) -> np.ndarray:
-        """The value of the whole text."""
+        """Evaluate the whole text."""
         value = self._expression()
         self._expect("")
         return value
 
     def target(self) -> tuple[np.ndarray, Index, Index]:
-        """The matrix, rows and columns of ``name(rows, columns)``, which may extend it."""
+        """Return the matrix, rows and columns of ``name(rows, columns)``, which may extend it."""
         matrix = self._variable(self._take())
         rows, columns = self._subscripts(matrix, grows=True)
         self._expect("")
         return matrix, rows, columns
 
     def text(self) -> str | None:
-        """The text, with its quotes, if that is all there is."""
+        """Return the string with its quotes if the expression is just one string, or else None."""
         return self._quoted(self._peek()) if len(self._tokens) == 3 else None
 
     def _peek(self) -> str:
@@ -112,7 +112,10 @@ class Parser:
             raise UnsupportedError(f"unexpected {found!r}" if found else "it is incomplete")
 
     def _starts_element(self) -> bool:
-        """In brackets, ``a -b`` and ``a (b)`` are two elements, while ``a - b`` is one."""
+        """Return whether the next token starts a new element of a matrix.
+
+        In brackets, ``a -b`` and ``a (b)`` are two elements, while ``a - b`` is one.
+        """
         spaced, token = self._tokens[self._at]
         tight = token == "(" or (token in ("+", "-") and not self._tokens[self._at + 1][0])
         return self._in_brackets and bool(spaced) and tight
@@ -197,7 +200,7 @@ class Parser:
         return text
 
     def _compared(self, text: str) -> np.ndarray:
-        """``==`` or ``~=``: letter by letter for single quotes, and whole for double ones."""
+        """Evaluate ``==`` or ``~=``: by character for single quotes, and whole for double ones."""
         negated = self._at > 1 and self._tokens[self._at - 2][1] in ("~", "-", "+", "*", "/")
         if negated or (symbol := self._take()) not in ("==", "~="):
             raise UnsupportedError("a text can only be compared with a text")
@@ -212,7 +215,7 @@ class Parser:
         return same if symbol == "==" else ~same
 
     def _call(self, name: str) -> np.ndarray:
-        """The functions of two arguments."""
+        """Evaluate a call to one of the functions of two arguments."""
         self._expect("(")
         compares = name.startswith("strcmp")
         first = _unquoted(self._text()) if compares else self._nested(False, self._end)
@@ -288,7 +291,7 @@ class Parser:
         self._space.spend(index.size)
         if index.dtype == bool:
             index = np.flatnonzero(index) + 1
-        if grows:  # with no gap, which MATLAB would fill with zeros that nobody meant
+        if grows:  # a gap is refused, as MATLAB would fill it with unintended zeros
             size += len(np.unique(index[index > size]))
         if not ((index >= 1) & (index <= size) & (index == np.floor(index))).all():
             raise UnsupportedError(f"an index is not a whole number from 1 to {size}")

@@ -18,7 +18,7 @@ _SUBSCRIPT = re.compile(r"[({](\d{1,9}|end\+1)(?:,[1:])?[)}]")
 
 
 def as_labels(given: Any) -> np.ndarray:
-    """A text for each row. Of several columns, as in RTS-GMLC's ``gen_name``, the first counts."""
+    """Return one text per row. Of several columns, as in RTS-GMLC's ``gen_name``, use the first."""
     cells = np.array(given, dtype=object, ndmin=1)
     if cells.ndim > 1 and cells.size:
         cells = cells.reshape(len(cells), -1)
@@ -29,7 +29,7 @@ def as_labels(given: Any) -> np.ndarray:
 
 
 def first_column(source: str) -> np.ndarray:
-    """The labels in a MATLAB text or a list of texts; none if it holds anything else."""
+    """Return the labels in a MATLAB string or list of strings; none if it holds anything else."""
     source = source.removesuffix("'") if source.endswith("}'") else source
     rows: list[list[str]] = [[]]
     for token in _TOKEN.findall(source[1:-1] if source[:1] in "{[" else source):
@@ -44,7 +44,7 @@ def first_column(source: str) -> np.ndarray:
 
 
 def edited(labels: np.ndarray, subscript: str, source: str) -> np.ndarray:
-    """``labels`` after one row is set, added or deleted; none after any other assignment."""
+    """Return ``labels`` with one row set, added or deleted; none after any other assignment."""
     if not (len(labels) and (place := _SUBSCRIPT.fullmatch(subscript.replace(" ", "")))):
         return as_labels([])
     row, new = int(place[1]) - 1 if place[1].isdecimal() else len(labels), first_column(source)[:1]
@@ -56,7 +56,7 @@ def edited(labels: np.ndarray, subscript: str, source: str) -> np.ndarray:
 def read_names(
     fields: Mapping[str, np.ndarray], keys: Mapping[str, Sequence[str]]
 ) -> tuple[dict[str, str], list[str]]:
-    """The names by key, from the ``keys`` of each table's rows, and the warnings."""
+    """Return the names by key, given the ``keys`` of each table's rows, and the warnings."""
     names: dict[str, str] = {}
     notes = []
     for table, own in keys.items():

@@ -1,4 +1,4 @@
-"""MATPOWER's tables as a case."""
+"""Converts MATPOWER's tables to a case."""
 
 from __future__ import annotations
 
@@ -42,6 +42,8 @@ _WITHOUT_EFFECT = {
 
 @dataclass(frozen=True)
 class _Table:
+    """One of MATPOWER's tables, whose columns are read by name and checked for NaN."""
+
     name: str
     data: Array
     columns: Mapping[str, int]
@@ -67,7 +69,7 @@ class _Table:
         return values
 
     def optional(self, column: str) -> Array:
-        """A column that a short table may lack; 0 where it is missing or NaN."""
+        """Return a column that a short table may lack, with 0 where it is missing or NaN."""
         if self.data.shape[1] < self.columns[column]:
             return np.zeros(len(self))
         values = self.data[:, self.columns[column] - 1]
@@ -76,11 +78,14 @@ class _Table:
 
 @dataclass(frozen=True)
 class _Buses:
+    """The numbers and status of the buses, for looking up the buses of other tables."""
+
     numbers: Array
     in_service: Mask
     labels: list[int]
 
     def place(self, table: _Table, column: str) -> tuple[Index, Mask]:
+        """Return the position of each row's bus in ``column``, and whether it is in service."""
         wanted, order = table[column], np.argsort(self.numbers)
         rows = order[np.minimum(np.searchsorted(self.numbers[order], wanted), len(order) - 1)]
         for row in np.flatnonzero(self.numbers[rows] != wanted):
@@ -92,7 +97,7 @@ class _Buses:
 
 
 def read_tables(fields: Fields, name: str) -> Case:
-    """The case that the fields of an ``mpc`` struct describe."""
+    """Return the case that the fields of an ``mpc`` struct describe."""
     for needed in ("bus", "gen"):
         if not np.size(fields.get(needed, ())):
             raise InputError(f"It has no mpc.{needed}, so it is not a MATPOWER case.")
@@ -133,7 +138,7 @@ def _keys(fields: Fields, table: str) -> list[str]:
 
 
 def _as_version_2(fields: Fields) -> Fields:
-    """Version 1 has the results of a run where version 2 has angle limits and ramp rates."""
+    """Drop the result columns of a version 1 case, where version 2 has angle and ramp limits."""
     gen, branch = (np.atleast_2d(fields.get(name, ())) for name in ("gen", "branch"))
     if (version := np.ravel(fields.get("version", ()))).size:
         is_old = str(version[0]).strip() in ("1", "1.0")
@@ -196,7 +201,7 @@ def _dc_lines(fields: Fields, buses: _Buses) -> Iterator[Unit]:
         check_limits(key, lower, upper)
         if lower < 0 and share >= 1:
             raise InputError(f"{key} needs a LOSS1 below 1 to run in reverse.")
-        # A negative limit is one on PT = (1 - LOSS1) · PF - LOSS0, and the others are on PF.
+        # A negative limit applies to PT = (1 - LOSS1) · PF - LOSS0, and any other applies to PF.
         lower, upper = ((p + loss) / (1 - share) if p < 0 else p for p in (lower, upper))
         cost = _cost(key, costs.data[i].tolist(), lower, upper) if len(costs) else Cost()
         link = Link(int(far[i]), 1 - share, loss, planned)
@@ -250,7 +255,7 @@ def _branches(fields: Fields, buses: _Buses, labels: list[int]) -> Branches:
 
 
 def _angle_limits(least: Array, most: Array) -> tuple[Array, Array]:
-    """In radians. To MATPOWER two zeros are no limit, but one zero is a limit."""
+    """Return the limits in radians. MATPOWER reads two zeros as no limit, but one as a limit."""
     unset = (least == 0) & (most == 0)
     return (
         np.where(unset | (least <= -_FULL_TURN), -math.inf, np.radians(least)),

@@ -1,6 +1,6 @@
-"""Apply the statements of a ``.m`` case file. Each is applied, or refused by its line.
+"""Interprets a ``.m`` case file. Each statement is applied, or refused with its line number.
 
-matpowercaseframes is not used, because it passes over statements that change the tables.
+matpowercaseframes is not used, because it ignores statements that change the tables.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ _ENDS = ("end", "endif", "endfor", "endwhile", "endswitch", "endfunction")
 
 
 def read_script(text: str) -> dict[str, np.ndarray]:
-    """The fields of the case that ``text`` defines. Texts are arrays of objects."""
+    """Return the fields of the case that ``text`` defines. Strings become arrays of objects."""
     script = _Script()
     for statement in statements(text):
         try:
@@ -49,7 +49,7 @@ def read_script(text: str) -> dict[str, np.ndarray]:
 
 
 @dataclass
-class _Branch:
+class _IfBlock:
     """An open ``if``: whether its current arm runs, and whether any arm has."""
 
     running: bool
@@ -58,33 +58,37 @@ class _Branch:
 
 @dataclass
 class _Script:
+    """The state of the interpreter, to which the statements are applied in turn."""
+
     space: Workspace = field(default_factory=Workspace)
     outputs: list[str] = field(default_factory=list)
-    branches: list[_Branch] = field(default_factory=list)
+    open_ifs: list[_IfBlock] = field(default_factory=list)
     labels: dict[str, np.ndarray] = field(default_factory=dict)  # the texts that are known
     finished: bool = False
     has_dc_lines: bool = True
 
     @property
     def result(self) -> str:
+        """The name of the struct that the script returns."""
         return self.outputs[0] if self.outputs else "mpc"
 
     def apply(self, text: str) -> None:
+        """Apply one statement, unless it is in an arm of an ``if`` that does not run."""
         word = match.group() if (match := _NAME.match(text)) else ""
         rest = text[len(word) :]
-        running = not self.branches or self.branches[-1].running
+        running = not self.open_ifs or self.open_ifs[-1].running
         if word in _ENDS:
-            self.finished = not self.branches
-            del self.branches[-1:]
-        elif word in ("else", "elseif") and self.branches:
+            self.finished = not self.open_ifs
+            del self.open_ifs[-1:]
+        elif word in ("else", "elseif") and self.open_ifs:
             self._next_arm(rest if word == "elseif" else "1")
             if word == "else" and rest.strip():
                 self.apply(rest.strip())
         elif not running:
             if word in _BLOCKS:
-                self.branches.append(_Branch(running=False, decided=True))
+                self.open_ifs.append(_IfBlock(running=False, decided=True))
         elif word == "if":
-            self.branches.append(_Branch(running=False, decided=False))
+            self.open_ifs.append(_IfBlock(running=False, decided=False))
             self._next_arm(rest)
         elif word == "return" or (word == "function" and self.space.values):
             self.finished = True
@@ -99,11 +103,11 @@ class _Script:
             raise UnsupportedError("only assignments and if are supported")
 
     def _next_arm(self, condition: str) -> None:
-        branch = self.branches[-1]
-        branch.running = False
-        if not branch.decided:
+        block = self.open_ifs[-1]
+        block.running = False
+        if not block.decided:
             value = Parser(condition, self.space).value()
-            branch.running = branch.decided = bool(value.size and value.all())
+            block.running = block.decided = bool(value.size and value.all())
 
     def _assign(self, target: str, source: str) -> None:
         values, texts = self.space.values, self.space.texts
@@ -128,7 +132,7 @@ class _Script:
             self._assign_part(target, source)
 
     def _assign_whole(self, name: str, source: str) -> None:
-        """Texts are kept to compare. Lists of them are labels, which nothing may compute with."""
+        """Assign to a whole variable. Strings may be compared; lists of them are only labels."""
         texts = self.space.texts
         text = Parser(source, self.space).text() if source[:1] not in "[{" else None
         first = _NAME.match(source.removeprefix("[").lstrip())
@@ -168,7 +172,7 @@ class _Script:
         self.space.values[name] = matrix
 
     def _evaluate(self, source: str, ragged: bool = False) -> np.ndarray:
-        """A new matrix that shares no memory with another, since MATLAB assigns by value."""
+        """Return the value of ``source`` as a copy, since MATLAB assigns by value."""
         if source[:1] + source[-1:] == "[]" and source.count("[") == 1:
             return self._table(source[1:-1], ragged)
         value = Parser(source, self.space).value()

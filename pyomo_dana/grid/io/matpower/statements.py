@@ -23,7 +23,7 @@ class Statement:
 
 
 def statements(text: str) -> Iterator[Statement]:
-    """The statements of ``text``, whose lines end in line feeds."""
+    """Yield the statements of ``text``, whose lines end in line feeds."""
     text = _without_block_comments(text) + "\n"
     pieces: list[str] = []
     position = start = depth = 0
@@ -52,7 +52,7 @@ def statements(text: str) -> Iterator[Statement]:
 
 
 def _string_at(text: str, position: int) -> str:
-    """The string that starts here; empty if the quote is a transpose."""
+    """Return the string that starts at ``position``; empty if the quote is a transpose."""
     before = text[position - 1]
     if text[position] == "'" and (before.isalnum() or before in "_)]}.'"):
         return ""

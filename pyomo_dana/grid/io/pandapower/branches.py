@@ -22,16 +22,16 @@ from pyomo_dana.linalg.arrays import Array, Index, Mask
 SWITCH_RX_RATIO = 0.5  # the resistance of a switch over its reactance, as rundcopp takes it
 
 _LOADING = "max_loading_percent"
-# pandapower.contingency knows both spellings. The last one wins.
+# pandapower.contingency accepts both column names. The second takes precedence.
 _LOADING_AFTER_OUTAGE = ("max_loading_nminus1_percent", "max_loading_percent_nminus1")
-# Whatever their columns say, rundcopp holds an impedance to its sn_mva and a switch to no limit.
+# Whatever their columns say, rundcopp limits an impedance to its sn_mva, and never limits a switch.
 _FIXED_LOADING = {"impedance": 100.0, "switch": math.nan}
 _RATING_FACTORS = ("max_i_ka", "in_ka", "df", "parallel", "sn_mva", *(f"sn_{s}_mva" for s in SIDES))
 
 
 @dataclass(frozen=True)
 class Part:
-    """The branches of one table, a row each. ``net.trafo3w`` has a part for each winding."""
+    """The branches of one table, one per row. ``net.trafo3w`` has one part per winding."""
 
     table: Table
     branches: Branches
@@ -39,7 +39,7 @@ class Part:
 
 
 def read_branches(net: Net, buses: Buses) -> list[Part]:
-    """Every branch of the net. Star points are numbered after the buses."""
+    """Read every branch of the net. Star points are numbered after the buses."""
     switches = Table.of(net, "switch")
     readers = {"line": _lines, "trafo": _trafos, "trafo3w": _trafos3w, "impedance": _impedances}
     parts = []
@@ -59,7 +59,7 @@ def _part(
     nominal: Array | None = None,
     shift: Array | None = None,
 ) -> Part:
-    """``nominal`` is what ``rundcopp`` takes for 100%, where that is not the rating."""
+    """Build a table's branches. ``nominal`` is rundcopp's 100% loading, if not ``rating``."""
     allowed, after_outage = _allowed_percent(table)
     nominal = rating if nominal is None else nominal
     unlimited = np.full(len(table), math.inf)
@@ -82,7 +82,7 @@ def _part(
 
 
 def _allowed_percent(table: Table) -> tuple[Array, Array]:
-    """The loading that is allowed before and after an outage; NaN is no limit."""
+    """Return the loading that is allowed before and after an outage; NaN is no limit."""
     if table.name in _FIXED_LOADING:
         fixed = np.full(len(table), _FIXED_LOADING[table.name])
         return fixed, fixed
@@ -94,7 +94,7 @@ def _allowed_percent(table: Table) -> tuple[Array, Array]:
 
 
 def negative_ratings(parts: list[Part]) -> list[str]:
-    """A phrase for each negative factor in the rating of a branch in service."""
+    """Return a phrase for each negative factor in the rating of a branch in service."""
     found = []
     for part in parts:
         table = part.table
@@ -107,7 +107,7 @@ def negative_ratings(parts: list[Part]) -> list[str]:
 
 
 def unused_data(net: Net, parts: list[Part]) -> Iterator[str]:
-    """Warnings about columns of the branches that look as if they had an effect."""
+    """Yield warnings about branch columns that seem to have an effect, but are ignored."""
     for table in {part.table.name: part.table for part in parts}.values():
         loading = (_LOADING, *_LOADING_AFTER_OUTAGE) if table.name in _FIXED_LOADING else ()
         for column in filter(table.__contains__, loading):
@@ -126,7 +126,7 @@ def _positive(limit: Array) -> Array:
 
 
 def _end(table: Table, column: str, buses: Buses, switches: Table, kind: str) -> tuple[Index, Mask]:
-    """One end's bus, and whether that end is in service with no open switch."""
+    """Return the bus at one end, and whether that end is in service with no open switch."""
     bus, closed = buses.place(table, column)
     opened = ~switches.flags("closed", True)
     if opened.any():
@@ -187,7 +187,7 @@ def _impedances(net: Net, table: Table, buses: Buses, switches: Table) -> list[P
 
 
 def _couplers(table: Table, buses: Buses) -> Part:
-    """Switches between buses. The rows of other switches are open branches."""
+    """Read the bus-to-bus switches as branches. The rows of other switches become open branches."""
     coupler = table.texts("et") == "b"
     source, near = buses.place(table)
     target = np.where(coupler, buses.table.rows_of(table, "element", coupler), source)

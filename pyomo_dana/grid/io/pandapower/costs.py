@@ -18,7 +18,7 @@ _NUMPY_SCALAR = re.compile(r"np\.[a-z0-9]{1,12}\(([^()]{1,40})\)")
 
 @dataclass(frozen=True)
 class CostRows:
-    """Costs as pandapower's documentation defines them: in each element's own sign."""
+    """A net's costs, each in its element's own sign convention, as pandapower documents them."""
 
     polynomials: dict[str, Cost]
     curves: dict[str, object]
@@ -26,7 +26,7 @@ class CostRows:
 
     @classmethod
     def of(cls, net: Net) -> CostRows:
-        """The cost rows of ``net``."""
+        """Read the cost rows of ``net``."""
         poly, pwl = Table.of(net, "poly_cost"), Table.of(net, "pwl_cost")
         poly_owners, pwl_owners = _owners(poly), _owners(pwl)
         columns = [
@@ -52,15 +52,15 @@ class CostRows:
         return not (self.polynomials or self.curves or self.reactive)
 
     def cost(self, key: str, lower: float, upper: float) -> Cost:
-        """The cost of the element ``key``, which is free without a row."""
+        """Return the cost of the element ``key``, which is zero if it has no row."""
         if key in self.curves:
             return piecewise(key, _points(key, self.curves[key]), lower, upper)
         return self.polynomials.get(key) or Cost()
 
     def notes(self, fixed: Collection[str], known: Collection[str]) -> list[str]:
-        """What the user should know about rows that have no effect."""
+        """Return warnings about missing costs, and about rows that have no effect."""
         if self.empty:
-            return ["The net has no costs, so every unit costs 1 a MW."]
+            return ["The net has no costs, so every unit costs 1 per MWh."]
         owners = [*self.polynomials, *self.curves]
         cases = [
             ("The costs of {} are ignored: not controllable.", [k for k in owners if k in fixed]),
@@ -86,7 +86,7 @@ def _check_one_row_each(polynomials: list[str], curves: list[tuple[str, object]]
 
 
 def _points(key: str, segments: object) -> list[Point]:
-    """``[from, to, slope]`` segments as points; the curve starts at ``from * slope``."""
+    """Convert ``[from, to, slope]`` segments to points. The curve starts at ``from * slope``."""
     try:
         if isinstance(segments, str):  # as Excel files hold them
             text = _NUMPY_SCALAR.sub(r"\1", segments).replace("inf", "Infinity")

@@ -37,13 +37,13 @@ class Elements:
         return 1.0 if self.table.name in PRODUCERS else -1.0
 
     def loads(self) -> Loads:
-        """The fixed elements."""
+        """Return the fixed elements as loads."""
         power = -self.sign * self.set_point[self.fixed]
         keys = self.table.keys_where(self.fixed)
         return Loads.of(keys, self.bus[self.fixed], power, self.table.name)
 
     def units(self, costs: CostRows) -> Iterator[Unit]:
-        """The dispatched elements, each as the power that it feeds in."""
+        """Yield the dispatched elements as units, whose power is positive when they generate."""
         if not self.dispatched.any():
             return
         table = self.table
@@ -61,7 +61,7 @@ class Elements:
 
 
 def read_elements(net: Net, buses: Buses) -> list[Elements]:
-    """Every table of bus elements that has rows."""
+    """Read every table of bus elements that has rows."""
     found = []
     for name in PRODUCERS + CONSUMERS:
         table = Table.of(net, name)
@@ -75,7 +75,7 @@ def read_elements(net: Net, buses: Buses) -> list[Elements]:
 
 
 def dc_lines(net: Net, buses: Buses, costs: CostRows) -> Iterator[Unit]:
-    """Each DC line as a unit whose power is ``p_from_mw``."""
+    """Yield each DC line as a unit whose power is ``p_from_mw``."""
     table = Table.of(net, "dcline")
     if not len(table):
         return
@@ -88,7 +88,7 @@ def dc_lines(net: Net, buses: Buses, costs: CostRows) -> Iterator[Unit]:
         key, loss, factor = table.keys[i], losses[i], factors[i]
         if not 0 < factor < math.inf:
             raise InputError(f"{key} needs a finite loss_percent above -100.")
-        # Either way it delivers (sent - loss) / factor, which is never negative.
+        # In either direction the line delivers (sent - loss) / factor, which is never negative.
         if planned[i] > 0:
             lower, upper, link = (
                 loss,
@@ -106,14 +106,14 @@ def dc_lines(net: Net, buses: Buses, costs: CostRows) -> Iterator[Unit]:
 
 
 def is_unit(table: Table) -> Mask:
-    """Which rows are dispatched if they are in service."""
+    """Return which rows are dispatched if they are in service."""
     if table.name in ("sgen", "load", "storage"):
         return table.flags("controllable", False)
     return np.full(len(table), table.name in ("ext_grid", "gen"))
 
 
 def power_limits(table: Table, used: Mask) -> tuple[Array, Array]:
-    """The least and most MW of each row. A gen that is not controllable is held at its p_mw."""
+    """Return each row's minimum and maximum MW. A gen that is not controllable is fixed at p_mw."""
     lower, upper = table.numbers("min_p_mw", -math.inf), table.numbers("max_p_mw", math.inf)
     if table.name != "gen" or "controllable" not in table:
         return lower, upper
@@ -135,7 +135,7 @@ def _stores(table: Table) -> list[Storage | None]:
 
 
 def _set_point(net: Net, table: Table, voltage: Array, fixed: Mask) -> Array:
-    """The MW of each element when it is not dispatched."""
+    """Return the MW of each element when it is not dispatched."""
     if not fixed.any():
         return np.zeros(len(table))
     if table.name in ("ward", "xward"):

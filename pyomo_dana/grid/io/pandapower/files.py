@@ -18,7 +18,7 @@ from pyomo_dana.grid.io.spreadsheet.workbook import Rows
 
 
 def net_from_json(text: str) -> Net:
-    """The tables that ``pandapower.to_json`` wrote."""
+    """Read the input tables that ``pandapower.to_json`` wrote."""
     try:
         content = _unwrapped(json.loads(text))
         if not isinstance(content, dict) or "bus" not in content:
@@ -38,7 +38,7 @@ def net_from_json(text: str) -> Net:
 
 
 def net_from_sheets(sheets: Mapping[str, Rows]) -> Net:
-    """The tables of a net, whose index is the first column with no header."""
+    """Read a net's tables from a workbook. Each index is the first column with no header."""
     net = {}
     for name, rows in sheets.items():
         filled = [row for row in rows if any(cell is not None for cell in row)]
@@ -59,7 +59,7 @@ def net_from_sheets(sheets: Mapping[str, Rows]) -> Net:
 
 
 def _unwrapped(value: Any) -> Any:
-    """What a ``{"_class": ..., "_object": ...}`` wrapper holds."""
+    """Return the content of a ``{"_class": ..., "_object": ...}`` wrapper."""
     if isinstance(value, dict) and "_object" in value:
         value = value["_object"]
     return json.loads(value) if isinstance(value, str) else value

@@ -36,19 +36,19 @@ _WITHOUT_EFFECT = (
 
 
 def without_loop_keywords(options: Mapping[str, Any]) -> dict[str, Any]:
-    """``options`` without those that only steer pandapower's loops."""
+    """Return ``options`` without those that only control pandapower's loops."""
     return {name: value for name, value in options.items() if name not in _OF_LOOPS}
 
 
 def without_solver_keywords(options: Mapping[str, Any]) -> dict[str, Any]:
-    """``options`` without those of pandapower's own solver. PYPOWER's are in capitals."""
+    """Return ``options`` without those of pandapower's own solver. PYPOWER's are in capitals."""
     return {k: v for k, v in options.items() if not (k.isupper() or k in _WITHOUT_EFFECT)}
 
 
 def read_as_rundcopp(
     net: Net, check_connectivity: bool, switch_rx_ratio: float, delta: float, trafo3w_losses: str
 ) -> NetCase:
-    """Read ``net`` with the keywords that change its data written into copies of its tables."""
+    """Read ``net`` as ``rundcopp`` does with these keywords, which are applied to copied tables."""
     tables, switches, windings = dict(net), Table.of(net, "switch"), Table.of(net, "trafo3w")
     ratio, side = finite("switch_rx_ratio", switch_rx_ratio), str(trafo3w_losses).lower()
     if side not in (*SIDES, "star"):
@@ -61,12 +61,12 @@ def read_as_rundcopp(
     if abs(margin := finite("delta", delta)) > DEFAULT_DELTA:
         tables |= _widened(net, margin)
     source = read_net(tables)
-    # It is the check of connectivity that frees the angles of all but an island's first slack.
+    # In pandapower, the connectivity check frees the angles of all but an island's first slack.
     return replace(source, case=replace(source.case, holds_every_slack=not check_connectivity))
 
 
 def _widened(net: Net, margin: float) -> dict[str, Any]:
-    """The tables of units, with each limit moved outward by ``margin`` MW."""
+    """Return the tables of units, with each limit moved outward by ``margin`` MW."""
     tables = {}
     for name in ("ext_grid", "gen", "sgen", "load", "storage"):
         if len(table := Table.of(net, name)):

@@ -1,4 +1,4 @@
-"""A pandapower net as a case."""
+"""Converts a pandapower net to a case."""
 
 from __future__ import annotations
 
@@ -91,7 +91,7 @@ def read_net(net: Net, name: str = "") -> NetCase:
 
 
 def _names(tables: list[Table], parts: list[Part]) -> dict[str, str]:
-    """Each winding of a three-winding transformer has the transformer's name."""
+    """Return the user's names by key. Each winding has the name of its transformer."""
     names: dict[str, str] = {}
     for table in {table.name: table for table in [*tables, *(p.table for p in parts)]}.values():
         names |= (own := table.names())
@@ -112,7 +112,7 @@ def _slacks(elements: list[Elements]) -> dict[int, float]:
 
 
 def _geodata(net: Net, buses: Table) -> tuple[list[Any], pd.DataFrame | None]:
-    """Each bus's GeoJSON, and the table that held coordinates before pandapower 3."""
+    """Return each bus's GeoJSON, and the table that held coordinates before pandapower 3."""
     old = Table.of(net, "bus_geodata")
     is_used = len(old) and "x" in old and "y" in old
     return buses.raw("geo").tolist(), old.frame.reindex(buses.frame.index) if is_used else None
@@ -123,7 +123,7 @@ def _coordinates(points: list[Any], old: pd.DataFrame | None) -> Array:
     if old is not None:
         found[:] = old[["x", "y"]].apply(pd.to_numeric, errors="coerce")
     for row, point in enumerate(points):
-        # A bus with no readable point is placed by the map, like one with none.
+        # An unreadable point counts as missing, and the map then chooses the bus's position.
         with suppress(TypeError, ValueError, KeyError):
             x, y = (json.loads(point) if isinstance(point, str) else point)["coordinates"][:2]
             found[row] = float(x), float(y)

@@ -30,7 +30,7 @@ class Table:
 
     @classmethod
     def of(cls, net: Net, name: str) -> Table:
-        """The table ``name``, with no rows if the net lacks it."""
+        """Return the table ``name``, with no rows if the net lacks it."""
         frame = net.get(name)
         if not isinstance(frame, pd.DataFrame):
             return cls(name, _NO_ROWS)
@@ -48,27 +48,27 @@ class Table:
 
     @cached_property
     def keys(self) -> list[str]:
-        """``gen 3`` for each row."""
+        """The key of each row, such as ``gen 3``."""
         return [f"{self.name} {index}" for index in self.frame.index.tolist()]
 
     def keys_where(self, chosen: Mask) -> list[str]:
-        """The keys of the ``chosen`` rows."""
+        """Return the keys of the ``chosen`` rows."""
         return [self.keys[row] for row in np.flatnonzero(chosen).tolist()]
 
     def names(self) -> dict[str, str]:
-        """The column ``name`` by key, for the rows that have one."""
+        """Return the column ``name`` by key, for the rows that have a name."""
         cells = self.raw("name")
         given = np.flatnonzero(~pd.isna(cells)).tolist()
         return {self.keys[row]: text for row in given if (text := as_text(cells[row]))}
 
     def raw(self, column: str) -> NDArray[Any]:
-        """A column as it is; None throughout if it is missing."""
+        """Return a column unconverted, or all None if it is missing."""
         if not len(self) or column not in self:
             return np.full(len(self), None)
         return np.asarray(self.frame[column].values)
 
     def numbers(self, column: str, default: float | None = None) -> Array:
-        """A column as floats, with ``default`` for blanks. Without one the column must exist."""
+        """Return a column as floats, with ``default`` for blanks. With no default it must exist."""
         if not len(self) or column not in self:
             if default is None and len(self):
                 raise InputError(
@@ -83,7 +83,7 @@ class Table:
         return values if default is None else np.where(np.isnan(values), default, values)
 
     def flags(self, column: str, default: bool) -> Mask:
-        """A column as booleans, with ``default`` for blanks."""
+        """Return a column as booleans, with ``default`` for blanks."""
         if not len(self) or column not in self:
             return np.full(len(self), default)
         values = self.raw(column)
@@ -94,11 +94,11 @@ class Table:
         return np.array([default if blank[i] else self._truth(column, i, v) for i, v in cells])
 
     def texts(self, column: str) -> NDArray[np.str_]:
-        """A column of short codes, such as ``hv``; empty for blanks."""
+        """Return a column of short codes, such as ``hv``, with an empty string for blanks."""
         return np.array([v[:32] if isinstance(v, str) else "" for v in self.raw(column)], str)
 
     def rows_of(self, owner: Table, column: str, used: Mask | None = None) -> Index:
-        """The rows of this table that ``owner[column]`` refers to, for the ``used`` rows."""
+        """Return the rows that ``owner[column]`` refers to. Only ``used`` references must exist."""
         wanted = owner.numbers(column)
         rows = np.zeros(len(wanted), np.intp)
         missing = np.ones(len(wanted), bool)
@@ -156,18 +156,18 @@ class Buses:
 
     @classmethod
     def of(cls, net: Net) -> Buses:
-        """The buses of ``net``."""
+        """Read the buses of ``net``."""
         table = Table.of(net, "bus")
         return cls(table, table.flags("in_service", True), table.numbers("vn_kv"))
 
     def place(self, table: Table, column: str = "bus") -> tuple[Index, Mask]:
-        """Each element's bus, and whether both it and the bus are in service."""
+        """Return each element's bus, and whether both the element and its bus are in service."""
         rows = self.table.rows_of(table, column)
         return rows, table.flags("in_service", True) & self.in_service[rows]
 
 
 def characteristic(net: Net, name: str, table: Table, step: str, used: Mask) -> Table:
-    """The rows of the characteristic table ``name`` for the ``used`` elements' present steps."""
+    """Return the rows of the characteristic table ``name`` at the ``used`` elements' steps."""
     source = Table.of(net, name)
     pairs = zip(source.numbers("id_characteristic"), source.numbers("step"), strict=True)
     row_of = {pair: row for row, pair in enumerate(pairs)}

@@ -28,7 +28,7 @@ class Windings:
     no_load: Array  # MVA
 
     def tapped(self, factor: np.ndarray, on_high: Mask, on_low: Mask) -> Windings:
-        """With the complex ``factor`` on the voltage of one side."""
+        """Return the windings with one side's voltage multiplied by the complex tap ``factor``."""
         high, low = np.where(on_high, factor, 1), np.where(on_low, factor, 1)
         shift = self.shift + np.angle(high) - np.angle(low)
         return replace(self, high=self.high * abs(high), low=self.low * abs(low), shift=shift)
@@ -36,7 +36,7 @@ class Windings:
     def series_impedance(
         self, high_bus: Array, low_bus: Array, split: Split = (0.5, 0.5)
     ) -> np.ndarray:
-        """Resistance + j·reactance, for a MW between buses of these voltages."""
+        """Return resistance + j·reactance, per unit on 1 MVA and on these bus voltages."""
         susceptance = np.sqrt(np.maximum(self.no_load**2 - self.iron_loss**2, 0))
         magnetising = (self.iron_loss - 1j * susceptance) / self.rating
         whole = self.resistance + 1j * self.reactance
@@ -52,14 +52,14 @@ Split = tuple[Array | float, Array | float]  # the high side's share of resistan
 
 
 def as_impedance(resistance: Array, reactance: Array, scale: Array) -> np.ndarray:
-    """Both in one complex array. Unlike in complex arithmetic, a NaN in one spares the other."""
+    """Return ``scale · (resistance + j·reactance)``, keeping a NaN in one part out of the other."""
     impedance = np.empty(len(scale), complex)
     impedance.real, impedance.imag = resistance * scale, reactance * scale
     return impedance
 
 
 def two_winding(net: Net, table: Table) -> Windings:
-    """The transformers of ``net.trafo``, each with all its parallel units."""
+    """Read the transformers of ``net.trafo``, each combined with its parallel units."""
     parallel = table.numbers("parallel", 1)
     rating = table.numbers("sn_mva") * parallel
     total, real = (_tabled(net, table, name) / 100 for name in ("vk_percent", "vkr_percent"))
@@ -81,7 +81,7 @@ def two_winding(net: Net, table: Table) -> Windings:
 
 
 def three_winding(net: Net, table: Table) -> list[Windings]:
-    """The star equivalent of ``net.trafo3w``: hv bus to star point, then star to mv and lv."""
+    """Return the star equivalent of ``net.trafo3w``: hv bus to star, then star to mv and lv."""
     rating = np.array([table.numbers(f"sn_{side}_mva") for side in SIDES])
     # The hv, mv and lv columns describe the pairs hv-mv, mv-lv and lv-hv.
     base = 100 * np.minimum(rating, np.roll(rating, -1, axis=0))
@@ -113,7 +113,7 @@ def three_winding(net: Net, table: Table) -> list[Windings]:
 
 
 def _tap_factor(net: Net, table: Table, tap: str) -> np.ndarray:
-    """What the tap changer multiplies its side's voltage by, as a complex number."""
+    """Return the complex factor by which the tap changer multiplies its side's voltage."""
     steps = np.nan_to_num(
         table.numbers(f"{tap}_pos", np.nan) - table.numbers(f"{tap}_neutral", np.nan)
     )
@@ -135,7 +135,7 @@ def _tap_factor(net: Net, table: Table, tap: str) -> np.ndarray:
 
 
 def _tabled(net: Net, table: Table, column: str) -> Array:
-    """A column, with the characteristic table's value where the transformer uses one."""
+    """Return a column, with the characteristic's value where the transformer uses one."""
     values = table.numbers(column).copy()
     tabled = table.flags("tap_dependency_table", False)
     if tabled.any():
@@ -143,13 +143,13 @@ def _tabled(net: Net, table: Table, column: str) -> Array:
         values[tabled] = rows.numbers(column)
     for row, spline in _splines(net, table, column).items():
         if callable(spline) and not tabled[row]:
-            # A spline stores its interpolator at its first call, so the net's own is not called.
+            # A spline caches its interpolator when called, so call a copy to leave the net as is.
             values[row] = float(copy.copy(spline)(table.numbers("tap_pos")[row]))
     return values
 
 
 def _splines(net: Net, table: Table, column: str) -> dict[int, object]:
-    """By row, the objects with which pandapower 2 made ``column`` depend on the tap."""
+    """Return, by row, the splines with which pandapower 2 made ``column`` depend on the tap."""
     if _SPLINE_FLAG not in table:
         return {}
     curves = Table.of(net, "characteristic")
@@ -160,7 +160,7 @@ def _splines(net: Net, table: Table, column: str) -> dict[int, object]:
 
 
 def unread_splines(net: Net, table: Table) -> list[str]:
-    """The transformers whose splines are missing or in a file, from which no object is built."""
+    """Return the transformers whose splines are missing, as they are in a net read from a file."""
     if _SPLINE_FLAG not in table:
         return []
     is_read = np.zeros(len(table), bool)

@@ -41,11 +41,11 @@ class Columns:
     labels: list[int] = field(default_factory=list)
     totals: dict[str, int] = field(default_factory=dict)  # factor or demand
     elements: dict[str, tuple[int, str]] = field(default_factory=dict)  # with the unit of measure
-    others: list[int] = field(default_factory=list)  # numbers that name nothing
+    others: list[int] = field(default_factory=list)  # columns of numbers under unknown headers
 
 
 def find_heading(rows: Rows, names: ColumnNames) -> Heading:
-    """The row of names above the periods. A row of data is never one, so there may be none."""
+    """Find the header row above the periods. There may be none, as data is never a header."""
     filled = ((i, [as_label(cell) for cell in row]) for i, row in enumerate(rows))
     head = list(islice(((i, row) for i, row in filled if any(row)), HEAD))
     texts = [row for _, row in head]
@@ -89,7 +89,7 @@ def _is_data(row: list[str], below: list[list[str]], is_first: bool, names: Colu
         return not any(total_role(Header.of(word)) for word in words) or bool(numbers)
     if not numbers:
         return all(map(is_blank, cells)) and not is_row_of_units(row)
-    # Numbers also name loads and units, but only beside a header's words or atop the table.
+    # Numbers may also name loads and units, but only beside a header's words or in the first row.
     if len(set(numbers)) < len(numbers) or not all(number.isdecimal() for number in numbers):
         return not all(_is_known(Header.of(c), names) and not is_number(c) for c in row[:1])
     if words:
@@ -102,7 +102,7 @@ def _is_data(row: list[str], below: list[list[str]], is_first: bool, names: Colu
 
 
 def classify(sheet: Sheet, names: ColumnNames, demand_column: str | None) -> Columns:
-    """Sort the columns. Text that is no time is passed over: remarks do no harm."""
+    """Classify the columns. Text that is not a time is taken for remarks, and ignored."""
     columns, chosen = Columns(), _chosen(sheet, demand_column)
     for i, header in enumerate(sheet.headers):
         cells = [row[i] for row in sheet.rows if not is_blank(row[i])]
@@ -130,7 +130,7 @@ def classify(sheet: Sheet, names: ColumnNames, demand_column: str | None) -> Col
 
 
 def _is_power(cells: list[object]) -> bool:
-    """Whether a first column that is named like an element and like a time holds no times."""
+    """Return whether a first column, named like both an element and a time, holds powers."""
     if not all(map(is_number, cells)):
         return False
     values = [min(readings(unmarked(cell)).values()) for cell in cells]
@@ -159,14 +159,14 @@ def _chosen(sheet: Sheet, name: str | None) -> int | None:
 
 
 def _is_unnamed_series(sheet: Sheet, position: int) -> bool:
-    """pandas saves a Series with no name under the header 0."""
+    """Return whether a column is a Series with no name, which pandas saves under the header 0."""
     texts = [header.text for header in sheet.headers]
     alone = position == 1 and not any(texts[2:])
     return sheet.is_saved and alone and texts[position] == "0"
 
 
 def _labels_rows(sheet: Sheet, position: int, cells: list[object]) -> bool:
-    """Whether a column under an unknown header holds times, or is the table's index."""
+    """Return whether a column under an unknown header holds times, or is the table's index."""
     first, last = as_label(cells[0]), as_label(cells[-1])
     if not is_number(first) and is_time(first):
         return True
@@ -181,7 +181,10 @@ def _labels_rows(sheet: Sheet, position: int, cells: list[object]) -> bool:
 
 
 def lone_column(sheet: Sheet, columns: Columns, names: ColumnNames, has_load: bool) -> int | None:
-    """The one column of numbers that can only be the total; an error if numbers would be lost."""
+    """Return the one unknown column of numbers, which must then be the total, or None.
+
+    Raise InputError if a column of numbers would be ignored or could be misread.
+    """
     if not columns.others:
         return None
     headers = [sheet.headers[i] for i in columns.others]
@@ -213,6 +216,6 @@ def _unknown_columns(sheet: Sheet, positions: list[int], names: ColumnNames) -> 
     subject = f"column {quoted} names" if len(texts) == 1 else f"columns {quoted} name"
     return InputError(
         f"The profile's {subject} nothing that is in service.{''.join(dict.fromkeys(hints))} It "
-        f"needs {WANTED}. To pass over such columns, choose the demand with demand_column "
+        f"needs {WANTED}. To ignore such columns, choose the demand with demand_column "
         "(--demand-column)."
     )

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pyomo_dana.linalg.arrays import Array
 
-MINUTE, HOUR, DAY = 60, 3600, 86400  # times are seconds since 1970, on the writer's clock
+MINUTE, HOUR, DAY = 60, 3600, 86400  # times are seconds since 1970, in the profile's local time
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*"
@@ -71,34 +71,34 @@ class Stamp:
 
     @property
     def has_date(self) -> bool:
-        """Whether it has the shape of a whole date."""
+        """Whether the label has the shape of a whole date."""
         return bool(_DATE.fullmatch(self.date))
 
     @property
     def has_clock(self) -> bool:
-        """Whether it gives a time of day."""
+        """Whether the label gives a time of day."""
         return self.clock == self.clock
 
 
 def is_time(label: str) -> bool:
-    """Whether a text holds a date or a time of day."""
+    """Return whether a text holds a date or a time of day."""
     stamp = Stamp.of(label)
-    # The header `Time (UTC+01:00)` is none.
+    # The header `Time (UTC+01:00)` is not a time.
     return stamp.has_date or (stamp.has_clock and not re.search("utc|gmt|time", stamp.date))
 
 
-def speaks_of_calendar(label: str) -> bool:
-    """Whether a text has a year, a month or a weekday, and so is no mere name of an hour."""
+def mentions_calendar(label: str) -> bool:
+    """Return whether a text has a year, a month or a weekday, and so does not just name an hour."""
     text = label.lower()
     full_month = text[:3] if re.fullmatch(rf"{_MONTH}[a-z]*(?:ary|ch|il|e|y|ust|ber)", text) else ""
     return bool(_CALENDAR.search(full_month or text) or re.fullmatch(r"\d+[/.]\d+\.?", text))
 
 
 def date_readings(dates: Sequence[str]) -> list[Array]:
-    """The midnights of ``dates`` under each format that fits them all, day first before month."""
+    """Return the midnights of ``dates`` under each format that fits all, day-first ones first."""
     codes, distinct = pd.factorize(np.array(dates, dtype=object))
     if all(_DAY_OF_YEAR.fullmatch(date) for date in distinct):
-        # With no year, only a 29 February tells a leap year.
+        # With no year, assume a leap year only if there is a 29 February.
         years = (date_readings([f"{date} {year}" for date in distinct]) for year in (2001, 2004))
         return [days[codes] for days in next(filter(None, years), [])]
     if not all(_DATE.fullmatch(date) for date in distinct):
@@ -114,12 +114,12 @@ def date_readings(dates: Sequence[str]) -> list[Array]:
 
 
 def as_index(seconds: Array) -> pd.DatetimeIndex:
-    """Seconds since 1970 as pandas' times."""
+    """Convert seconds since 1970 to a DatetimeIndex."""
     return pd.DatetimeIndex(pd.to_datetime(seconds.round().astype(np.int64), unit="s"))
 
 
 def clock_changes(near: float, shift: float) -> list[float]:
-    """The times within a day of ``near`` at which some zone moves its clocks by ``shift``."""
+    """Return the times within two days of ``near`` at which a zone's clocks move by ``shift``."""
     hours = (near // HOUR + np.arange(-48, 49)) * HOUR
     found = []
     for zone in _ZONES:

@@ -17,23 +17,23 @@ _MOST_COMPARED = 5000
 
 
 def without_unit(header: Header) -> tuple[str, str]:
-    """A header's text before its unit of measure, and that unit, which may be empty."""
+    """Return a header's text before its unit of measure, and that unit, which may be empty."""
     measured = _UNIT.fullmatch(header.text)
     return (measured[1], measured[2].lower().replace(".", "")) if measured else (header.text, "")
 
 
 class ColumnNames(Names):
-    """A case's loads and units, as the headers of columns."""
+    """Looks up a case's loads and units by the headers of a profile's columns."""
 
     def is_exact(self, header: Header) -> bool:
-        """Whether the header is an element's key or name, letter for letter."""
+        """Return whether the header is an element's key or name, letter for letter."""
         return any(self.fitting(header.text, match) for match in (EXACT_KEY, EXACT_NAME))
 
     def matches(self, header: Header) -> tuple[list[str], str]:
-        """The elements that fit a header best, and the unit of measure that follows the name."""
+        """Return the elements that fit a header best, and the unit of measure after the name."""
         tries = [(header.text, ""), without_unit(header)]
         for match in MATCHES:
-            # Loosening would drop a percent sign, so there the unit is split off first.
+            # A loose match would drop a percent sign, so it tries the text without its unit first.
             for text, unit in tries if match in (EXACT_KEY, EXACT_NAME) else tries[::-1]:
                 found = self.fitting(text, match)
                 if match is EXACT_KEY and text.isdecimal():  # as in pandapower's time series
@@ -43,13 +43,13 @@ class ColumnNames(Names):
         return [], tries[-1][1]
 
     def of_header(self, header: Header) -> tuple[str, str] | None:
-        """The one element in service that a header names, and its unit of measure."""
+        """Return the one element in service that a header names, and its unit of measure."""
         found, unit = self.matches(header)
         key = self.choose(without_unit(header)[0] if unit else header.text, found)
         return None if key is None else (key, unit)
 
     def is_near(self, header: Header) -> bool:
-        """Whether a header looks like a misspelt name, or like that of a missing element."""
+        """Return whether a header looks like a misspelt name, or that of a missing element."""
         if self.matches(header)[0]:
             return True
         word = loose(header.word)

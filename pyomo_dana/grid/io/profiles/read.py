@@ -1,4 +1,4 @@
-"""A load profile: a row for each period."""
+"""Reads a load profile, which has one row per period."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ from pyomo_dana.linalg.arrays import Array
 
 # A larger factor is far more likely a demand in MW.
 MAX_FACTOR = 10.0
-# Measured output can pass a plant's rating a little. Far more is a percentage or MW.
+# Measured output can exceed a plant's rating a little. A larger share must be in percent or MW.
 MAX_SHARE = 1.2
 
 _SHARES = ("pu", "%", "percent", "share")
@@ -36,7 +36,7 @@ _MEASURE = re.compile(r"(?<![a-z])(?:[kmg]wh?|wh?(?=[)\]]))(?![a-z])")
 
 @dataclass(frozen=True)
 class Profile:
-    """Factors on every load, or their total in MW; and the MW of single elements."""
+    """A time series of a factor on all loads or of their total MW, and of single elements' MW."""
 
     periods: pd.Index
     hours: float  # the length of a period
@@ -50,9 +50,9 @@ class Profile:
 def read_profile(
     source: Any, case: Case, hours: float | None = None, demand_column: str | None = None
 ) -> Profile:
-    """A profile from a file, a DataFrame, a Series or a sequence, with its rows in order of time.
+    """Read a profile from a file, a DataFrame, a Series or a sequence, and sort it by time.
 
-    ``hours`` is the length of a period, where the labels are not to decide it.
+    ``hours`` is the length of a period. By default it follows from the rows' labels.
     """
     sizes = _sizes(case)
     names = ColumnNames(case, (key for key in sizes if key != "demand"))
@@ -105,7 +105,7 @@ def read_profile(
 
 
 def _sizes(case: Case) -> dict[str, float]:
-    """The MW that a share of 1 stands for, by element."""
+    """Return the MW that a share of 1 stands for, by element."""
     sizes = dict(zip(case.loads.keys, abs(case.loads.power).tolist(), strict=True))
     return sizes | {unit.key: unit.upper if unit.upper > 0 else -unit.lower for unit in case.units}
 
@@ -135,7 +135,7 @@ def _column(sheet: Sheet, position: int) -> str:
 
 
 def _layout_notes(sheet: Sheet, columns: Columns) -> list[str]:
-    """What was passed over or assumed. A row that may be a period is never passed over."""
+    """Return warnings on what was ignored or assumed. A footer that may be a period is an error."""
     for line, text in sheet.below.items():
         is_remark = text.lower().rstrip(":") in TOTALS or (" " in text and not is_time(text))
         if not (is_remark or text.startswith("#")):
@@ -151,7 +151,7 @@ def _layout_notes(sheet: Sheet, columns: Columns) -> list[str]:
 
 
 def _name_notes(sheet: Sheet, columns: Columns, names: ColumnNames) -> list[str]:
-    """Warnings about headers that could mean something else."""
+    """Return warnings about headers that could mean something else."""
     notes = list(names.notes)
     for total, i in columns.totals.items():
         if found := names.matches(sheet.headers[i])[0]:
@@ -181,7 +181,7 @@ def _name_notes(sheet: Sheet, columns: Columns, names: ColumnNames) -> list[str]
 
 
 def _lone_total(sheet: Sheet, position: int, load: float, has_zero: bool, notes: list[str]) -> str:
-    """Whether the only column of numbers is the demand, or the factors of an unnamed Series."""
+    """Classify the only column of numbers as ``demand``, or ``factor`` for an unnamed Series."""
     header = sheet.headers[position]
     if _MEASURE.search(header.text.lower()):
         return "demand"
@@ -224,7 +224,7 @@ def _timeline(
 
 
 def _without_skipped_hours(sheet: Sheet, found: Spacing) -> Spacing:
-    """Exports list the hour that clocks skip in spring, with no values."""
+    """Drop the blank rows that some exports have for the hour that clocks skip in spring."""
     blank = np.array(sheet.blank_rows(all), dtype=np.intp)
     if not blank.size or not skipped_by_clocks(found, blank):
         return found
@@ -240,7 +240,7 @@ def _finite(sheet: Sheet, values: Array) -> Array:
 
 
 def _demand(sheet: Sheet, hours: float) -> Array:
-    """The demand in MW, from power or from the energy of each period."""
+    """Return the demand in MW, from power or from the energy of each period."""
     header = sheet.header("demand")
     if measure := _MEASURE.search(header.text.lower()):
         header = replace(header, unit=measure.group())
@@ -263,7 +263,7 @@ def _factors(sheet: Sheet) -> Array:
 def _elements(
     sheet: Sheet, columns: Columns, sizes: Mapping[str, float], notes: list[str]
 ) -> dict[str, Array]:
-    """The MW of each element that has a column, from MW or from shares of its maximum."""
+    """Return the MW of each element that has a column, from MW or from shares of its maximum."""
     found, like_shares = {}, []
     for key, (_, unit) in columns.elements.items():
         quantity = f"element {key}"

@@ -1,4 +1,4 @@
-"""From the times of a profile's rows to their order and the length of a period."""
+"""Finds the order of a profile's rows and the length of a period, from the rows' times."""
 
 from __future__ import annotations
 
@@ -21,19 +21,19 @@ class Spacing:
     order: Index
     hours: float = np.nan
     problem: str = ""
-    times: Array | None = None  # of the rows as listed, where they have dates
+    times: Array | None = None  # the time of each row as listed, if the rows have dates
     remarks: tuple[str, ...] = ()  # for the summary
 
 
 def unknown(labels: Sequence[str]) -> Spacing:
-    """The spacing of labels that do not tell it."""
+    """Return the spacing for labels from which no period length follows."""
     shown = ", ".join(f"{label:.40}" for label in labels[:2])
     text = f"The labels {shown}, ... do not tell how long a period is. Write times, or "
     return Spacing(np.arange(len(labels)), problem=text + _GIVE_LENGTH)
 
 
 def of_numbers(seconds: Array, labels: Sequence[str], cycle: float = 0.0) -> Spacing:
-    """Times with no dates. With a ``cycle`` they may start again, as a clock does each day."""
+    """Return the spacing of times with no dates. They may wrap around after ``cycle`` seconds."""
     order, steps = np.arange(len(seconds)), np.diff(seconds)
     if cycle:
         steps = np.where(steps > 0, steps, steps % cycle)
@@ -51,7 +51,7 @@ def of_dates(
     counted: bool = False,
     day_first: bool = False,
 ) -> Spacing:
-    """The spacing on which the believable ``readings`` of the dates agree.
+    """Return the spacing on which the plausible ``readings`` of the dates agree.
 
     ``counted`` says that the time of day is a count of periods, and ``day_first`` that the dates
     are written in a style that puts the day first.
@@ -77,7 +77,7 @@ def of_dates(
 
 
 def with_length(spacing: Spacing, seconds: float, labels: Sequence[str]) -> Spacing:
-    """``spacing``, checked against the length of the intervals that label the rows."""
+    """Return ``spacing``, checked against the length of the intervals that label the rows."""
     # An interval may end a minute early, as 00:00 - 00:59 does.
     gap = spacing.hours * HOUR - seconds
     if spacing.problem or 0 <= (gap % DAY if seconds >= DAY - MINUTE else gap) <= MINUTE:
@@ -88,7 +88,7 @@ def with_length(spacing: Spacing, seconds: float, labels: Sequence[str]) -> Spac
 
 
 def skipped_by_clocks(spacing: Spacing, rows: Index) -> bool:
-    """Whether ``rows`` are just the hours that do not exist because clocks go forward."""
+    """Return whether ``rows`` are exactly the hours that are skipped when clocks go forward."""
     if spacing.times is None or spacing.problem:
         return False
     times = spacing.times[rows]
@@ -123,7 +123,7 @@ def _of_reading(
 
 
 def _changes(times: Array, steps: Array, counted: bool) -> list[int]:
-    """The steps that are an hour off, at a time when some zone changes its clocks."""
+    """Return the steps that are an hour off, at a time when some zone changes its clocks."""
     step, found = _usual(steps), []
     for i in np.flatnonzero(steps != step).tolist():
         shift = steps[i] - step
@@ -138,7 +138,7 @@ def _changes(times: Array, steps: Array, counted: bool) -> list[int]:
 
 
 def _usual(steps: Array) -> float:
-    """The commonest step forward; the shortest if several are as common."""
+    """Return the commonest forward step; the shortest if several are equally common."""
     values, counts = np.unique(steps[steps > 0], return_counts=True)
     return float(values[counts.argmax()]) if len(values) else np.nan
 

@@ -1,4 +1,4 @@
-"""What the labels of a profile's rows say about time: dates, clocks, serials or counts."""
+"""Reads the time from the labels of a profile's rows: dates, clock times, serials or counts."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from pyomo_dana.grid.io.profiles.dates import (
     as_index,
     date_readings,
     is_time,
-    speaks_of_calendar,
+    mentions_calendar,
 )
 from pyomo_dana.grid.io.profiles.spacing import Spacing
 from pyomo_dana.grid.io.spreadsheet.headers import Header
@@ -46,7 +46,7 @@ _role = by_alias(
 )
 _SECONDS = {"week": 7 * DAY, "day": DAY, "hour": HOUR, "half hour": HOUR // 2, "minute": MINUTE}
 _UNITS = {"s": 1, "sec": 1, "min": MINUTE, "h": HOUR, "hr": HOUR, "hours": HOUR, "d": DAY}
-_PERIODS_A_DAY = (24, 48, 96, 144, 288)
+_PERIODS_PER_DAY = (24, 48, 96, 144, 288)
 _SERIALS = (20_000, 80_000)  # Excel's numbers for the days of 1954 to 2119
 _SERIAL_OF_1970 = 25_569
 _UNIX_SECONDS = (3e8, 4e9)  # 1979 to 2096
@@ -55,12 +55,12 @@ _HOURS = re.compile(r"(\d\d?)\s*[-–]\s*\d\d?")
 
 
 def time_role(header: Header) -> str | None:
-    """What a header says that its labels count, if it is one of time."""
+    """Return the kind of time that a header names, such as ``hour`` or ``date``, if any."""
     return _role(header) or ("date" if re.search("date(time)?$|^date", header.word) else None)
 
 
 def as_label(cell: object) -> str:
-    """A cell as text, with a spreadsheet's or pandas' times in ISO form."""
+    """Return a cell as text, with a spreadsheet's or pandas' times in ISO form."""
     if cell is pd.NaT:
         return ""
     if isinstance(cell, pd.Period):
@@ -84,13 +84,13 @@ class Labels:
 
     @cached_property
     def role(self) -> str:
-        """What the header says that it counts; a column with no header is an index."""
+        """The kind of time that the header names. A column with no header may be an index."""
         is_index = not self.header.text and (self.numbers is not None or not is_time(self.texts[0]))
         return time_role(self.header) or ("index" if is_index else "time")
 
     @cached_property
     def numbers(self) -> Array | None:
-        """Its numbers, if it has nothing else. The hours ``03 - 04`` count as 3."""
+        """The labels as numbers, or None unless all are. The hours ``03 - 04`` count as 3."""
         values = []
         for text in self.texts:
             found = readings(hours[1] if (hours := _HOURS.fullmatch(text)) else text)
@@ -111,7 +111,7 @@ class Labels:
 
     @cached_property
     def dates(self) -> list[Array]:
-        """Its midnights under each reading; for a serial number, its time."""
+        """The labels' midnights under each format that fits; for serial numbers, their times."""
         if self.numbers is None:
             return date_readings([stamp.date for stamp in self.stamps])
         if self.role in _SECONDS or self.numbers.min() < _SERIALS[0]:
@@ -134,7 +134,7 @@ class Labels:
 
 
 def read_timeline(columns: Sequence[Labels]) -> tuple[pd.Index, Spacing]:
-    """The label of each row as listed, and the rows' order and spacing."""
+    """Return the label of each row as listed, and the rows' order and spacing."""
     columns = _with_date_joined(columns)
     named = [column for column in columns if column.role != "index"]
     if not any(column.dates for column in columns if column.role == "index"):
@@ -161,7 +161,7 @@ def _joined(columns: Sequence[Labels]) -> list[str]:
 
 
 def _with_date_joined(columns: Sequence[Labels]) -> list[Labels]:
-    """Columns of year, month and day as one of dates, and of hour and minute as one of clocks."""
+    """Join columns of year, month and day into dates, and of hour and minute into clock times."""
     by_role = {column.role: column for column in columns}
     for roles, form, name in (
         (("year", "month", "day"), "{}-{:0>2}-{:0>2}", "date"),
@@ -177,7 +177,7 @@ def _with_date_joined(columns: Sequence[Labels]) -> list[Labels]:
 
 
 def _wall(date: Labels, clock: Labels) -> list[Array]:
-    """The times under each reading of the dates. Spreadsheets leave out the clock at midnight."""
+    """Return the wall-clock times under each reading of the dates. A missing clock is midnight."""
     return [days + np.nan_to_num(clock.clocks) for days in date.dates]
 
 
@@ -193,7 +193,7 @@ def _of_stamps(date: Labels, clock: Labels, labels: list[str]) -> Spacing:
 
 
 def _interval(column: Labels) -> float:
-    """The usual length of the intervals that a column gives; 0 if it gives none."""
+    """Return the usual length of the intervals that a column gives; 0 if it gives none."""
     ends = np.array([stamp.end for stamp in column.stamps])
     if np.isnan(ends).any():
         return 0.0
@@ -215,7 +215,7 @@ def _within_intervals(found: Spacing, length: float, labels: list[str]) -> Spaci
 def _of_days(
     date: Labels, columns: Sequence[Labels], clocked: Sequence[Labels]
 ) -> tuple[list[Labels], Spacing]:
-    """Dates alone, or with the time of day in another column."""
+    """Return the columns used and the spacing, for dates alone or with a column of times of day."""
     if clocked:
         shown = [c for c in columns if c is date or c is clocked[0]]
         return shown, _of_stamps(date, clocked[0], _joined(shown))
@@ -230,11 +230,11 @@ def _of_days(
 
 
 def _of_periods(date: Labels, count: Labels, numbers: Array) -> Spacing:
-    """Dates, and a count of the periods in each day."""
+    """Return the spacing of dates with a count of the periods in each day."""
     labels, several_days = _joined([date, count]), len(set(date.texts)) > 1
     if several_days and (abs(np.diff(numbers)) == 1).all():  # it counts on through the days
         fullest = np.unique(date.texts, return_counts=True)[1].max()
-        if count.role in _SECONDS or fullest in _PERIODS_A_DAY:
+        if count.role in _SECONDS or fullest in _PERIODS_PER_DAY:
             return spacing.of_numbers(numbers * _SECONDS.get(count.role, DAY / fullest), labels)
         return spacing.unknown(labels)
     last = numbers.max() + (numbers.min() == 0)
@@ -244,7 +244,7 @@ def _of_periods(date: Labels, count: Labels, numbers: Array) -> Spacing:
         step = _SECONDS[count.role]
     elif last <= 25:
         step = HOUR
-    elif fits := [n for n in _PERIODS_A_DAY if abs(last - n) in (0, n // 24)]:
+    elif fits := [n for n in _PERIODS_PER_DAY if abs(last - n) in (0, n // 24)]:
         step = DAY / fits[0]
     else:
         return spacing.unknown(labels)
@@ -252,14 +252,17 @@ def _of_periods(date: Labels, count: Labels, numbers: Array) -> Spacing:
 
 
 def _of_clocks(clock: Labels, columns: Sequence[Labels]) -> Spacing:
-    """Times of day with no date that can be read. What stands beside them changes once a day."""
+    """Return the spacing of clock times with no readable date.
+
+    A date-like text beside them may change only once per day.
+    """
     labels = _joined(columns)
     if np.isnan(clock.clocks).any():
         return spacing.unknown(labels)
     found = spacing.of_numbers(clock.clocks, labels, DAY if clock.clocks.max() <= DAY else 0)
     days = [c.texts for c in columns if c.role in ("date", "day") and c is not clock]
     beside = list(zip((stamp.date for stamp in clock.stamps), *days, strict=True))
-    if not found.problem and any(speaks_of_calendar(" ".join(parts)) for parts in beside):
+    if not found.problem and any(mentions_calendar(" ".join(parts)) for parts in beside):
         changes = sum(a != b for a, b in pairwise(beside))
         if changes > np.ceil((len(labels) - 1) * found.hours / 24):
             return spacing.unknown(labels)
@@ -268,7 +271,7 @@ def _of_clocks(clock: Labels, columns: Sequence[Labels]) -> Spacing:
 
 
 def _of_counts(columns: Sequence[Labels]) -> Spacing:
-    """Numbers or words. They count hours, unless the header names another unit."""
+    """Return the spacing of numbers or words. They count hours, unless the header names a unit."""
     labels = _joined(columns)
     column = max(columns, key=lambda c: (c.role == "hour", len(set(c.texts))))
     numbers = column.numbers
@@ -291,8 +294,8 @@ def _of_counts(columns: Sequence[Labels]) -> Spacing:
 
 
 def _of_words(labels: list[str]) -> Spacing:
-    """Names such as ``peak``, or counts with a word such as ``Day 3``."""
-    if any(speaks_of_calendar(label) or readings(label) or not label for label in labels):
+    """Return the spacing of names such as ``peak``, or of counts with a word such as ``Day 3``."""
+    if any(mentions_calendar(label) or readings(label) or not label for label in labels):
         return spacing.unknown(labels)
     parts = [re.fullmatch(r"(\D+)(\d{1,9})", label) for label in labels]
     counted = [part for part in parts if part and parts[0] and part[1] == parts[0][1]]
@@ -305,7 +308,7 @@ def _of_words(labels: list[str]) -> Spacing:
 
 
 def _index(shown: Sequence[Labels], found: Spacing) -> pd.Index:
-    """Labels stay as written. Those in ISO form and serial numbers become times."""
+    """Return the periods' index. ISO dates and serials become times, and other text is kept."""
     texts = _joined(shown)
     if found.times is not None and len(shown) == 1 and shown[0].numbers is not None:
         return as_index(found.times).rename("period")

@@ -39,7 +39,7 @@ class Header:
         return cls(text, re.sub(r"[\W_]", "", name), unit)
 
     def scale(self, base: str) -> float:
-        """The factor that takes this column to ``base``: mw, mwh or mw/h."""
+        """Return the factor that converts this column to ``base``: mw, mwh or mw/h."""
         unit, per_hour = self.unit or base, 1.0
         if base == "mw/h":
             per_hour = 60.0 if unit.endswith("/min") else 1.0
@@ -51,20 +51,20 @@ class Header:
 
     @property
     def currency(self) -> str:
-        """What a cost column counts in; empty if it does not say."""
+        """The currency of a cost column; empty if the header names none."""
         name = self.unit.partition("/")[0]
         return _CURRENCIES.get(name, name)
 
     @property
     def degree(self) -> int | None:
-        """The power of MW that a cost column's unit divides by, if it has a unit."""
+        """The exponent of MW in the denominator of a cost column's unit; None if it is unknown."""
         divisor = self.unit.partition("/")[2]
         if power := _POWER.search(divisor):
             return 2 if "2" in divisor[power.start() :] else 1
         return 0 if self.unit and divisor in ("", "h", "hr", "hour") else None
 
     def cost_scale(self, degree: int) -> float:
-        """The factor that takes a cost coefficient to one for power in MW."""
+        """Return the factor that converts a cost coefficient to one for power in MW."""
         divisor = self.unit.partition("/")[2]
         if not divisor:
             return 1.0

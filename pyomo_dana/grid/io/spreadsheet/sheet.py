@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 MAX_ROWS = 2_000_000  # the longest profile that any case may have
 HEAD = 50  # the header is among this many first rows
-_DELIMITERS = ";\t|,"  # a comma may be a decimal mark, so the others win a tie
+_DELIMITERS = ";\t|,"  # in order of preference; a comma is last, as it may be a decimal mark
 
 Recogniser = Callable[[Header], str | None]  # the quantity that a header stands for
 
@@ -48,11 +48,11 @@ class NoRowsError(InputError):
 
 
 class Heading(NamedTuple):
-    """Where a table starts, and how sure that is. A score of 0 means that there is no table."""
+    """The row at which a table starts, with a confidence score that is 0 if there is no table."""
 
     score: int
     row: int
-    named: bool = True  # else that row is already data
+    named: bool = True  # False if there is no header, so that the row is already data
     ragged: bool = False  # a plain list, whose rows may differ in length and are all kept
 
 
@@ -70,24 +70,24 @@ class Sheet:
     delimiter: str = ""
     above: Sequence[int] = ()  # lines with numbers above the header
     below: Mapping[int, str] = field(default_factory=dict)  # footers, with their first cells
-    is_saved: bool = True  # in a file, and not a DataFrame
+    is_saved: bool = True  # whether the table came from a file, and not from a DataFrame
     guessed_encoding: bool = False
 
     def header(self, quantity: str) -> Header:
-        """The header of a column."""
+        """Return the header of a column."""
         return self.headers[self.columns[quantity]]
 
     def cells(self, quantity: str) -> list[Any]:
-        """A column's cells; all None if it is missing."""
+        """Return a column's cells, or all None if it is missing."""
         column = self.columns.get(quantity)
         return [None if column is None else row[column] for row in self.rows]
 
     def texts(self, quantity: str) -> list[str]:
-        """A column as text."""
+        """Return a column as text."""
         return [as_text(cell) for cell in self.cells(quantity)]
 
     def labels(self, quantity: str, is_name: Callable[[str], bool]) -> list[int | str]:
-        """A column of whole numbers and names. A name such as ``007`` stays text."""
+        """Return a column of whole numbers and names. A name such as ``007`` stays text."""
         labels: list[int | str] = []
         for line, text in zip(self.lines, self.texts(quantity), strict=True):
             if not text:
@@ -100,7 +100,7 @@ class Sheet:
         return labels
 
     def numbers(self, quantity: str, blank: float | None = math.nan) -> Array:
-        """A column as numbers. A blank cell is ``blank``, or an error if that is None."""
+        """Return a column as numbers. A blank cell is ``blank``, or an error if that is None."""
         return self._numbers(quantity, self.cells(quantity), blank)
 
     def _numbers(self, quantity: str, cells: Iterable[object], blank: float | None) -> Array:
@@ -118,12 +118,12 @@ class Sheet:
             raise InputError(f"{where}: {error}") from None
 
     def measured(self, quantity: str, base: str, blank: float | None = math.nan) -> Array:
-        """A column in the unit ``base``, converted from the one in its header."""
+        """Return a column in the unit ``base``, converted from the unit in its header."""
         scale = self.header(quantity).scale(base) if quantity in self.columns else 1.0
         return self.numbers(quantity, blank) * scale
 
     def percentages(self, quantity: str, blank: float | None = math.nan) -> Array:
-        """A column as fractions. It is in percent where its header or a cell says so."""
+        """Return a column as fractions. A value is in percent if its header or its cell says so."""
         marked = np.array([str(cell).strip().endswith("%") for cell in self.cells(quantity)])
         if quantity in self.columns and self.header(quantity).unit in ("%", "percent"):
             marked = ~np.array([is_blank(cell) for cell in self.cells(quantity)])
@@ -131,26 +131,26 @@ class Sheet:
         return self._numbers(quantity, plain, blank) / np.where(marked, 100, 1)
 
     def taking(self, rows: Sequence[int]) -> Sheet:
-        """These rows, in this order."""
+        """Return the sheet with only these rows, in this order."""
         return replace(self, rows=[self.rows[i] for i in rows], lines=[self.lines[i] for i in rows])
 
     def blank_rows(self, how: Callable[[Iterable[bool]], bool]) -> list[int]:
-        """The rows in which ``any`` or ``all`` of the recognised columns are blank."""
+        """Return the rows in which ``any`` or ``all`` of the recognised columns are blank."""
         used = self.columns.values()
         return [k for k, row in enumerate(self.rows) if how(is_blank(row[i]) for i in used)]
 
     def same_meaning(self, first: int, second: int, or_else: str = "") -> InputError:
-        """The error for two columns that give one quantity."""
+        """Return the error for two columns that give the same quantity."""
         texts = f"{self.headers[first].text!r} and {self.headers[second].text!r}"
         return InputError(f"The columns {texts} mean the same. Keep one{or_else}.")
 
     def line_notes(self) -> list[str]:
-        """The lines that were passed over."""
+        """Return warnings about the lines that were ignored."""
         places = {"with numbers above the header": self.above, "below the table": list(self.below)}
         return [f"Lines {at} that are not used: {listed(n)}." for at, n in places.items() if n]
 
     def notes(self) -> list[str]:
-        """The columns and lines that were passed over."""
+        """Return warnings about ignored columns and lines, and about a guessed encoding."""
         used = set(self.columns.values())
         unused = [repr(h.text) for i, h in enumerate(self.headers) if h.text and i not in used]
         notes = [f"Columns that are not used: {listed(unused)}."] if unused else []
@@ -187,7 +187,7 @@ TOTALS = ("total", "totals", "sum", "grand total")
 
 
 def as_text(cell: object) -> str:
-    """A cell as a name: the number 7.0 of a spreadsheet is ``7``."""
+    """Return a cell as text. A spreadsheet's number 7.0 becomes ``7``."""
     if isinstance(cell, float) and cell.is_integer():
         return f"{cell:.0f}"
     text = "" if cell is None else str(cell).strip()
@@ -195,13 +195,13 @@ def as_text(cell: object) -> str:
 
 
 def as_number_or_name(cell: object) -> int | str:
-    """A cell as a whole number if it is plainly written as one, and else as text."""
+    """Return a cell as a whole number if it is plainly written as one, and else as text."""
     text = as_text(cell)
     return int(text) if re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text) else text
 
 
 def by_alias(aliases: Mapping[str, str]) -> Recogniser:
-    """A recogniser from each quantity's header words, separated by spaces."""
+    """Build a recogniser from each quantity's header words, which are separated by spaces."""
     quantities = {word: quantity for quantity, words in aliases.items() for word in words.split()}
     return lambda header: quantities.get(header.word)
 
@@ -212,9 +212,10 @@ def read_sheet(
     wanted: str,
     locate: Locator | None = None,
 ) -> Sheet:
-    """The table whose header ``recognise`` knows best. ``wanted`` describes such a header.
+    """Read the table under the header row in which ``recognise`` finds the most quantities.
 
-    A caller that sorts the columns itself gives ``locate`` to find the header.
+    ``wanted`` describes such a header, for error messages. A caller that classifies the columns
+    itself gives ``locate`` to find the header.
     """
     if not isinstance(source, Path):
         return from_frame(source, recognise)
@@ -225,12 +226,12 @@ def read_sheet(
 
 
 def is_frame(source: object) -> bool:
-    """Whether ``source`` is a DataFrame. It spares the command the slow import of pandas."""
+    """Return whether ``source`` is a DataFrame, without the slow import of pandas."""
     return "pandas" in sys.modules and isinstance(source, sys.modules["pandas"].DataFrame)
 
 
 def from_frame(frame: pd.DataFrame, recognise: Recogniser | None = None) -> Sheet:
-    """The columns of a DataFrame. Its lines count as in a file, with the header as line 1."""
+    """Read a DataFrame. Its lines are numbered as in a file, with the header as line 1."""
     if frame.empty:
         raise NoRowsError
     _check_cells(*frame.shape)
@@ -248,7 +249,7 @@ def from_workbook(
     wanted: str,
     locate: Locator | None = None,
 ) -> Sheet:
-    """The one sheet of a workbook that holds the table."""
+    """Read the one sheet of a workbook that holds the table."""
     locate = locate or partial(_find_header, recognise)
     scores = {title: locate(rows).score for title, rows in sheets.items()}
     best = [title for title, score in scores.items() if score == max(scores.values())]
@@ -261,7 +262,7 @@ def from_workbook(
 def from_text(
     data: bytes, recognise: Recogniser | None, wanted: str, locate: Locator | None = None
 ) -> Sheet:
-    """The table in delimited text, under the delimiter that gives the best header."""
+    """Read the table in delimited text, with the delimiter that gives the best header."""
     text, find = decode(data), locate or partial(_find_header, recognise)
 
     def merit(delimiter: str) -> tuple[int, int, bool]:
@@ -279,7 +280,7 @@ def from_text(
 
 
 def _records(text: str, delimiter: str, whole: bool) -> Iterator[tuple[int, list[Any]]]:
-    """The rows that are not empty, with their line numbers."""
+    """Yield the rows that are not empty, with their line numbers."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
@@ -293,7 +294,7 @@ def _records(text: str, delimiter: str, whole: bool) -> Iterator[tuple[int, list
 
 
 def _find_header(recognise: Recogniser | None, rows: Rows) -> Heading:
-    """The first row that names the most quantities. One name among numbers is a row of data."""
+    """Find the first row that names the most quantities. One name among numbers counts as data."""
     assert recognise is not None
     best = Heading(0, 0)
     for i, row in islice(((i, row) for i, row in enumerate(rows) if _filled(row)), HEAD):
@@ -342,14 +343,14 @@ def _check_cells(rows: int, columns: int) -> None:
 
 
 def _may_be_data(row: Sequence[object]) -> bool:
-    """Whether a row above the header may be data. A title may end in a year."""
+    """Return whether a row above the header may be data. A title that ends in a year is not."""
     cells = _filled(row)
     is_title = len(cells) == 2 and re.fullmatch(r"\D+ (19|20)\d\d", " ".join(cells))
     return any(map(is_number, cells)) and not is_title
 
 
 def is_row_of_units(row: Sequence[object]) -> bool:
-    """Whether a row gives the units of the header above it, or only underlines it."""
+    """Return whether a row gives the units of the header above it, or only underlines it."""
     cells = _filled(row)
     has_power = any(re.fullmatch(r"[(\[]?[kMG]Wh?[)\]]?", cell) for cell in cells)
     only_dashes = len(row) > 1 and not "".join(cells).strip("-")
@@ -363,7 +364,7 @@ def _is_footer(row: Sequence[object], width: int) -> bool:
 
 
 def _fitted(line: int, row: list[Any], headers: list[Header], delimiter: str) -> list[Any]:
-    """The row at the header's width. Values beyond the header mean that columns have slipped."""
+    """Return the row at the header's width. In delimited text, another width is an error."""
     width = max((i for i, header in enumerate(headers, 1) if header.text), default=len(headers))
     if delimiter and _filled(row[width:]):
         raise InputError(
@@ -379,7 +380,7 @@ def _fitted(line: int, row: list[Any], headers: list[Header], delimiter: str) ->
 
 
 def _recognised(sheet: Sheet, recognise: Recogniser | None) -> Sheet:
-    """``sheet`` with the position of each quantity."""
+    """Return ``sheet`` with the position of each quantity."""
     if recognise is None:
         return sheet
     columns: dict[str, int] = {}

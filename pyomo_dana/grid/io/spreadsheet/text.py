@@ -34,14 +34,14 @@ def naming(source: object) -> Iterator[None]:
 
 
 def is_path(given: object) -> bool:
-    """Whether ``given`` is a file's path or looks like one, rather than a number or a word."""
+    """Return whether ``given`` is or looks like a file's path, rather than a number or a word."""
     if isinstance(given, str):
         return os.path.isfile(given) or bool(re.search(r"[/\\]|\.[A-Za-z]", given))
     return isinstance(given, os.PathLike)
 
 
 def read_bytes(path: Path) -> bytes:
-    """The content of a regular file that is within the size limit and not a pickle."""
+    """Return the content of a regular file that is within the size limit and not a pickle."""
     try:
         if not path.is_file():
             raise InputError("It is not a regular file." if path.exists() else "No such file.")
@@ -66,7 +66,7 @@ def check_size(size: int, what: str = "The file has") -> None:
 
 
 def is_unicode(data: bytes) -> bool:
-    """Whether ``decode`` can do without guessing a code page."""
+    """Return whether ``decode`` can read ``data`` without guessing a code page."""
     try:
         data.decode(_encoding(data))
     except UnicodeDecodeError:
@@ -82,7 +82,7 @@ def _encoding(data: bytes) -> str:
 
 
 def decode(data: bytes) -> str:
-    """Text with line feeds, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
+    """Decode UTF-8, UTF-16, UTF-32 or a Windows code page, and end all lines with line feeds."""
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:

@@ -18,24 +18,24 @@ Rows = list[list[Any]]
 
 
 def is_workbook(data: bytes) -> bool:
-    """Whether these bytes are an xlsx file, whatever its name says."""
+    """Return whether these bytes are an xlsx file, whatever its name says."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("It is an old or password-protected Excel file. Save it as plain .xlsx.")
     return data.startswith(b"PK\x03\x04")
 
 
 def is_net(titles: Collection[str]) -> bool:
-    """Whether ``pandapower.to_excel`` wrote the sheets with these titles."""
+    """Return whether ``pandapower.to_excel`` wrote the sheets with these titles."""
     return "bus" in titles and "parameters" in titles
 
 
 def is_matpower(titles: Collection[str]) -> bool:
-    """Whether matpowercaseframes wrote the sheets with these titles."""
+    """Return whether matpowercaseframes wrote the sheets with these titles."""
     return all(title in titles for title in ("info", "bus", "gen"))
 
 
 def read_workbook(data: bytes) -> dict[str, Rows]:
-    """The rows of each sheet in use. A formula gives the value that was saved with it."""
+    """Return the rows of each sheet in use. A formula gives the value that was saved with it."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             check_size(sum(item.file_size for item in archive.infolist()), "It unpacks to")
@@ -59,7 +59,7 @@ def _values(data: bytes) -> dict[str, Rows]:
         for title, cells in _rows(data, data_only=True):
             for cell in cells:
                 place = title, getattr(cell, "row", 0) - 1, getattr(cell, "column", 0) - 1
-                # With no saved value the formula stays as text, so it cannot pass for a blank.
+                # With no saved value the formula stays as text, and is not read as a blank.
                 if place in formulas and (cell.value is not None or cell.data_type == "str"):
                     sheets[title][place[1]][place[2]] = _value(cell)
     return sheets

@@ -22,7 +22,7 @@ _column = by_alias(
 
 
 def read_areas(source: Path | pd.DataFrame, case: Case) -> tuple[dict[int, Hashable], list[str]]:
-    """Each bus's area, and the warnings. Areas are numbers if all are whole numbers, else text."""
+    """Return each bus's area, and the warnings. Areas are text unless all are whole numbers."""
     sheet, buses = read_sheet(source, _column, _WANTED), BusNames(case)
     if "name" not in sheet.columns or len(sheet.columns) < 2:
         raise InputError(f"A table of areas needs {_WANTED}.")

@@ -18,7 +18,8 @@ from pyomo_dana.grid.io.tables.contingency_table import table_of
 
 _FORMS = "'all', or a list, a DataFrame or a file of branches"
 _IF_REMARKS = " If a cell is a heading or a remark, put the header branch above the branches."
-# A column that only one table of a net has, or only its results. Of several, the last counts.
+# The columns that identify a row as coming from one table of a net, or from its results. If
+# several tables match, the last one is taken.
 _OWN_COLUMNS = {
     "line": ("x_ohm_per_km", "i_ka"),
     "trafo": ("vk_percent", "i_lv_ka"),
@@ -30,7 +31,7 @@ _ENDS["impedance"] = _ENDS["line"]
 
 
 def read_contingencies(given: Any, case: Case) -> tuple[list[str], list[str]]:
-    """The keys of the listed branches, each once, and the warnings."""
+    """Return the keys of the listed branches, each once, and the warnings."""
     names = BranchNames(case)
     if isinstance(given, str) and not os.path.isfile(given):
         parts = [given] if names.candidates(given) else given.split(",")
@@ -54,7 +55,7 @@ def _keys(given: Any, names: BranchNames) -> list[str | None]:
 
 
 def _of_net_rows(frame: Any, names: BranchNames) -> list[str | None]:
-    """Rows taken from a net's tables, by their index. Empty if the frame is no such thing."""
+    """Return the keys of rows taken from a net's tables; none if ``frame`` has other rows."""
     tables = [""] * len(frame)
     for table, columns in _OWN_COLUMNS.items():
         is_own = frame.filter(columns).notna().any(axis=1).tolist()
@@ -75,7 +76,7 @@ def _of_net_rows(frame: Any, names: BranchNames) -> list[str | None]:
 
 
 def _fitting(row: Mapping[str, Any], table: str, names: BranchNames) -> list[str]:
-    """The branches of ``table`` that have the buses and the name in ``row``."""
+    """Return the branches of ``table`` that have the buses and the name in ``row``."""
     ends = [as_number_or_name(row[end]) for end in _ENDS.get(table, ()) if end in row]
     keys = names.joining(*ends) if len(ends) == 2 else list(names.tables[table].values())
     named = names.fitting(as_text(row.get("name")), EXACT_NAME)
@@ -83,7 +84,7 @@ def _fitting(row: Mapping[str, Any], table: str, names: BranchNames) -> list[str
 
 
 def _of_entry(word: Any, value: Any, names: BranchNames) -> list[str | None]:
-    """One entry of pandapower's ``{"line": {"index": [0, 1]}}``, or of ``{"line": [0, 1]}``."""
+    """Resolve one entry of pandapower's ``{"line": {"index": [0]}}``, or of ``{"line": [0]}``."""
     if isinstance(value, Mapping) and "index" in value:
         value = value["index"]
     if not (table := table_of(word)):
@@ -96,7 +97,7 @@ def _of_entry(word: Any, value: Any, names: BranchNames) -> list[str | None]:
 
 
 def _of_items(items: list[Any], names: BranchNames, table: str = "") -> list[str | None]:
-    """An item is a label, a table with an index as in ``("line", 3)``, or a pair of buses."""
+    """Resolve each item: a label, a table and an index such as ``("line", 3)``, or two buses."""
     keys: list[str | None] = [None] * len(items)
     singles, pairs = {}, {}
     for k, item in enumerate(items):

@@ -1,4 +1,4 @@
-"""A table or a plain list of outages. A cell whose meaning is unclear is an error that asks."""
+"""Reads a table or a plain list of outages. An ambiguous cell is an error, and is never guessed."""
 
 from __future__ import annotations
 
@@ -57,13 +57,13 @@ Keys = list[str | None]
 
 
 def table_of(word: object) -> str:
-    """The table of branches that a header or a word stands for, ``name``, or else nothing."""
+    """Return the branch table that a header or word stands for, ``name``, or an empty string."""
     role = _role(Header.of(word))
     return role if role and role in (*TABLES, NAME) else ""
 
 
 def read_file(path: Path, names: BranchNames) -> Keys:
-    """The branches in a text file, or in all sheets of a workbook."""
+    """Return the keys of the branches in a text file, or in all sheets of a workbook."""
     data, locate = read_bytes(path), partial(_find_heading, names=names)
     if is_workbook(data):
         book = {title: rows for title, rows in read_workbook(data).items() if any(map(any, rows))}
@@ -79,7 +79,7 @@ def read_file(path: Path, names: BranchNames) -> Keys:
 
 
 def read_frame(frame: pd.DataFrame, names: BranchNames) -> Keys:
-    """The branches in a DataFrame. An index that has a name or holds text counts as a column."""
+    """Return the keys of the branches in a DataFrame. A named or text index counts as a column."""
     if not len(frame):
         return []
     if any(frame.index.names) or frame.index.dtype.kind not in "iu":
@@ -93,7 +93,7 @@ def read_frame(frame: pd.DataFrame, names: BranchNames) -> Keys:
 
 
 def _find_heading(rows: Rows, names: BranchNames) -> Heading:
-    """The header is above the first branch. The score counts the cells that make sense."""
+    """Find the header, which is above the first branch. The score counts the recognised cells."""
     filled = (
         (i, texts)
         for i, row in enumerate(rows)
@@ -119,7 +119,10 @@ def _is_named(label: Label, names: BranchNames) -> bool:
 
 
 def _is_comment(texts: list[str], names: BranchNames) -> bool:
-    """A rule of dashes, or a row after a #, unless that is a header, a name or Excel's #N/A."""
+    """Return whether a row is only dashes, or starts with #.
+
+    A header, a branch's name or an Excel error such as #N/A may start with #, and is not a comment.
+    """
     first = next(filter(None, texts), "")
     if not "".join(texts).strip("-") or _EXCEL_ERROR.fullmatch(first):
         return not first.startswith("#")
@@ -150,7 +153,7 @@ def _is_total(row: list[str], names: BranchNames) -> bool:
 
 
 def _of_table(sheet: Sheet, names: BranchNames) -> Keys:
-    """The columns that identify a branch most closely decide, and no other may contradict them."""
+    """Return the keys from the most specific columns, which no other column may contradict."""
     columns: dict[str, int] = {}
     for i, role in enumerate(map(_role, sheet.headers)):
         if role and columns.setdefault(role, i) != i:
@@ -188,7 +191,7 @@ def _of_table(sheet: Sheet, names: BranchNames) -> Keys:
 
 
 def _identified(sheet: Sheet, names: BranchNames) -> tuple[list[str], list[dict[int, str | None]]]:
-    """The roles of the columns that give the branches, and for each column the keys by row."""
+    """Return the roles of the columns that give the branches, and each column's keys by row."""
     columns = sheet.columns
     has_ends = {"from", "to"} <= columns.keys()
     number = next((role for role in ("branch", "index") if role in columns), None)
@@ -220,7 +223,7 @@ def _identified(sheet: Sheet, names: BranchNames) -> tuple[list[str], list[dict[
 
 
 def _labels(sheet: Sheet, role: str, names: BranchNames) -> dict[int, Label]:
-    """The filled cells of a column, by row."""
+    """Return the filled cells of a column, by row."""
     rows = [k for k, text in enumerate(sheet.texts(role)) if text]
     labels = sheet.taking(rows).labels(role, lambda text: bool(names.fitting(text, EXACT_NAME)))
     return dict(zip(rows, labels, strict=True))
@@ -236,7 +239,7 @@ def _typed_table(word: str) -> str:
 
 
 def _typed(sheet: Sheet, role: str, names: BranchNames) -> dict[int, str | None]:
-    """Each row says which table its index is in, as in pandapower's own tables."""
+    """Return the keys by row, where each row names the table of its index, as pandapower does."""
     words, found = sheet.texts("table"), {}
     for k, label in _labels(sheet, role, names).items():
         table = _typed_table(words[k])
@@ -246,7 +249,7 @@ def _typed(sheet: Sheet, role: str, names: BranchNames) -> dict[int, str | None]
 
 
 def _check_ends(sheet: Sheet, role: str, keys: dict[int, str | None], names: BranchNames) -> None:
-    """Another program's branch numbers need not be ours, which the buses beside them reveal."""
+    """Check branch numbers against the buses beside them, as other programs number differently."""
     rows = list(
         zip(*(map(as_number_or_name, sheet.texts(r)) for r in (role, "from", "to")), strict=True)
     )
@@ -260,7 +263,7 @@ def _check_ends(sheet: Sheet, role: str, keys: dict[int, str | None], names: Bra
 
 
 def _check_titles(sheet: Sheet, used: list[str], by_row: list[Keys]) -> None:
-    """Rows under one title mean branches that fail together, which differs from one by one."""
+    """Refuse several branches under one title, which would be a multiple outage and not N-1."""
     if "title" not in sheet.columns or "title" in used:
         return
     seen: dict[str, Keys] = {}
@@ -273,7 +276,7 @@ def _check_titles(sheet: Sheet, used: list[str], by_row: list[Keys]) -> None:
 
 
 def _of_plain_list(rows: Rows, lines: list[int], names: BranchNames) -> Keys:
-    """With no header each cell is a branch, but for a first column that counts the rows."""
+    """Read each cell of a list with no header as a branch, except a first column of row numbers."""
     filled = [
         (n, [as_number_or_name(t) for t in row if t]) for n, row in zip(lines, rows, strict=True)
     ]
@@ -310,7 +313,10 @@ def _without_row_numbers(
 
 
 def _is_unclear(labels: list[Label], rows: int, names: BranchNames) -> bool:
-    """Only a single row of numbers that fits no other meaning is a list of branches."""
+    """Return whether the numbers in a row of several cells could be other than branches.
+
+    They are branches only if the list is a single row of numbers that fits no other meaning.
+    """
     numbers = [label for label in labels if isinstance(label, int)]
     if not numbers:
         return False

@@ -23,10 +23,10 @@ _column = by_alias(
 
 
 def read_links(source: Path | pd.DataFrame, case: Case) -> tuple[list[tuple[str, str]], list[str]]:
-    """A link between two units for each row, by their keys, and the warnings."""
+    """Return each row's link as the keys of two units, and the warnings."""
     names = Names.of_units(case)
     units = set(names.spellings()) - {"from", "to"} if isinstance(source, Path) else set()
-    # In a file with no header, a link between the units a and b must not pass for one.
+    # In a file with no header, a link between units named a and b must not be read as the header.
     sheet = read_sheet(source, lambda h: None if h.text in units else _column(h), _WANTED)
     if len(sheet.columns) < 2:
         raise InputError(f"A table of links needs {_WANTED}.")

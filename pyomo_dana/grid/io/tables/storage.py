@@ -32,7 +32,7 @@ _column = by_alias(
 
 
 def add_storage(case: Case, source: Path | pd.DataFrame) -> Case:
-    """``case`` with a storage unit for each row."""
+    """Return ``case`` with one more storage unit per row of ``source``."""
     sheet = read_sheet(source, _column, _WANTED)
     if not {"power", "energy"} <= set(sheet.columns):
         raise InputError(f"A table of storage needs {_WANTED}.")

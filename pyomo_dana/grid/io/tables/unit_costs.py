@@ -24,23 +24,23 @@ _alias = by_alias(
         "vom": "vom vomcost varom variableom variableomcost",
     }
 )
-# RTS-GMLC's curves: the output at each corner as a share, and the heat rate that leads to it.
+# RTS-GMLC's curves: each breakpoint's share of the maximum, and the incremental heat rate up to it.
 _CURVE = re.compile(r"(outputpct|hrincr)(\d)")
 _MMBTU = 1.055056  # GJ
 _GJ = {"mmbtu": _MMBTU, "btu": _MMBTU / 1e6, "gj": 1.0, "mj": 1e-3, "kj": 1e-6}
 _GJ |= {"mwh": 3.6, "mwhth": 3.6, "kwh": 3.6e-3, "kwhth": 3.6e-3}
 _MWH = {"mwh": 1.0, "kwh": 1e-3, "mwhel": 1.0, "kwhel": 1e-3}
-_LARGEST_HEAT_RATE = 100  # in MMBtu or GJ a MWh; more is in Btu or kJ a kWh
-_MONEY = ("c2", "c1", "c0", "vom", "fuel")
+_LARGEST_HEAT_RATE = 100  # in MMBtu/MWh or GJ/MWh; a larger value is in Btu/kWh or kJ/kWh
+_PRICED_COLUMNS = ("c2", "c1", "c0", "vom", "fuel")
 
 
 def cost_column(header: Header) -> str | None:
-    """The part of a fuel cost that a header stands for."""
+    """Return the part of a fuel cost that a header stands for, if any."""
     return header.word if _CURVE.fullmatch(header.word) else _alias(header)
 
 
 def costs_in_use(sheet: Sheet) -> Sheet:
-    """``sheet`` without the parts of a cost that its column c1 already includes."""
+    """Return ``sheet`` without the parts of a cost that its column c1 already includes."""
     columns = dict(sheet.columns)
     burns = {"heat rate", "fuel"} <= set(columns)
     is_part = "c1" in columns and sheet.header("c1").word == "variablecost"
@@ -57,8 +57,8 @@ def costs_in_use(sheet: Sheet) -> Sheet:
 def read_costs(
     sheet: Sheet, keys: list[str], lower: Array, upper: Array, notes: list[str]
 ) -> list[Cost]:
-    """The cost of each row."""
-    headers = [sheet.header(quantity) for quantity in _MONEY if quantity in sheet.columns]
+    """Return the cost of each row, and append any warnings to ``notes``."""
+    headers = [sheet.header(quantity) for quantity in _PRICED_COLUMNS if quantity in sheet.columns]
     if len({header.currency for header in headers} - {""}) > 1:
         texts = listed(repr(header.text) for header in headers)
         raise InputError(f"The columns {texts} count in different units. Use one currency.")
@@ -90,7 +90,7 @@ def _coefficient(sheet: Sheet, quantity: str, degree: int) -> Array:
 
 
 def _heat_price(sheet: Sheet, notes: list[str]) -> Array:
-    """What a heat rate of 1, in its column's unit, adds to the cost of a MWh."""
+    """Return the cost per MWh that a heat rate of 1, in its column's unit, adds."""
     price = sheet.numbers("fuel")
     if "fuel" not in sheet.columns:
         return price
@@ -100,7 +100,7 @@ def _heat_price(sheet: Sheet, notes: list[str]) -> Array:
     if rate.word == "hravg0" and not rate.unit:
         heat, output = "btu", "kwh"
     if bought and bought not in _GJ:
-        raise InputError(f"The unit of {fuel.text!r} is not usable. Give it a MMBtu, GJ or MWh.")
+        raise InputError(f"The unit of {fuel.text!r} is not usable. Give it per MMBtu, GJ or MWh.")
     if not heat:
         if not (sheet.numbers("heat rate") > _LARGEST_HEAT_RATE).any():
             return price
@@ -113,10 +113,10 @@ def _heat_price(sheet: Sheet, notes: list[str]) -> Array:
 
 
 def _blank_notes(sheet: Sheet, keys: list[str]) -> list[str]:
-    """An empty c2 or c0 is the usual way to write 0. Any other gap may be a missing figure."""
+    """Warn of blank costs that may be missing data. An empty c2 or c0 usually just means 0."""
     notes = []
     burns = (sheet.numbers("heat rate") > 0) | (sheet.numbers("fuel") > 0)
-    for quantity in (*_MONEY, "heat rate"):
+    for quantity in (*_PRICED_COLUMNS, "heat rate"):
         if quantity in sheet.columns:
             texts = sheet.texts(quantity)
             needed = burns if _is_fuel(quantity) else np.full(len(keys), quantity == "c1")
@@ -128,7 +128,7 @@ def _blank_notes(sheet: Sheet, keys: list[str]) -> list[str]:
 
 
 def _fuel_curves(sheet: Sheet, upper: Array, price: Array) -> dict[int, list[tuple[float, float]]]:
-    """The MW and the fuel bill at each corner, for the rows that have incremental heat rates."""
+    """Return the MW and fuel cost at each breakpoint, for rows with incremental heat rates."""
     if "outputpct0" not in sheet.columns:
         return {}
     shares = np.column_stack([sheet.percentages(f"outputpct{k}") for k in range(10)])

@@ -1,4 +1,4 @@
-"""A table of generating units as a case."""
+"""Reads a table of generating units as a case."""
 
 from __future__ import annotations
 
@@ -49,7 +49,10 @@ _BLANK_LIMITS = {
 
 
 def unit_column(header: Header) -> str | None:
-    """The quantity in a column. Books disagree on what a, b and c mean; only a unit can tell."""
+    """Return the quantity in a column.
+
+    Textbooks disagree on what a, b and c mean, so those need a unit of measure in the header.
+    """
     if header.word in _LETTERS:
         return header.word if header.degree is None else f"c{header.degree}"
     quantity = _alias(header) or cost_column(header)
@@ -58,7 +61,7 @@ def unit_column(header: Header) -> str | None:
 
 
 def read_units(sheet: Sheet, name: str) -> Case:
-    """The units of ``sheet`` on one bus, with no load yet."""
+    """Return a case with the units of ``sheet`` on one bus, and no load yet."""
     sheet = costs_in_use(_with_index_as_names(_with_pypsa_columns(sheet)))
     _check_columns(sheet)
     check_unit_count(len(sheet.rows))
@@ -78,7 +81,7 @@ def read_units(sheet: Sheet, name: str) -> Case:
 
 
 def unit_names(sheet: Sheet, word: str) -> list[str]:
-    """Distinct names for the rows; ``word 3`` for a third row that has none."""
+    """Return a distinct name for each row. A third row with no name is called ``{word} 3``."""
     names = [text or f"{word} {row}" for row, text in enumerate(sheet.texts("name"), 1)]
     seen: dict[str, int] = {}
     for name, line in zip(names, sheet.lines, strict=True):
@@ -88,7 +91,7 @@ def unit_names(sheet: Sheet, word: str) -> list[str]:
 
 
 def _with_pypsa_columns(sheet: Sheet) -> Sheet:
-    """Beside ``p_nom``, the columns that have a meaning only in PyPSA."""
+    """Recognise PyPSA's columns ``active`` and ``sign``, if the table has its ``p_nom``."""
     if "pmax" not in sheet.columns or sheet.header("pmax").word != "pnom":
         return sheet
     own = {"active": "status", "sign": "sign"}
@@ -100,7 +103,7 @@ def _with_pypsa_columns(sheet: Sheet) -> Sheet:
 
 
 def _with_index_as_names(sheet: Sheet) -> Sheet:
-    """pandas writes the names with no header, where they are the index."""
+    """Take the names from a first column of text with no header, as pandas writes an index."""
     if "name" in sheet.columns or sheet.headers[0].text:
         return sheet
     if all(is_blank(row[0]) or is_number(row[0]) for row in sheet.rows):
@@ -109,7 +112,7 @@ def _with_index_as_names(sheet: Sheet) -> Sheet:
 
 
 def _limits(sheet: Sheet, keys: list[str], notes: list[str]) -> tuple[Array, Array, Array]:
-    """The minimum, maximum and ramp limit. PyPSA gives each as a share of the rating."""
+    """Return the minimum, maximum and ramp limit. PyPSA gives each as a share of the rating."""
     rating = sheet.measured("pmax", "mw", math.inf)
 
     def of_rating(quantity: str, blank: float) -> Array:
