@@ -213,7 +213,7 @@ def rundcopp(
     trafo3w_losses : str, default "hv"
         The winding of a three-winding transformer that has its iron losses, or ``"star"``.
     **kwargs
-        Keywords of ``runpp`` and PYPOWER. They do not change the optimum, there or here.
+        Keywords of ``runpp`` and PYPOWER. As in pandapower, they do not change the optimum.
 
     Returns
     -------
@@ -380,7 +380,7 @@ def _model(case: Case, scenario: Scenario) -> pyo.ConcreteModel:
         return build_model(study)
     result = solve_study(study)
     if not (result.solved or result.status == "infeasible"):
-        _warn([f"The model may lack outages, as their screening stopped: {result.message}"], 4)
+        _warn([f"The model may lack outages, as N-1 screening stopped: {result.message}"], 4)
     return build_model(study, result.outcome.security)
 
 

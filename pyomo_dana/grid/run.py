@@ -1,4 +1,4 @@
-"""Runs a prepared study from its solve to its result."""
+"""Solves a prepared study, checks the dispatch, and assembles the result."""
 
 from __future__ import annotations
 
