@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 class _Finder:
-    """Finds nothing itself: it adds one step to the loading of `pyomo.environ`."""
+    """An import finder that only adds the registration to the loading of `pyomo.environ`."""
 
     searching = False
 

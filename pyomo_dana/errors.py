@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
-_SHORTEST_WORD = 4  # letters; shorter words that differ by one, as in "unit A", name other things
+_SHORTEST_WORD = 4  # letters; in a shorter word, as in "unit A", a change is no typing error
 
 
 class InputError(ValueError):
@@ -29,7 +29,7 @@ def explaining_memory(remedy: str) -> Iterator[None]:
     except OutOfMemoryError:
         raise
     except MemoryError as error:
-        traceback.clear_frames(error.__traceback__)  # or they would keep their arrays
+        traceback.clear_frames(error.__traceback__)  # the frames would keep their arrays in memory
         raise OutOfMemoryError(f"There is not enough memory for this problem. {remedy}") from None
 
 

@@ -1,4 +1,4 @@
-"""Every option once: its default, its meaning and its check."""
+"""The solver's options. Each is declared here once, with its default, its help and its check."""
 
 import argparse
 import math
@@ -84,16 +84,18 @@ class Options:
     graph: Any = _option(
         None,
         _word(SHAPES, ", a networkx graph or a list of pairs"),
-        f"who talks to whom: {', '.join(SHAPES)} (default: the model's own graph, else complete)",
+        f"the communication graph: {', '.join(SHAPES)} (default: the model's own, or complete)",
     )
     q: int | str = _option(
         "auto",
         _number(int, lambda q: q >= 0, "a whole number from 0", "auto", "sweep", "exact"),
-        "terms of the series that stands in for the inverse Hessian: "
+        "the terms of the series that approximates the inverse Hessian: "
         "auto, sweep, a number, or exact",
     )
     weights: Any = _option(
-        "auto", _word(WEIGHTS, ", or a design"), f"the links' weights: {', '.join(WEIGHTS)}"
+        "auto",
+        _word(WEIGHTS, ", or a design"),
+        f"the rule for the link weights: {', '.join(WEIGHTS)}",
     )
     sdp_solver: str | None = _option(
         None, _text, "clarabel, scs, mosek or another SDP solver of cvxpy; implies weights=sdp"
@@ -114,15 +116,15 @@ class Options:
     max_iter: int | None = _option(
         None,
         _number(int, lambda n: n >= 0, "a whole number from 0"),
-        "most iterations (default: the method's own)",
+        "the iteration limit (default: the method's own)",
     )
     time_limit: float | None = _option(
-        None, _number(float, lambda t: t >= 0, "seconds, from 0"), "most seconds"
+        None, _number(float, lambda t: t >= 0, "seconds, from 0"), "the time limit in seconds"
     )
     ranks: int | None = _option(
         None,
         _number(int, lambda n: n >= 1, "a whole number from 1"),
-        "MPI processes to run on (default: in this process)",
+        "the number of MPI processes (default: run in this process)",
     )
     faults: Faults | None = _option(
         None, read_faults, "simulate faulty links, as in loss=0.1,delay=2,seed=3"

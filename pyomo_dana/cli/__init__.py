@@ -49,7 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="dana",
-        description="Economic dispatch by the Distributed Approximate Newton Algorithm.",
+        description="Economic dispatch and DC optimal power flow by a distributed Newton method.",
         epilog="Exit status: 0 solved, 1 not solved, 2 bad input.",
     )
     parser.add_argument("--version", action="version", version=f"dana {__version__}")

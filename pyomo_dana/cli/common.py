@@ -58,5 +58,5 @@ def check_output(
 def tell(kind: str, message: object) -> None:
     """Print a warning or an error, which may quote the user's files."""
     lines = (printable(line) for line in str(message).split("\n"))
-    if sys.stderr:  # or print would fall back on standard output
+    if sys.stderr:  # without it, print would write to standard output
         print(f"dana: {kind}:", "\n".join(lines), file=sys.stderr)

@@ -27,7 +27,9 @@ def add_parser(subparsers: Any) -> None:
         description="Solve the same Pyomo model with DANA and with Ipopt, or with several methods.",
     )
     parser.add_argument("cases", nargs="+", metavar="CASE", help=common.CASE_HELP)
-    parser.add_argument("--json", action="store_true", help="print a JSON list, an object a case")
+    parser.add_argument(
+        "--json", action="store_true", help="print a JSON list with one object per case"
+    )
     parser.add_argument(
         "--methods",
         nargs="?",
@@ -64,7 +66,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _methods(arguments: argparse.Namespace, given: dict[str, Any]) -> list[str]:
-    """The methods to compare, checked; none for a comparison with Ipopt."""
+    """Check and return the methods to compare. There are none in a comparison with Ipopt."""
     if arguments.plot and (arguments.methods is None or len(arguments.cases) > 1):
         raise InputError("--plot draws the methods on one case. Give one CASE and --methods.")
     if arguments.methods is None:
@@ -87,7 +89,7 @@ def _beside_ipopt(studies: list[Study], as_json: bool, given: dict[str, Any]) ->
 def _beside_methods(
     study: Study, methods: list[str], plot: Path | None, given: dict[str, Any]
 ) -> bool:
-    """Whether any method solved the case: that a baseline falls short is a finding."""
+    """Compare the methods, and return whether any of them solved the case."""
     from pyomo_dana.grid.results.to_pyomo import build_model
     from pyomo_dana.grid.run import solve_study
     from pyomo_dana.problem.solution import SOLVED

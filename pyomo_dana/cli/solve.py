@@ -27,9 +27,14 @@ def add_parser(subparsers: Any) -> None:
     )
     parser.add_argument("case", metavar="CASE", help=common.CASE_HELP)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
-    parser.add_argument("--output", type=Path, metavar="FILE", help="write .csv, .xlsx or .json")
     parser.add_argument(
-        "--plot", type=Path, metavar="FILE", help="draw .png, .svg or .pdf: with a network, a map"
+        "--output", type=Path, metavar="FILE", help="write the results as .csv, .xlsx or .json"
+    )
+    parser.add_argument(
+        "--plot",
+        type=Path,
+        metavar="FILE",
+        help="draw the dispatch or the LMP map: .png, .svg or .pdf",
     )
     parser.add_argument("--tee", action="store_true", help="print the iteration log")
     common.add_study_flags(parser)
@@ -55,7 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
             _write(result, arguments.output)
         if solved and arguments.plot:
             _plot(result, arguments.plot)
-    finally:  # a full disk must not lose the solve
+    finally:  # print first, so that a full disk does not lose the result
         print(result.to_json() if arguments.json else result.summary(), flush=True)
         for warning in result.warnings:
             common.tell("warning", warning)

@@ -29,8 +29,12 @@ def add_parser(subparsers: Any) -> None:
         description="Design the weights of a case's links, and set them beside the simple rules.",
     )
     parser.add_argument("case", metavar="CASE", help=common.CASE_HELP)
-    parser.add_argument("--json", action="store_true", help="print one object, with every weight")
-    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw .png, .svg or .pdf")
+    parser.add_argument(
+        "--json", action="store_true", help="print one JSON object with every weight"
+    )
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw the weighted graph: .png, .svg or .pdf"
+    )
     parser.add_argument("--bound", action="store_true", help="add the paper's lower bound on ε")
     common.add_study_flags(parser, (CASE, HORIZON))
     group = parser.add_argument_group("solver options")
@@ -82,7 +86,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _graph(study: Study, shape: str | None) -> Any:
-    """The graph that a solve would use. Islands share no link, so it takes the largest."""
+    """Return the graph that a solve would use, or that of the largest island."""
     import networkx as nx
 
     from pyomo_dana.comm.graph import Graph

@@ -50,7 +50,7 @@ def replace_file(path: Path, content: bytes) -> None:
 
 @contextmanager
 def _draft(path: Path) -> Iterator[Path]:
-    """A free name in the same folder. A file from ``tempfile`` would keep owner-only access."""
+    """Return an unused name in the same folder. ``tempfile`` would restrict the permissions."""
     draft = Path(os.path.realpath(path)).with_name(f".dana-{uuid.uuid4().hex}")
     try:
         yield draft

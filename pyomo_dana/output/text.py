@@ -13,7 +13,7 @@ class Text(str):
 
 
 def printable(text: object) -> str:
-    """``text`` with escapes for what a terminal would act on, such as control codes."""
+    """Escape the characters that a terminal would act on, such as control codes."""
     plain = str(text)
     if plain.isprintable():
         return plain
@@ -21,17 +21,17 @@ def printable(text: object) -> str:
 
 
 def number(value: float, decimals: int = 3) -> str:
-    """Fixed decimals with thousands separated; a dash for NaN and for no limit."""
+    """Format a number with thousands separators, or as a dash if it is not finite."""
     return f"{value:z,.{decimals}f}" if math.isfinite(value) else "-"
 
 
 def counted(count: int, noun: str) -> str:
-    """As in "1 link" and "1,200 links"."""
+    """Return a count with its noun, as in "1 link" and "1,200 links"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> str:
-    """Aligned columns: the first ``text_columns`` to the left, the others to the right."""
+    """Align the first ``text_columns`` columns to the left, and the others to the right."""
     cells = [[printable(cell) for cell in row] for row in [header, *rows]]
     widths = [min(max(map(len, column)), 60) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])

@@ -1,1 +1,1 @@
-"""What a person reads: the iteration log, tables, plots and the comparison with Ipopt."""
+"""Plots, and the comparisons of DANA with Ipopt and with the other distributed methods."""

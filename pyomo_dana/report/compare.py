@@ -24,7 +24,7 @@ from pyomo_dana.problem.solution import SOLVED, Solution
 from pyomo_dana.report.ipopt import IpoptResult, solve_with_ipopt
 from pyomo_dana.weights import memory
 
-_TIE = 1e-5  # a slope this near the price, relatively, may be tied with it
+_TIE = 1e-5  # a marginal cost within this share of the price may equal it
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Comparison:
     units: int
     dana: SolverAnswer
     ipopt: SolverAnswer
-    cost_difference: float  # relative
+    cost_difference: float  # relative to the cost
     dispatch_difference: float  # MW, over the units whose optimal output is unique
     rounds: int
     price_difference: float = math.nan  # the largest, over the buses or islands and the periods
@@ -83,10 +83,10 @@ def compare_with_ipopt(study: Study, **options: Any) -> Comparison:
 
 
 def _by_units(study: Study, options: dict[str, Any]) -> tuple[Any, Solution, float, IpoptResult]:
-    """Both solvers start from the Pyomo model, which is left with DANA's answer."""
+    """Solve the Pyomo model with both solvers, and leave DANA's answer in it."""
     model = build_model(study)
     model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    peer = solve_with_ipopt(model)  # first, so that it does not start from DANA's answer
+    peer = solve_with_ipopt(model)  # first, so that it cannot start at DANA's answer
     solve_model(build_model(study), max_iter=0)  # imports are no part of either time
     memory.forget()
     start = time.perf_counter()
@@ -95,7 +95,7 @@ def _by_units(study: Study, options: dict[str, Any]) -> tuple[Any, Solution, flo
 
 
 def _by_areas(study: Study, options: dict[str, Any]) -> tuple[Any, Solution, float, IpoptResult]:
-    """DANA goes first, as Ipopt's model holds only the outages that its screening found."""
+    """Solve with DANA first, since Ipopt gets only the contingency constraints that DANA added."""
     solve_study(study, max_iter=0)  # imports are no part of either time
     memory.forget()
     start = time.perf_counter()
@@ -111,7 +111,7 @@ def _by_areas(study: Study, options: dict[str, Any]) -> tuple[Any, Solution, flo
 
 
 def comparison_table(comparisons: Sequence[Comparison], rules: Rules | None = None) -> str:
-    """A row a case, and what the columns mean."""
+    """Return a table with one row per case, and notes on its columns."""
     rules = rules or Rules()
     header = ["case", "units", "DANA cost", "Ipopt cost", "rel. diff", "DANA price", "Ipopt price"]
     legend = ["max MW diff covers the units whose optimal output is unique."]
@@ -144,18 +144,20 @@ def _row(comparison: Comparison, networked: bool) -> list[str]:
 
 
 def _unique(study: Study, prices: Array) -> Mask:
-    """The units whose output is sure to be the same at every optimum."""
+    """Return which units' output is sure to be the same at every optimum."""
     units = study.case.units
     curved = np.array([u.cost.c2 > 0 or bool(u.cost.higher) or u.lower == u.upper for u in units])
     if study.horizon.periods is not None or any(unit.link for unit in units):
         return curved
     buses = [unit.bus for unit in units]
-    if study.rules.networked:  # a unit whose slope is not its bus's price is at a limit or corner
+    if (
+        study.rules.networked
+    ):  # a unit whose marginal cost is not its LMP is at a limit or breakpoint
         own = prices[0, (np.cumsum(study.island >= 0) - 1)[buses]]
         return np.array(curved | [not _is_tied(u, p) for u, p in zip(units, own, strict=True)])
     island = study.island[buses]
     tied = ~curved & [_is_tied(u, price) for u, price in zip(units, prices[0, island], strict=True)]
-    if study.rules.shed_price:  # shedding may be tied with a unit too
+    if study.rules.shed_price:  # shed load may have the same marginal cost as a unit
         return ~tied
     return ~tied | (np.bincount(island, tied)[island] == 1)
 

@@ -26,7 +26,7 @@ Target = str | os.PathLike[str] | None
 
 
 def literal(text: object) -> str:
-    """Text that matplotlib shows as it is, not as mathtext."""
+    """Escape text so that matplotlib shows it as it is, and not as mathtext."""
     return printable(text)[:_LONGEST_TEXT].replace("$", r"\$")
 
 
@@ -37,7 +37,7 @@ def require_solved(solution: Solution) -> None:
 
 
 def period_row(solution: Dispatch, period: Any) -> int:
-    """The position of the period with this label."""
+    """Return the position of the period with this label."""
     periods = solution.study.horizon.periods
     if periods is None:
         raise InputError("This dispatch has no profile, and so no periods. Leave period out.")
@@ -54,7 +54,7 @@ def period_row(solution: Dispatch, period: Any) -> int:
 
 
 def saved(figure: Figure, path: Target) -> Figure:
-    """``figure``, written to ``path`` if there is one."""
+    """Write ``figure`` to ``path`` if one is given, and return the figure."""
     if path is not None:
         check_target(Path(path), SUFFIXES)
         stream = io.BytesIO()

@@ -1,4 +1,4 @@
-"""A map of a dispatch: buses coloured by price, with the branches that bind."""
+"""A map of a dispatch: buses coloured by LMP, with the branches that bind."""
 
 from __future__ import annotations
 
@@ -20,11 +20,11 @@ from pyomo_dana.linalg.arrays import Array, Mask
 from pyomo_dana.report.figures import Target, literal, period_row, require_solved, saved
 from pyomo_dana.report.layout import places
 
-_MOST_NAMED = 40  # buses, and areas
-_MOST_ARROWS = 15  # buses
-_MOST_RINGS = 30  # branches of one kind
-_OUTLIERS = 2  # percent of the buses at each end, which would leave the rest all one colour
-_SAME_PRICE = 1e-4  # a smaller relative spread is the solver's tolerance
+_MOST_NAMED = 40  # with more buses or areas than this, they are not labelled one by one
+_MOST_ARROWS = 15  # with more buses than this, flows are not drawn
+_MOST_RINGS = 30  # with more marked branches of one kind than this, they get no rings
+_OUTLIERS = 2  # percent of the LMPs left off each end of the colour bar, to keep its contrast
+_SAME_PRICE = 1e-4  # a smaller relative spread of the LMPs is within the solver's tolerance
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
 
 
@@ -87,7 +87,7 @@ def _row(solution: Dispatch, period: Any) -> int:
 
 
 def _marked(solution: Dispatch, row: int) -> list[tuple[str, str, Mask]]:
-    """Each kind of marked branch, with its colour. A branch is of the first kind that fits."""
+    """Return the kinds of marked branch with their colours. A branch has its first kind only."""
     study, security = solution.study, solution.outcome.security
     branches, after = study.case.branches, np.zeros(len(study.live), bool)
     after[security.branch[(security.period == row) & (solution.outcome.security_prices > 0)]] = True
@@ -108,7 +108,7 @@ def _draw_lines(axes: Axes, segments: Array, label: str, **style: Any) -> None:
 
 
 def _draw_marks(axes: Axes, segments: Array, label: str, colour: str, crowded: bool) -> None:
-    """In a crowded map a branch may be shorter than a bus is wide, so it also gets a ring."""
+    """Highlight branches, with a ring as well, since a bus's marker can hide a short one."""
     style = {"linewidths": 2.5, "zorder": 4} if crowded else {"linewidths": 5}
     _draw_lines(axes, segments, f"{label} ({len(segments):,})", colors=colour, **style)
     if crowded and 0 < len(segments) <= _MOST_RINGS:
@@ -117,7 +117,7 @@ def _draw_marks(axes: Axes, segments: Array, label: str, colour: str, crowded: b
 
 
 def _draw_areas(axes: Axes, solution: Dispatch, at: Array, segments: Array, width: float) -> None:
-    """Each area's branches in its own colour, and the ties dashed."""
+    """Draw each area's branches in its own colour, and the tie lines dashed."""
     study, areas = solution.study, solution.study.areas
     assert areas is not None
     near, far = areas.of_bus[study.case.branches.source], areas.of_bus[study.case.branches.target]
@@ -134,7 +134,7 @@ def _draw_areas(axes: Axes, solution: Dispatch, at: Array, segments: Array, widt
 
 
 def _draw_flows(axes: Axes, segments: Array, flow: Array) -> None:
-    """An arrow with the MW between each pair of buses. Parallel branches are added up."""
+    """Draw an arrow with the MW between each pair of buses. Parallel branches are added up."""
     totals: dict[tuple[tuple[float, ...], ...], float] = {}
     for (a, b), power in zip(segments.tolist(), flow.tolist(), strict=True):
         key = tuple(sorted([tuple(a), tuple(b)]))
@@ -158,7 +158,7 @@ def _draw_buses(axes: Axes, solution: Dispatch, at: Array, row: int) -> None:
     (x, y), named = at.T, len(at) <= _MOST_NAMED
     style: dict[str, Any] = {"edgecolors": "0.2", "linewidths": 0.6 * named, "zorder": 3}
     dots = axes.scatter(x[shown], y[shown], size, price[shown], vmin=low, vmax=high, **style)
-    bar = axes.figure.colorbar(dots, label="price of a MWh", shrink=0.7, extend=extend)
+    bar = axes.figure.colorbar(dots, label="LMP per MWh", shrink=0.7, extend=extend)
     bar.ax.ticklabel_format(useOffset=False)
     if (dead := (buses != -1) & np.isnan(price)).any():
         axes.scatter(x[dead], y[dead], min(size, 40), "0.5", marker="x", label="no supply")
@@ -175,12 +175,12 @@ def _draw_buses(axes: Axes, solution: Dispatch, at: Array, row: int) -> None:
         if not named:
             style["arrowprops"] = {"arrowstyle": "-", "shrinkB": 1}
             style["bbox"] = {"boxstyle": "round", "facecolor": "white", "linewidth": 0.5}
-        is_below = not named and y[bus] < y[ends].max()  # the two labels part
+        is_below = not named and y[bus] < y[ends].max()  # keeps the two labels apart
         _write(axes, text, at[bus], 12 if named else -36 if is_below else 30, **style)
 
 
 def _scale(price: Array) -> tuple[float, float, str]:
-    """The ends of the colour bar, and which of them some prices pass."""
+    """Return the ends of the colour bar, and at which ends some LMPs lie beyond it."""
     least, most = float(price.min()), float(price.max())
     noise = _SAME_PRICE * max(abs(least), abs(most), 1)
     if most - least <= noise:

@@ -20,10 +20,10 @@ if TYPE_CHECKING:
     from pyomo_dana.grid.results.dispatch import Dispatch
     from pyomo_dana.grid.study.horizon import Horizon
 
-# Those of the units with the most energy, and grey for the rest. Red is kept for storage.
+# Colours for the units with the most energy, then grey for the rest. Red is kept for storage.
 _COLOURS = (*(colormaps["Set3"](k) for k in (4, 5, 6, 2, 0, 11, 9, 7)), "0.8")
 _MOST_BANDS = len(_COLOURS) - 1
-_MOST_STEPS = 750  # a month of hours
+_MOST_STEPS = 750  # about a month of hours; longer horizons are drawn as means
 _BLOCK_HOURS: dict[float, str] = {1: "each hour", 24: "each day", 168: "each week"}
 
 
@@ -81,7 +81,7 @@ def _check(solution: Any) -> None:
 
 
 def _bands(solution: Dispatch) -> list[tuple[str, np.ndarray]]:
-    """The units with the most energy, then the rest as one band, then all storage."""
+    """Return the bands: the units with the most energy, the rest together, and all storage."""
     output, units = solution.dispatch, solution.study.case.units
     plain = output[[unit.key for unit in units if not (unit.storage or unit.link)]]
     order = plain.abs().sum().sort_values(ascending=False, kind="stable").index
@@ -113,7 +113,7 @@ class _Steps:
         return np.add.reduceat(np.asarray(values), self.edges[:-1]) / np.diff(self.edges)
 
     def span(self, values: Array) -> tuple[Array, Array]:
-        """The least and the greatest in each step, of a table with a row per period."""
+        """Return each step's minimum and maximum, from a table with one row per period."""
         low, high = np.nanmin(values, axis=1), np.nanmax(values, axis=1)
         return np.minimum.reduceat(low, self.edges[:-1]), np.maximum.reduceat(high, self.edges[:-1])
 

@@ -36,7 +36,7 @@ _STATUS = {
 
 @dataclass(frozen=True, eq=False)
 class IpoptResult:
-    """``values`` has the variables that Ipopt saw. A dual is ∂objective/∂rhs, as in Pyomo."""
+    """Ipopt's answer for the variables that it was given. A dual is ∂objective/∂rhs."""
 
     status: str  # "optimal", "infeasible", "unbounded", ..., or Ipopt's own word
     seconds: float  # Pyomo's writing of the model and Ipopt's solve
@@ -46,7 +46,7 @@ class IpoptResult:
 
 
 def find_ipopt() -> str:
-    """Where Ipopt comes from: ``"PATH"`` or ``"casadi"``."""
+    """Return where Ipopt was found: ``"PATH"`` or ``"casadi"``."""
     if shutil.which("ipopt"):
         return "PATH"
     if find_spec("casadi"):

@@ -1,4 +1,4 @@
-"""Where to draw each bus: at the case's coordinates, or so that distances follow the wires."""
+"""Where to draw each bus: at the case's coordinates, or so that distances follow the branches."""
 
 from __future__ import annotations
 
@@ -14,23 +14,23 @@ from pyomo_dana.linalg.arrays import Array, Index, Mask
 _PIVOTS = 100  # each bus keeps its distance to this many others, and to its neighbours
 _SWEEPS = 60
 _ISLAND_GAP = 2  # hops between islands, beyond the longest path in any
-_SAME_SPOT = 1e-4  # of the map's width
-_PARTING = 0.5  # of a typical branch's length
+_SAME_SPOT = 1e-4  # buses closer than this share of the map's width are moved apart
+_PARTING = 0.5  # how far they are moved, as a share of a typical branch's length
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
-_WEAK_PULL = 1e-9  # towards the middle, which places an island that has no coordinates
+_WEAK_PULL = 1e-9  # a pull to the middle, which places an island that has no coordinates
 
 
 def places(known: Array, ends: Index) -> Array:
-    """The x and y of each bus. ``known`` has NaN for a blank, and ``ends`` a row a branch."""
+    """Return each bus's x and y. ``known`` is NaN where blank; ``ends`` has one row per branch."""
     size, ends = len(known), ends[ends[:, 0] != ends[:, 1]]
     wires = sparse.csr_array((np.ones(len(ends)), tuple(ends.T)), shape=(size, size))
     wires = sparse.csr_array((wires + wires.T) > 0, dtype=float)
     given = np.isfinite(known.sum(axis=1))
-    # Coordinates that are mostly blank, or all one placeholder, are no map.
+    # Coordinates that are mostly blank, or all one placeholder, are not used.
     if 2 * given.sum() <= size or np.ptp(known[given], axis=0).max() == 0:
         return _by_stress(wires)
     found = known.copy()
-    if not given.all():  # each of the others lies at the mean of its neighbours
+    if not given.all():  # a bus with no coordinates lies at the mean of its neighbours
         rows = sparse.csr_array(csgraph.laplacian(wires))[~given]
         middle = known[given].mean(axis=0)
         system = rows[:, ~given] + _WEAK_PULL * sparse.identity(rows.shape[0])
@@ -40,7 +40,7 @@ def places(known: Array, ends: Index) -> Array:
 
 
 def _parted(at: Array, given: Mask, ends: Index) -> Array:
-    """Buses on one spot, as in a substation, move onto a spiral round the first of them."""
+    """Move buses that share a spot, as in a substation, onto a spiral round the first one."""
     z = at @ np.array([1, 1j])
     grain = _SAME_SPOT * np.ptp(at, axis=0).max()
     lengths = abs(z[ends[:, 0]] - z[ends[:, 1]])
@@ -55,13 +55,13 @@ def _parted(at: Array, given: Mask, ends: Index) -> Array:
 
 
 def _by_stress(wires: sparse.csr_array) -> Array:
-    """Classical scaling on a few pivots, then majorisation of the stress against them."""
+    """Place the buses by multidimensional scaling on a few pivots, then stress majorisation."""
     pivots, hops = _pivots(wires)
     squares = hops**2 - (hops**2).mean(axis=0)
     left, scale, _ = np.linalg.svd(squares - squares.mean(axis=1)[:, None], full_matrices=False)
     z = left[:, 0] * scale[0] + 1j * left[:, 1] * scale[1]
     z *= hops.max() / 2 / abs(z).max()
-    z += np.random.default_rng(0).normal(0, 0.1, (len(z), 2)) @ [1, 1j]  # parts twin buses
+    z += np.random.default_rng(0).normal(0, 0.1, (len(z), 2)) @ [1, 1j]  # separates equal points
     # A pivot stands for the buses that are nearest to it.
     weight = np.bincount(hops.argmin(axis=1)) * (hops > 1) / np.maximum(hops, 1) ** 2
     near, far = wires.nonzero()
@@ -74,7 +74,7 @@ def _by_stress(wires: sparse.csr_array) -> Array:
 
 
 def _pivots(wires: sparse.csr_array) -> tuple[list[int], Array]:
-    """Buses far from each other, and every bus's hops to each."""
+    """Choose buses that are far apart, and return them with every bus's hops to each."""
     size, graph = wires.shape[0], sparse.csr_matrix(wires)
     pivots, columns, nearest = [], [], np.full(size, np.inf)
     for _ in range(min(size, _PIVOTS)):

@@ -32,7 +32,7 @@ def lyapunov(solution: Solution) -> Array:
 
 
 def v_q(states: Sequence[State], saddle: State) -> Array:
-    """Equation (29). Its (z - z*)ᵀA_q⁻¹(z - z*) equals (x - x*)ᵀ(drift - drift*)."""
+    """Evaluate the paper's (29), with (z - z*)ᵀA_q⁻¹(z - z*) as (x - x*)ᵀ(drift - drift*)."""
 
     def value(state: State) -> float:
         drift = state.drift - saddle.drift

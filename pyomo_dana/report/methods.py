@@ -86,20 +86,20 @@ def compare_methods(
 def by_each_method(
     solver: Callable[..., Solution], names: Iterable[str]
 ) -> dict[str, Solution | str]:
-    """What ``solver(method=name)`` gives for each name, or why it refuses."""
+    """Return the result of ``solver(method=name)`` for each name, or its reason to refuse."""
     results: dict[str, Solution | str] = {}
     for name in names:
         try:
             results[name] = solver(method=name)
         except InputError as refusal:
-            if name == "dana":  # it takes every problem that the others do: the input is at fault
+            if name == "dana":  # dana takes all that the others take, so the input is bad
                 raise
             results[name] = str(refusal)
     return results
 
 
 def methods_table(results: Mapping[str, Solution | str]) -> str:
-    """A row a method, then why any was refused or fell short."""
+    """Return a table with one row per method, and why any of them found no optimum."""
     header = ["method", "status", "weights", "cost", "gap", "iterations", "rounds", "numbers sent"]
     rows, notes = [], []
     for name, result in results.items():

@@ -13,7 +13,7 @@ from pyomo_dana.problem.solution import Solution
 from pyomo_dana.report.figures import Target, literal, saved
 from pyomo_dana.weights.design import WeightDesign
 
-_FLOOR = 1e-12  # errors below it are rounding
+_FLOOR = 1e-12  # the least error that is drawn; smaller ones are rounding
 _MOST_NAMES, _MOST_UNITS, _MOST_LINKS = 70, 2000, 20_000
 
 
@@ -84,7 +84,7 @@ def plot_weights(design: WeightDesign, path: Target = None) -> Figure:
     if graph.size > _MOST_UNITS or graph.links > _MOST_LINKS:
         raise InputError(
             f"A graph of {graph.size:,} nodes and {graph.links:,} links is too large to draw. "
-            f"The most is {_MOST_UNITS:,} and {_MOST_LINKS:,}; read design.laplacian instead."
+            f"The limits are {_MOST_UNITS:,} and {_MOST_LINKS:,}; read design.laplacian instead."
         )
     weights = -design.laplacian[*graph.pairs.T]
     shape = nx.Graph(graph.pairs.tolist())
@@ -111,7 +111,7 @@ def plot_weights(design: WeightDesign, path: Target = None) -> Figure:
 def _solution(given: Any) -> Solution:
     if not isinstance(given, Solution):
         raise InputError(f"This plot needs a Solution, and got a {type(given).__name__}.")
-    return getattr(given, "raw", given)  # a grid's result keeps the solver's own order there
+    return getattr(given, "raw", given)  # the history is in the engine's order of variables
 
 
 def _runs(given: Any) -> list[tuple[str, Solution]]:

@@ -1,4 +1,4 @@
-"""Legible labels for an axis that counts periods, be they a day's or a year's."""
+"""Legible labels for an axis of periods, over anything from a day to years."""
 
 from __future__ import annotations
 
@@ -13,16 +13,17 @@ from matplotlib.ticker import MaxNLocator
 from pyomo_dana.report.figures import literal
 
 _MOST_TICKS = 13  # the months of a year, with its end
-_CHARACTERS = 66  # that fit side by side under the narrowest plot
+_CHARACTERS = 66  # the characters that fit side by side under the narrowest plot
 _LINE = 12  # characters in a line of a label
 _LINES = 3
-# For ticks that are years, months, days, hours, minutes or seconds apart.
+# The date formats for ticks that are years, months, days, hours, minutes or seconds apart.
 _FORMATS = ["%Y", "%b", "%d\n%b", "%H:%M", "%H:%M", "%H:%M:%S"]
-_FIRST_FORMATS = ["", "%Y", "%d\n%b", "%d\n%b", "%H:%M", "%H:%M"]  # as in January, or at midnight
+# The formats for a tick that starts a larger unit, such as January or midnight.
+_FIRST_FORMATS = ["", "%Y", "%d\n%b", "%d\n%b", "%H:%M", "%H:%M"]
 
 
 def label_periods(axes: Axes, periods: pd.Index, hours: float) -> None:
-    """Period k spans the axis from k to k + 1."""
+    """Label the axis, on which period k runs from k to k + 1."""
     axes.set_xlim(0, len(periods))
     if isinstance(periods, pd.PeriodIndex):
         periods = periods.to_timestamp()
@@ -33,7 +34,7 @@ def label_periods(axes: Axes, periods: pd.Index, hours: float) -> None:
 
 
 def _label_dates(axes: Axes, periods: pd.DatetimeIndex, hours: float) -> None:
-    """Ticks fall on whole hours, days or months, and the axis's title gives the full dates."""
+    """Put ticks on whole hours, days or months, and the full dates in the axis's title."""
     edges = periods.append(periods[-1:] + pd.Timedelta(hours=hours)).to_pydatetime()
     locator = dates.AutoDateLocator(periods.tz, minticks=3, maxticks=_MOST_TICKS)
     formatter = dates.ConciseDateFormatter(
@@ -51,7 +52,7 @@ def _label_dates(axes: Axes, periods: pd.DatetimeIndex, hours: float) -> None:
 
 
 def _label_as_written(axes: Axes, periods: pd.Index, hours: float) -> None:
-    """As many labels as fit, a whole number of days apart where the horizon has several."""
+    """Show as many labels as fit, a whole number of days apart if there are several days."""
 
     def wrapped(row: int) -> list[str]:
         return textwrap.wrap(str(periods[row]), _LINE, max_lines=_LINES, placeholder="…") or [""]

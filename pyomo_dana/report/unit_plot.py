@@ -17,7 +17,7 @@ from pyomo_dana.report.figures import Target, literal, period_row, require_solve
 
 _MOST_NAMES, _MOST_UNITS = 70, 2000
 _LONGEST_NAME = 32  # characters
-_AT_LIMIT = 1e-6  # of a unit's output plus the mean output
+_AT_LIMIT = 1e-6  # the tolerance of a limit, relative to the unit's output plus the mean output
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class _Units:
     lower: Array
     upper: Array
     marginal_cost: Array
-    price: Array  # what each unit is paid
+    price: Array  # the price per MWh that each unit is paid
     name: Callable[[int], str]
     title: str
 

@@ -34,11 +34,11 @@ def test_the_textbook_systems(name, price, graph):
 
 
 @pytest.mark.parametrize(
-    ("kind", "spelling"),
+    ("kind", "formulation"),
     [(kind, s) for kind in ("losses", "caps", "joint") for s in getattr(curved, kind.upper())],
 )
-def test_each_spelling(kind, spelling):
-    choice = {"losses": ["none"], "caps": [], "joint": [], "odd": 0} | {kind: [spelling]}
+def test_each_formulation(kind, formulation):
+    choice = {"losses": ["none"], "caps": [], "joint": [], "odd": 0} | {kind: [formulation]}
     model, twin = (curved.curved_model(1, smooth, **choice) for smooth in (False, True))
     assert_agrees(model, twin, unique=False)
 

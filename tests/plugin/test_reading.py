@@ -11,9 +11,9 @@ import pytest
 from pyomo_dana.plugin import solve_model
 from pyomo_dana.plugin.read.model import read
 from pyomo_dana.plugin.read.walk import Walk
+from tests.support.models.formulations import mixed_model
 from tests.support.models.oracle import assert_agrees
 from tests.support.models.small import three_units
-from tests.support.models.spellings import mixed_model
 
 
 def evaluated(model):

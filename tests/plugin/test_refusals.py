@@ -136,7 +136,9 @@ def test_all_obstacles_come_at_once():
 def test_too_large_a_factor_is_told_by_the_rows_that_make_it(monkeypatch):
     monkeypatch.setattr(fill, "MOST_ENTRIES", 1000)
     m = long_models.mesh(8, 6)
-    with pytest.raises(dana.InputError, match=r"ohm, meet: .* dana takes at most 1,000. Solve these rows"):
+    with pytest.raises(
+        dana.InputError, match=r"ohm, meet: .* dana takes at most 1,000. Solve these rows"
+    ):
         solve_model(m)
     x = list(m.flow.values())[:200]
     m.cost.expr += sum(

@@ -39,12 +39,12 @@ def sunless(scale=1.0):
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1, 1e6])
-@pytest.mark.parametrize("spelling", LIMITS)
-def test_a_limit_of_zero(spelling, scale):
+@pytest.mark.parametrize("formulation", LIMITS)
+def test_a_limit_of_zero(formulation, scale):
     for top, status in ((DUST, "optimal"), (-1e-6, "infeasible")):
         m = sunless(scale)
         m.top = pyo.Param(initialize=top * scale, mutable=True)
-        LIMITS[spelling](m, m.top)
+        LIMITS[formulation](m, m.top)
         solution = solve_model(m)
         assert solution.status == status
         assert status != "optimal" or solution.cost == pytest.approx(1.2 * scale)

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pyomo.environ as pyo
 
-from tests.support.models.spellings import Writer
+from tests.support.models.formulations import Writer
 
 LOSSES = ("none", "diagonal", "kron", "lopsided", "flows", "variable")
 CAPS = ("squares", "exp", "range", "emitted", "fuel", "cost", "above", "form", "moves", "water")
@@ -32,11 +32,13 @@ class Curved(Writer):
     def costs(self):
         pick, total = self.random.choice, 0
         for p in self.every:
-            spelling = pick(["power", "power", "product", "linear", "epigraph"])
-            if spelling == "epigraph":
-                total += self.piecewise(p, *p.bounds, spelling)[0]
+            formulation = pick(["power", "power", "product", "linear", "epigraph"])
+            if formulation == "epigraph":
+                total += self.piecewise(p, *p.bounds, formulation)[0]
             else:
-                total += self.held(self.quadratic(p, spelling), pick(["direct"] * 5 + ["limited"]))
+                total += self.held(
+                    self.quadratic(p, formulation), pick(["direct"] * 5 + ["limited"])
+                )
         return total
 
     def size(self, inside):
@@ -56,8 +58,8 @@ class Curved(Writer):
         pairs = itertools.product(enumerate(x), repeat=2)
         return sum(p * float(b[i, j]) * q for (i, p), (j, q) in pairs)
 
-    def losses(self, hour, spelling):
-        match spelling:
+    def losses(self, hour, formulation):
+        match formulation:
             case "none":
                 return 0
             case "diagonal":
@@ -71,12 +73,12 @@ class Curved(Writer):
                 loss.value = pyo.value(lost)
                 self.row(loss == lost)
                 return loss
-        return 1e-4 * self.form(hour, lopsided=spelling == "lopsided") + 1e-3 * hour[0] + 0.03
+        return 1e-4 * self.form(hour, lopsided=formulation == "lopsided") + 1e-3 * hour[0] + 0.03
 
-    def balances(self, spelling):
+    def balances(self, formulation):
         cost, kind = 0, self.random.choice(["equal", "equal", "sides", "floor", "shed"])
         for hour in self.hours:
-            lost = self.losses(hour, spelling)
+            lost = self.losses(hour, formulation)
             demand = pyo.value(sum(hour) - lost)
             if kind == "sides":
                 self.row(sum(hour) == demand + lost)
@@ -84,10 +86,10 @@ class Curved(Writer):
                 cost += self.balance([*hour, -lost], demand, kind)
         return cost
 
-    def cap(self, spelling, tightness):
-        """Returns any cost that the spelling adds."""
+    def cap(self, formulation, tightness):
+        """Returns any cost that the formulation adds."""
         some = self.random.sample(self.every, self.random.randint(2, min(len(self.every), 5)))
-        match spelling:
+        match formulation:
             case "exp":
                 body = sum(pyo.exp(0.02 * self.between(0.5, 2) * p) + 0.01 * p for p in some)
             case "fuel":  # convex only above the lower limits
@@ -101,17 +103,17 @@ class Curved(Writer):
             case _:
                 body = sum(self.between(0.01, 0.05) * p**2 + 0.2 * p for p in some)
         top = tightness * pyo.value(body) if tightness > 0 else -1.0
-        if spelling in ("emitted", "cost", "above"):
+        if formulation in ("emitted", "cost", "above"):
             z = self.add("total", pyo.Var(bounds=(0 if top > 0 else None, top)))
-            self.row(z >= body if spelling == "above" else z == body)
-            return 0 if spelling == "emitted" else 0.5 * z
-        self.row((min(top, 1) - 1, body, top) if spelling == "range" else body <= top)
+            self.row(z >= body if formulation == "above" else z == body)
+            return 0 if formulation == "emitted" else 0.5 * z
+        self.row((min(top, 1) - 1, body, top) if formulation == "range" else body <= top)
         return 0
 
-    def joint(self, spelling):
+    def joint(self, formulation):
         p, q = self.random.sample(self.every, 2)
         weight = self.number(self.between(0.5, 2))
-        match spelling:
+        match formulation:
             case "ramp":
                 pairs = itertools.pairwise(self.every)
                 return 0.02 * weight * sum((later - earlier) ** 2 for earlier, later in pairs)

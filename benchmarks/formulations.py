@@ -1,6 +1,6 @@
-"""Solve random mixes of spellings, and check each against another solver and the KKT conditions.
+"""Solve random mixes of formulations, and check each against another solver and the KKT conditions.
 
-python -m benchmarks.spellings [COUNT] [FIRST_SEED] [--nonlinear]
+python -m benchmarks.formulations [COUNT] [FIRST_SEED] [--nonlinear]
 """
 
 import argparse
@@ -9,8 +9,8 @@ import sys
 from collections import Counter
 
 from tests.support.models.curved import curved_model
+from tests.support.models.formulations import mixed_model
 from tests.support.models.oracle import assert_agrees
-from tests.support.models.spellings import mixed_model
 
 
 def main() -> int:

@@ -48,9 +48,9 @@ class Writer:
             return variable
         return value
 
-    def output(self, low, high, spelling):
+    def output(self, low, high, formulation):
         p = self.add("p", pyo.Var(initialize=(low + high) / 2))
-        match spelling:
+        match formulation:
             case "bounds":
                 p.bounds = low, high
             case "params":
@@ -76,9 +76,9 @@ class Writer:
                 self.row(p <= high * on), self.row(p >= on * low)
         return p
 
-    def quadratic(self, p, spelling):
+    def quadratic(self, p, formulation):
         a, b, c = (self.number(self.between(*r)) for r in ((0.01, 0.2), (5, 30), (0, 50)))
-        match spelling:
+        match formulation:
             case "linear":
                 return b * p + c
             case "power":
@@ -93,7 +93,7 @@ class Writer:
                 return 2 * self.add("fuel", pyo.Expression(expr=p**2 * a + b * p)) / 3
         return 1e4 * a * (p / 100) ** 2 + b * p
 
-    def smooth(self, p, spelling):
+    def smooth(self, p, formulation):
         a, b = self.between(0.5, 2), self.number(self.between(5, 30))
         return (
             b * p
@@ -106,10 +106,10 @@ class Writer:
                 "sine": lambda: 0.6 * a * p**2 + a * pyo.sin(p + 1),
                 "entropy": lambda: 3 * a * (p + 1) * pyo.log(p + 1),
                 "inverse": lambda: 500 * a / (p + 3),
-            }[spelling]()
+            }[formulation]()
         )
 
-    def piecewise(self, p, low, high, spelling):
+    def piecewise(self, p, low, high, formulation):
         """Returns the cost, and what the unit supplies."""
         pieces = self.random.randint(1, 4)
         margin = self.random.choice([0, 5] if self.ties else [0.5])
@@ -121,26 +121,26 @@ class Writer:
         ys = list(itertools.accumulate(rises, initial=self.between(0, 50)))
         domain = self.random.choice([pyo.Reals, pyo.NonNegativeReals])
         y, middle = self.add("y", pyo.Var(domain=domain)), self.between(low, high)
-        if spelling == "epigraph":
+        if formulation == "epigraph":
             for s, x0, y0 in [*zip(slopes, xs, ys, strict=False), (slopes[0], low, ys[0] - 1)]:
                 self.row(y >= self.number(s) * (p - x0) + y0)
-        elif spelling == "piecewise":
+        elif formulation == "piecewise":
             shape = {"pw_pts": xs, "f_rule": ys, "pw_constr_type": "LB", "warning_tol": -1.0}
             quiet = {"unbounded_domain_var": True, "warn_domain_coverage": False}
             self.add("curve", pyo.Piecewise(y, p, **shape, **quiet))
-        elif spelling in ("segments", "blocks"):
+        elif formulation in ("segments", "blocks"):
             s = self.add("s", pyo.Var(range(pieces), bounds=lambda _, k: (0, widths[k])))
             cost = sum(slope * s[k] for k, slope in enumerate(slopes))
-            if spelling == "blocks":
+            if formulation == "blocks":
                 return cost, low + sum(s.values())
             self.row(p == low + sum(s.values()))
             return cost, p
-        elif spelling == "combination":
+        elif formulation == "combination":
             w = self.add("w", pyo.Var(range(pieces + 1), domain=pyo.NonNegativeReals))
             self.row(sum(w.values()) == 1)
             self.row(p == sum(x * w[k] for k, x in enumerate(xs)))
             self.row(y == sum(value * w[k] for k, value in enumerate(ys)))
-        elif spelling == "deviations":
+        elif formulation == "deviations":
             d = self.add("d", pyo.Var([0, 1], domain=pyo.NonNegativeReals))
             self.row(p - middle == d[0] - d[1])
             return slopes[-1] * d[0] + slopes[0] * d[1], p
@@ -151,11 +151,11 @@ class Writer:
             return slopes[0] * abs(2 * (p - middle)) + 0.05 * (pieces % 2) * p**2, p
         return y, p
 
-    def held(self, cost, spelling):
-        if spelling == "direct":
+    def held(self, cost, formulation):
+        if formulation == "direct":
             return cost
-        z = self.add("cost", pyo.Var(bounds=(-1e6 if spelling == "limited" else None, None)))
-        self.row(z >= cost if spelling == "above" else z == cost)
+        z = self.add("cost", pyo.Var(bounds=(-1e6 if formulation == "limited" else None, None)))
+        self.row(z >= cost if formulation == "above" else z == cost)
         return z
 
     def unit(self, cost, limits, holder):
@@ -173,10 +173,10 @@ class Writer:
             p.fix(low) if state < 0.06 else self.row(p == low)
         return self.held(expression, holder), supply, low, high
 
-    def balance(self, supply, demand, spelling):
-        """Returns any cost that the spelling adds."""
+    def balance(self, supply, demand, formulation):
+        """Returns any cost that the formulation adds."""
         given = self.number(demand)
-        match spelling:
+        match formulation:
             case "equal":
                 self.row(sum(supply) == given)
             case "both_sides":
@@ -211,10 +211,10 @@ class Writer:
             supply += [trade[0], -trade[1]]
             self.totals = ["direct", "defined", "above"]  # a limit on it could bind
             total += self.between(10, 30) * trade[0] - self.between(10, 30) * trade[1]
-        spelling = pick(balances)
-        if least == most and spelling in ("equal", "both_sides"):
-            spelling = "none"  # Ipopt refuses more equalities than variables
-        return total + self.balance(supply, least + share * (most - least), spelling)
+        formulation = pick(balances)
+        if least == most and formulation in ("equal", "both_sides"):
+            formulation = "none"  # Ipopt refuses more equalities than variables
+        return total + self.balance(supply, least + share * (most - least), formulation)
 
     def finish(self, cost):
         self.block = self.model
@@ -237,8 +237,8 @@ def mixed_model(seed, smooth_abs=False):
     return writer.finish(cost)
 
 
-def single_model(seed, smooth_abs=False, **spelling):
-    """One balance, with the given choices of spelling, and otherwise the plainest."""
+def single_model(seed, smooth_abs=False, **formulation):
+    """One balance, with the given choices of formulation, and otherwise the plainest."""
     plain = {"costs": ["power"], "limits": ["bounds"], "holders": ["direct"], "balances": ["equal"]}
     writer = Writer(seed, smooth_abs, ties=False)
-    return writer.finish(writer.island(**plain | spelling))
+    return writer.finish(writer.island(**plain | formulation))

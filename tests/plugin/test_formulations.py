@@ -1,4 +1,4 @@
-"""Every spelling gives the objective, values and duals that another solver finds."""
+"""Every formulation gives the objective, values and duals that another solver finds."""
 
 import re
 
@@ -6,21 +6,26 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_dana.plugin import solve_model
-from tests.support.models import spellings
+from tests.support.models import formulations
 from tests.support.models.oracle import assert_agrees, solve
 from tests.support.models.small import UNITS, three_units
 
 CHOICES = [
-    *(("limits", name) for name in spellings.LIMITS),
-    *(("costs", name) for name in spellings.QUADRATIC + spellings.PIECEWISE + spellings.SMOOTH),
-    *(("holders", name) for name in spellings.HOLDERS),
-    *(("balances", name) for name in spellings.BALANCES),
+    *(("limits", name) for name in formulations.LIMITS),
+    *(
+        ("costs", name)
+        for name in formulations.QUADRATIC + formulations.PIECEWISE + formulations.SMOOTH
+    ),
+    *(("holders", name) for name in formulations.HOLDERS),
+    *(("balances", name) for name in formulations.BALANCES),
 ]
 
 
 @pytest.mark.parametrize(("kind", "name"), CHOICES)
-def test_each_spelling(kind, name):
-    model, twin = (spellings.single_model(1, smooth, **{kind: [name]}) for smooth in (False, True))
+def test_each_formulation(kind, name):
+    model, twin = (
+        formulations.single_model(1, smooth, **{kind: [name]}) for smooth in (False, True)
+    )
     assert_agrees(model, twin if name == "abs" else None)
     problem = solve_model(model).problem
     assert problem.local is None
@@ -29,12 +34,14 @@ def test_each_spelling(kind, name):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_random_mixes(seed):
-    assert_agrees(spellings.mixed_model(seed), spellings.mixed_model(seed, True), unique=False)
+    assert_agrees(
+        formulations.mixed_model(seed), formulations.mixed_model(seed, True), unique=False
+    )
 
 
-@pytest.mark.parametrize("name", [name for name in spellings.PIECEWISE if name != "blocks"])
+@pytest.mark.parametrize("name", [name for name in formulations.PIECEWISE if name != "blocks"])
 def test_a_unit_with_segments_is_one_agent(name):
-    model = spellings.single_model(1, costs=[name])
+    model = formulations.single_model(1, costs=[name])
     units = sum(v.name.startswith("p") for v in model.component_objects(pyo.Var))
     problem = solve_model(model).problem
     balance = problem.balances.matrix.indices
