@@ -32,11 +32,11 @@ def main(plot: str | Path | None = None) -> None:
     print(f"\nAt the case's own load the cost is {plain.cost:,.2f}.")
     print(f"To stay within ratings after any one outage adds {secure.security_cost:,.2f}.")
 
-    dearest = plain.bus_prices.idxmax()
-    pandapower.create_load(net, dearest, p_mw=1, controllable=False)
+    highest = plain.bus_prices.idxmax()
+    pandapower.create_load(net, highest, p_mw=1, controllable=False)
     extra = dana.run_dispatch(net, line_limits=True).cost - plain.cost
-    price = plain.bus_prices[dearest]
-    print(f"One more MW at bus {dearest} costs {extra:.2f}, and its price is {price:.2f}.")
+    price = plain.bus_prices[highest]
+    print(f"One more MW at bus {highest} costs {extra:.2f}, and its LMP is {price:.2f}.")
     if plot:
         dana.plot_grid(plain, plot)
 

@@ -1,1 +1,1 @@
-"""Reads MATPOWER cases from scripts, MAT-files, workbooks and PYPOWER dicts, and writes them."""
+"""Reads MATPOWER cases from scripts, MAT-files, workbooks and PYPOWER dicts."""
