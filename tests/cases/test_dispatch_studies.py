@@ -33,7 +33,7 @@ def test_nodal_prices_part_as_the_load_grows(capsys, tmp_path):
     printed = capsys.readouterr().out
     assert re.search(r"^ +500( +10\.00){5} +0\.00$", printed, re.M)
     assert re.search(r"^ +1,000 +16\.98 +26\.38 +30\.00 +39\.94 +10\.00 +14,957", printed, re.M)
-    assert re.search(r"One more MW at bus 3 costs 39\.94, and its price is 39\.94", printed)
+    assert re.search(r"One more MW at bus 3 costs 39\.94, and its LMP is 39\.94", printed)
     assert (tmp_path / "map.png").exists()
 
 
