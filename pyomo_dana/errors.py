@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
-_SHORTEST_WORD = 4  # letters; in a shorter word, as in "unit A", a change is no typing error
+# A word with fewer letters is never taken for a typing error: "unit A" is not a misspelt "unit B".
+_SHORTEST_WORD = 4
 
 
 class InputError(ValueError):

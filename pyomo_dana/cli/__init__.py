@@ -1,4 +1,7 @@
-"""The ``dana`` command. Its exit status is 0 when solved, 1 when not, and 2 for bad input."""
+"""The ``dana`` command. Its exit status is 0 when solved, 1 when not, and 2 for bad input.
+
+Each subcommand's ``run`` returns 0 or 1. Errors become status 2 here.
+"""
 
 from __future__ import annotations
 

@@ -45,7 +45,7 @@ class Setup:
     radius: int  # the height of the spanning tree used for exact sums
     links: int  # the number of pairs of agents that exchange messages
     channels: int  # the number of links, each counted once per group that uses it
-    epsilon: float | None = None  # the paper's ε, for weights designed for its methods
+    epsilon: float | None = None  # the contraction factor ε of a weight design, if it has one
 
     @property
     def complete(self) -> bool:

@@ -1,1 +1,5 @@
-"""Weights for the links of a graph. They are computed centrally, before the run."""
+"""Weights for the links of a graph. They are computed centrally, before the run.
+
+"The paper" is Anderson, Chang and Martínez, "Distributed Approximate Newton Algorithms and Weight
+Design for Constrained Optimization". docs/paper.md maps its equations and problems to the code.
+"""

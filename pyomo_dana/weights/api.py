@@ -74,8 +74,13 @@ def design_weights(
     return replace(design_for(shape, options, (least, greatest)), nodes=tuple(nodes))
 
 
-def weight_lower_bound(graph: GraphChoice, hops: int = 2, *, sdp_solver: str | None = None) -> float:
-    """Compute the paper's lower bound ε_A on the contraction ε, by its SDP P5.
+def weight_lower_bound(
+    graph: GraphChoice, hops: int = 2, *, sdp_solver: str | None = None
+) -> float:
+    """Compute a lower bound ε_A on the contraction factor ε that any link weights can reach.
+
+    This is the semidefinite program P5 of Anderson, Chang and Martínez, "Distributed Approximate
+    Newton Algorithms and Weight Design for Constrained Optimization".
 
     Parameters
     ----------

@@ -1,8 +1,8 @@
 """The default method: a distributed primal-dual interior-point (barrier) method.
 
 The sums in each Newton step come from sweeps (Chebyshev-accelerated averaging), and the agents
-agree on values by floods (min/max consensus). A constant marked "loose" is not sensitive: halving
-or doubling it changed the mean number of rounds by less than 5%.
+agree on values by floods (min/max consensus). Where a comment says that a constant's exact value
+matters little, halving or doubling it changes the mean number of rounds by less than 5%.
 """
 
 from collections.abc import Iterator

@@ -12,7 +12,8 @@ from pyomo_dana.problem.agents import Agents
 
 # μ falls by at most this factor in a step: a lower target would leave the central path.
 LEAST_CENTRING = 1e-4
-# The corrector has its full weight if the predictor's step length is at least this (loose).
+# The corrector has its full weight if the predictor's step length is at least this. The exact value
+# matters little.
 TRUSTED_STEP = 0.25
 # A step goes the fraction 1 - t/μ of the way to the boundary, clipped to this range. That is far
 # enough to gain more than one digit, and no slack shrinks by more than three digits at once.

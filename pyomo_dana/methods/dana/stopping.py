@@ -12,7 +12,8 @@ from pyomo_dana.problem.optimality import Extremes, Scales, gap_scale, gap_scale
 
 # The agents aim at this fraction of `tol`, so that rounding cannot fail the certificate.
 MARGIN = 0.5
-# While the sums' errors make the test inconclusive, a sweep divides them by this factor (loose).
+# While the sums' errors make the test inconclusive, a sweep divides them by this factor. The exact
+# value matters little.
 REFINEMENT = 100
 
 

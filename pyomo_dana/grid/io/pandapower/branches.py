@@ -59,7 +59,10 @@ def _part(
     nominal: Array | None = None,
     shift: Array | None = None,
 ) -> Part:
-    """Build a table's branches. ``nominal`` is rundcopp's 100% loading, if not ``rating``."""
+    """Build the branches of one of the net's tables.
+
+    ``nominal`` is the flow that rundcopp reports as 100% loading. It defaults to ``rating``.
+    """
     allowed, after_outage = _allowed_percent(table)
     nominal = rating if nominal is None else nominal
     unlimited = np.full(len(table), math.inf)

@@ -95,7 +95,7 @@ def mentions_calendar(label: str) -> bool:
 
 
 def date_readings(dates: Sequence[str]) -> list[Array]:
-    """Return the midnights of ``dates`` under each format that fits all, day-first ones first."""
+    """Parse ``dates`` under each format that fits them all, with the day-first formats first."""
     codes, distinct = pd.factorize(np.array(dates, dtype=object))
     if all(_DAY_OF_YEAR.fullmatch(date) for date in distinct):
         # With no year, assume a leap year only if there is a 29 February.

@@ -111,7 +111,7 @@ class Labels:
 
     @cached_property
     def dates(self) -> list[Array]:
-        """The labels' midnights under each format that fits; for serial numbers, their times."""
+        """The labels' dates under each format that fits. Serial numbers keep their time of day."""
         if self.numbers is None:
             return date_readings([stamp.date for stamp in self.stamps])
         if self.role in _SECONDS or self.numbers.min() < _SERIALS[0]:
@@ -230,7 +230,7 @@ def _of_days(
 
 
 def _of_periods(date: Labels, count: Labels, numbers: Array) -> Spacing:
-    """Return the spacing of dates with a count of the periods in each day."""
+    """Return the time step, from a column of dates and one that numbers each day's periods."""
     labels, several_days = _joined([date, count]), len(set(date.texts)) > 1
     if several_days and (abs(np.diff(numbers)) == 1).all():  # it counts on through the days
         fullest = np.unique(date.texts, return_counts=True)[1].max()

@@ -191,7 +191,7 @@ def _of_table(sheet: Sheet, names: BranchNames) -> Keys:
 
 
 def _identified(sheet: Sheet, names: BranchNames) -> tuple[list[str], list[dict[int, str | None]]]:
-    """Return the roles of the columns that give the branches, and each column's keys by row."""
+    """Return which columns identify branches, and for each of them the branch key of each row."""
     columns = sheet.columns
     has_ends = {"from", "to"} <= columns.keys()
     number = next((role for role in ("branch", "index") if role in columns), None)

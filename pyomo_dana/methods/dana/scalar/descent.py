@@ -18,22 +18,23 @@ from pyomo_dana.methods.dana.stopping import audit
 # exact sums a failed attempt costs no sweep, so the first attempt can come after one step.
 TRY_AFTER, EXACT_TRY_AFTER = 0.03, 0.1
 # Once μ has fallen by this further factor, the finish is tried even if the flat variables' prices
-# still differ (loose).
+# still differ. The exact value matters little.
 OVERDUE = 1e-6
 # Until μ is next summed, it is estimated as (1 - α)·μ after a step of length α, but as at least
-# this fraction of μ (loose).
+# this fraction of μ. The exact value matters little.
 LEAST_MU_LEFT = 0.1
 # Below this fraction of its start, μ has fallen by machine precision squared, and no step helps.
 EXHAUSTED = 1e-30
 # A variable approaches a limit if the step would remove this fraction of its slack. The fraction
 # tends to 1 for a limit that binds at the optimum, and to 0 for one that does not.
 NEARING = 0.5
-# The number of finish steps without progress after which the barrier resumes (loose).
+# The number of finish steps without progress after which the barrier resumes. The exact value
+# matters little.
 PATIENCE = 2
 
 
 class StepMaxima(NamedTuple):
-    """The values sent in the flood for the step length. Each field is reduced by a maximum."""
+    """The values sent in the flood for the step length. Each field is a maximum over agents."""
 
     highest: Array  # the highest price of a flat variable that approaches no limit
     minus_lowest: Array  # minus the lowest such price

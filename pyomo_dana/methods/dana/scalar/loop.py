@@ -23,7 +23,7 @@ from pyomo_dana.problem.agents import Agents
 # half of COLD_PATIENCE, since a good start needs few steps.
 WARM_PATIENCE = 4
 # The number of steps without progress after which a cold start hands over to the barrier. The first
-# price may be wrong by orders of magnitude (loose).
+# price may be wrong by orders of magnitude. The exact value matters little.
 COLD_PATIENCE = 8
 
 

@@ -26,9 +26,11 @@ from pyomo_dana.problem.agents import Agents
 SWEEP_MARGIN = 3
 # One refinement gains at most nine digits, because the plan may have changed by then.
 MOST_REFINEMENT = 1e9
-# A step makes progress if it leaves at most this fraction of the least mismatch so far (loose).
+# A step makes progress if it leaves at most this fraction of the least mismatch so far. The exact
+# value matters little.
 PROGRESS = 0.5
-# A step that only confirms another counts as this fraction of a step without progress (loose).
+# A step that only confirms another counts as this fraction of a step without progress. The exact
+# value matters little.
 CONFIRMATION = 0.3
 
 

@@ -6,7 +6,7 @@ from pyomo_dana.comm.groupwise import Each, clipped, where
 
 
 class Overview(NamedTuple):
-    """A group's price range, demands and kinds of cost. Each field is reduced by a maximum."""
+    """A group's price range, demands and kinds of cost. Each field is a maximum over agents."""
 
     floor: Each  # below this price, a variable with no limit consumes without bound
     minus_ceiling: Each  # above the ceiling, a variable with no limit supplies without bound

@@ -16,16 +16,16 @@ STEP_ERROR = 0.9
 # The last step may use this fraction of the allowed mismatch twice: once for the mismatch that it
 # leaves, and once for the sums' errors.
 FINAL_ERROR = 0.5
-# A last step that fresh shares must confirm may be wrong by this fraction of the mismatch, or of
-# its rounding error (loose).
+# A last step, which is confirmed with recomputed mismatch shares, may be wrong by this fraction of
+# the mismatch, or of its rounding error. The exact value matters little.
 UNCONFIRMED_ERROR = 0.01
 # While an error hides a sum's sign, the plan may be wrong, so it asks for a refinement by at most
-# this factor (loose).
+# this factor. The exact value matters little.
 BLIND_REFINEMENT = 30.0
 # A kink counts as reachable within this many times the error, which is itself an estimate.
 SNAP_MARGIN = 2
 # The scale of the relative duality gap need only be known roughly. It counts as at least this
-# fraction of its estimate (loose).
+# fraction of its estimate. The exact value matters little.
 LEAST_COST_SCALE = 0.1
 # No balance can be met more closely than this fraction of its largest term: two machine epsilons.
 FLOAT_RESOLUTION = 4e-16

@@ -11,13 +11,14 @@ from pyomo_dana.methods.dana.scalar.price_search.survey import Survey
 
 # The next window is this fraction of the last step, which is about the error of such a step.
 WINDOW_SHARE = 0.2
-# After a window with no kink, the next is this many times the distance to the nearest kink (loose).
+# After a window with no kink, the next is this many times the distance to the nearest kink. The
+# exact value matters little.
 WINDOW_GROWTH = 4
 # A step that is moved back into the bracket stays this fraction of the bracket's width from each
 # end, so that the bracket shrinks.
 BRACKET_MARGIN = 0.1
 # A narrow window may contain only small units, so its secant is trusted for at most this many
-# windows (loose).
+# windows. The exact value matters little.
 SECANT_REACH = 25
 
 
