@@ -1,7 +1,8 @@
-"""What the agents in one process know: the form in which methods get a problem.
+"""The data that the agents in one process hold: the form in which a method receives a problem.
 
-A node is one agent's seat in one independent part. Every row is an equality here: an
-inequality has a slack variable, which one of its nodes holds.
+An agent has one node in each independent part of the problem (a period or an island, say) that it
+belongs to. Every row is an equality here: an inequality gets a slack variable, which one of the
+row's nodes owns.
 """
 
 from dataclasses import dataclass, replace
@@ -21,14 +22,16 @@ from pyomo_dana.problem.parts import Parts
 
 @dataclass(frozen=True, eq=False)
 class Agents:
+    """The variables, costs and constraints of the nodes in one process."""
+
     costs: Costs
     lower: Array
     upper: Array
     node: Labels | None  # each variable's node; None: variable i is node i
     part: Labels  # each variable's part, which is its node's group in the network
-    demand: Array  # d̄: each node's equal part of its balance's right-hand side
-    coefficient: Array | None = None  # of each variable in its one balance; None: all are 1
-    rows: HeldRows | None = None  # of vector agents, in place of `demand` and `coefficient`
+    demand: Array  # d̄: each node's equal share of its balance's right-hand side
+    coefficient: Array | None = None  # each variable's coefficient in its balance; None: all 1
+    rows: HeldRows | None = None  # for vector agents, in place of `demand` and `coefficient`
 
     def node_sum(self, values: Array) -> Array:
         return values if self.node is None else self.node.sum(values)
@@ -40,29 +43,32 @@ class Agents:
         return values if self.node is None else self.node.min(values)
 
     def weighted(self, values: Array) -> Array:
-        """Multiply by the coefficients of the one balance. Not a copy where they are all 1."""
+        """Multiply by the balance's coefficients. If they are all 1, return `values` itself."""
         return values if self.coefficient is None else self.coefficient * values
 
     def supply(self, x: Array) -> Array:
-        """Each node's term in its one balance."""
+        """Return each node's contribution to its balance."""
         return self.node_sum(self.weighted(x))
 
     def flow(self, x: Array) -> Array:
-        """As `supply`, with every term counted as positive."""
+        """Return the sum of the absolute values of each node's terms in its balance."""
         return self.node_sum(abs(self.weighted(x)))
 
     def position(self, x: Array, prices: Array) -> Position:
-        """The variables' side of the optimality test, at each group's one price."""
+        """Return the variables' terms of the optimality test, given one price per group."""
         paid = self.weighted(np.broadcast_to(self.part.spread(prices), self.lower.shape))
         return Position(self.costs, (self.lower, self.upper), x, paid, abs(paid))
 
     def extremes(self, x: Array) -> Extremes:
-        """Each node's part in the scales of the optimality test."""
+        """Return each node's contribution to the scales of the optimality test."""
         least = Extremes(*map(self.node_min, extremes(self.costs, (self.lower, self.upper), x)))
         return least._replace(datum=np.minimum(least.datum, positive(self.demand)))
 
     def least_coefficient(self) -> Array:
-        """Of each node in its one balance, and at most 1: a bound on the balance's mean entry."""
+        """Return each node's smallest nonzero coefficient magnitude, capped at 1.
+
+        The minimum over a group is a lower bound on the mean magnitude in its balance.
+        """
         return self.node_min(np.minimum(positive(self.weighted(np.ones(len(self.lower)))), 1))
 
     @cached_property
@@ -73,7 +79,7 @@ class Agents:
 def distribute(
     problem: DispatchProblem, parts: Parts, node: Index | None, groups: Labels
 ) -> Agents:
-    """Hand each variable to its `node`; `groups` gives each node's part."""
+    """Assign each variable to its `node`, and add the slacks. `groups` gives each node's part."""
     rows = problem.rows
     rhs, loose, low, high = equalities(rows)
     matrix, part, nodes = rows.matrix, parts.variables, len(groups.of)
@@ -94,8 +100,8 @@ def distribute(
         if matrix.nnz < matrix.shape[1] or (matrix.data != 1).any():
             coefficient = by_column(np.ones(len(rows)), matrix)
     else:
-        seat = np.arange(problem.size) if owner is None else owner.of
-        held = hold(replace(rows, matrix=matrix), rhs, seat, groups.of, parts.slot, len(loose))
+        node_of = np.arange(problem.size) if owner is None else owner.of
+        held = hold(replace(rows, matrix=matrix), rhs, node_of, groups.of, parts.slot, len(loose))
         demand = np.zeros(nodes)
     lower, upper = problem.lower, problem.upper
     if len(loose):
@@ -105,7 +111,11 @@ def distribute(
 
 
 def equalities(rows: Rows) -> tuple[Array, Index, Array, Array]:
-    """Write each row as `a·x - slack = rhs`: the rhs, the rows with slacks, and their limits."""
-    rhs = np.minimum(np.maximum(rows.lower, 0.0), rows.upper)  # so that 1e9 stays a mere limit
+    """Write each row as `a·x - slack = rhs`.
+
+    Return the right-hand sides, the rows that need a slack, and the lower and upper bounds of those
+    slacks.
+    """
+    rhs = np.minimum(np.maximum(rows.lower, 0.0), rows.upper)  # keeps a huge limit out of the rhs
     loose = (rows.lower < rows.upper).nonzero()[0]
     return rhs, loose, (rows.lower - rhs)[loose], (rows.upper - rhs)[loose]

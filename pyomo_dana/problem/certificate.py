@@ -1,6 +1,6 @@
-"""Decides whether a dispatch is optimal, from the problem alone and apart from any method.
+"""Decides whether a dispatch is optimal, from the problem's data and independently of the method.
 
-Each independent part is judged on its own scale, so a large one cannot hide a small one.
+Each independent part is tested on its own scale, so a large part cannot hide a small one's error.
 """
 
 from collections.abc import Sequence
@@ -31,18 +31,22 @@ from pyomo_dana.problem.parts import Parts
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
+    """The cost, dual bound, relative duality gap and constraint violations of a dispatch."""
+
     cost: float
     bound: float
     gap: float
     balance: float  # the worst row's relative violation
-    limits: float  # the farthest that a variable lies beyond a limit
-    duals: Array | None = None  # those that prove the bound
-    local_gap: float = np.inf  # the gap without the concave terms' gains far away
+    limits: float  # the largest violation of a variable's limit
+    duals: Array | None = None  # the duals that prove the bound
+    local_gap: float = np.inf  # the gap without the contribution of concave terms
 
     def holds(self, tol: float) -> bool:
+        """Return whether the dispatch is feasible and globally optimal, to within `tol`."""
         return self.limits == 0 and self.balance <= tol and self.gap <= tol
 
     def is_stationary(self, tol: float) -> bool:
+        """Return whether the dispatch is feasible and stationary, to within `tol`."""
         return self.limits == 0 and self.balance <= tol and self.local_gap <= tol
 
     def __str__(self) -> str:
@@ -106,31 +110,33 @@ def certify(
     if rows.terms is not None:
         paid = paid + costs.slope(x) - position.costs.slope(x)
         concave_gain = by_part(gain_at_limits(position, rows.terms, duals))
-    cost_size, regret, complementarity, concave_gain, (cost, slack) = reducer.sum(
+    cost_scale, variable_gap, complementarity, concave_gain, (cost, slack) = reducer.sum(
         by_part(gap_scale_terms(values, counted, paid)),
-        by_part(position.regret()),
+        by_part(position.best_response_gain()),
         parts.rows.sum(abs(slackness)),
         concave_gain,
         np.array([float(values.sum()) + costs.constant, slackness.sum()]),
     )
     # The problem's typical sizes only loosen the test, so they are found only if it fails.
-    fails = (violation > tol * row_size).any() or (regret + complementarity > tol * cost_size).any()
+    fails = (violation > tol * row_size).any() or (
+        variable_gap + complementarity > tol * cost_scale
+    ).any()
     if reducer.any(fails):
         scales = Scales.of(_extremes(problem, parts, counted, reducer))
-        (regret,) = reducer.sum(by_part(position.gaps(scales.spread(parts.variables), tol)))
+        (variable_gap,) = reducer.sum(by_part(position.gaps(scales.spread(parts.variables), tol)))
         sizes, entries = reducer.rows(rows.magnitudes @ np.ones(len(x)), widths(rows.matrix.indptr))
         typical_term = sizes / np.maximum(entries, 1) * parts.rows.spread(scales.size)
         row_size = row_scale(nearest, flow, is_balance, typical_term)
-        cost_size = gap_scale(cost_size, scales)
+        cost_scale = gap_scale(cost_scale, scales)
     ((balance, outside),) = reducer.max(np.array([_worst(violation, row_size), outside]))
     return Certificate(
         cost=float(cost),
-        bound=float(cost - ((regret + concave_gain).sum() + slack)),
-        gap=_worst(regret + concave_gain + complementarity, cost_size),
+        bound=float(cost - ((variable_gap + concave_gain).sum() + slack)),
+        gap=_worst(variable_gap + concave_gain + complementarity, cost_scale),
         balance=float(balance),
         limits=float(outside),
         duals=duals,
-        local_gap=_worst(regret + complementarity, cost_size),
+        local_gap=_worst(variable_gap + complementarity, cost_scale),
     )
 
 

@@ -1,6 +1,6 @@
-"""What the duality gap gains where a nonlinear equality's dual makes the Lagrangian concave.
+"""The extra duality gap where a nonlinear equality's dual makes the Lagrangian concave.
 
-That happens to losses under a negative price. A stationary point is then not proved optimal.
+Losses under a negative price are an example. A stationary point is then not proved optimal.
 """
 
 import numpy as np
@@ -12,10 +12,10 @@ from pyomo_dana.problem.terms import Terms
 
 
 def gain_at_limits(position: Position, terms: Terms, duals: Array) -> Array:
-    """At most what each variable with a concave term would gain by its best response, else 0.
+    """Bound how far each variable with a concave term can lower the Lagrangian; 0 for the rest.
 
-    With the convex terms of a smooth cost bounded by their tangent, the whole is concave, and so
-    is least at a limit.
+    Once the convex terms of a smooth cost are replaced by their tangent, the variable's whole term
+    is concave, so its minimum lies at a limit.
     """
     costs, x, weight = position.costs, position.x, -duals[terms.row]
     is_concave, gain = weight * terms.bends(*position.limits) < 0, np.zeros(len(x))

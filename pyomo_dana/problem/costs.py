@@ -29,7 +29,7 @@ class Costs:
     c1: Array
     constant: float = 0.0
     smooth: tuple[Smooth, ...] = ()
-    # The paper's δ and Δ, where the user knows them.
+    # The paper's curvature bounds δ and Δ, if the user gave them.
     curvature_bounds: tuple[Array, Array] | None = None
 
     def value(self, x: Array) -> Array:
@@ -48,7 +48,7 @@ class Costs:
         return result
 
     def curvature(self, x: Array) -> Array:
-        """The second derivatives. Not a copy where they are constant."""
+        """Return the second derivatives. If they are constant, the array is shared, not copied."""
         if not self.smooth:
             return self._hessian
         result = self._hessian.copy()
@@ -76,14 +76,14 @@ class Costs:
         return 2 * self.c2
 
     def padded(self, count: int) -> "Costs":
-        """The same costs with `count` more variables, which cost nothing."""
+        """Return the same costs with `count` more variables, whose cost is zero."""
         if not count:
             return self
         c2, c1 = (np.append(c, np.zeros(count)) for c in (self.c2, self.c1))
         return replace(self, c2=c2, c1=c1, curvature_bounds=None)
 
     def take(self, index: Index, inside: Array) -> "Costs":
-        """The costs of some variables, without the constant.
+        """Return the costs of the variables `index`, without the constant.
 
         A smooth term is a function of all its variables at once, so those left out are held at
         `inside`, a point where every cost is defined.
@@ -109,7 +109,7 @@ def _part_of(function: Function, rest: Array, kept: Mask, x: Array) -> Array:
 
 
 def sample_points(lower: Array, upper: Array, fraction: float) -> Array:
-    """A point `fraction` (0 to 1, exclusive) of the way through each range, finite or not."""
+    """Return the point at `fraction` (strictly between 0 and 1) of each range, finite or not."""
     reach = np.tan(fraction * np.pi / 2) ** 2
     with np.errstate(invalid="ignore"):
         return np.select(
@@ -124,13 +124,14 @@ def sample_points(lower: Array, upper: Array, fraction: float) -> Array:
 
 
 def curvature_range(costs: Costs, lower: Array, upper: Array) -> tuple[Array, Array]:
-    """The least and greatest curvature of each cost: as given, exact, or else sampled."""
+    """Return each cost's least and greatest curvature: the user's bounds, or else sampled."""
     if costs.curvature_bounds is not None:
         return costs.curvature_bounds
     return sampled_curvature(costs, lower, upper)
 
 
 def sampled_curvature(costs: Costs, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Return each cost's least and greatest sampled curvature, which is exact for a quadratic."""
     low, high = np.full(len(lower), np.inf), np.full(len(lower), -np.inf)
     samples = 256 if costs.smooth else 1
     with np.errstate(all="ignore"):

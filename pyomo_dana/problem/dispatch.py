@@ -15,12 +15,12 @@ from pyomo_dana.linalg.csr import with_entries
 from pyomo_dana.problem.costs import Costs, Function, Smooth, sample_points, sampled_curvature
 from pyomo_dana.problem.terms import Terms
 
-# Names are asked for one at a time, when a message needs one: making them all is slow.
+# Maps an index to a name. Names are built only when a message needs one, as building all is slow.
 Namer = Callable[[int], str]
 
 
 def _state(holder: Any, count: int) -> dict[str, Any]:
-    """What is pickled: the fields, with a list of names in place of a closure over a model."""
+    """Return the fields to pickle, with a tuple of names in place of a closure over a model."""
     state = {field.name: getattr(holder, field.name) for field in fields(holder)}
     if holder.namer:
         state["namer"] = tuple(map(holder.namer, range(count))).__getitem__
@@ -29,7 +29,7 @@ def _state(holder: Any, count: int) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Rows, `lower <= matrix @ x + terms(x) <= upper`."""
+    """The constraints `lower <= matrix @ x + terms(x) <= upper`."""
 
     matrix: sparse.csr_array
     lower: Array
@@ -49,7 +49,7 @@ class Rows:
 
     @classmethod
     def total(cls, size: int, demand: float) -> "Rows":
-        """The one row Σx = demand."""
+        """Return the single constraint Σx = demand."""
         columns = np.arange(size, dtype=np.int32)
         ends = np.array([0, size], dtype=np.int32)
         matrix = sparse.csr_array((np.ones(size), columns, ends), shape=(1, size))
@@ -59,11 +59,12 @@ class Rows:
         return self.namer(row) if self.namer else f"row {row}"
 
     def activity(self, x: Array) -> Array:
+        """Return the value of each row at `x`."""
         linear = self.matrix @ x
         return linear if self.terms is None else linear + self._by_row(self.terms.values(x))
 
     def flow(self, x: Array) -> Array:
-        """As `activity`, with every term counted as positive."""
+        """Return the sum of the absolute values of each row's terms at `x`."""
         linear = self.magnitudes @ abs(x)
         return linear if self.terms is None else linear + self._by_row(abs(self.terms.values(x)))
 
@@ -244,7 +245,7 @@ class DispatchProblem:
         return self.namer(variable) if self.namer else f"unit {variable}"
 
     def agent_name(self, agent: int) -> str:
-        """An agent goes by the name of its first variable."""
+        """Return an agent's name, which is that of its first variable."""
         if self.agent is None:
             return self.name(agent)
         owned = np.flatnonzero(self.agent == agent)
@@ -276,14 +277,14 @@ class DispatchProblem:
         if total.size != 1 or not np.isfinite(total).all():
             raise InputError(f"The demand is {demand}. Give one finite number.")
         if names is not None and not isinstance(names, Sized):
-            raise InputError(f"names={names!r} is not valid. Give a list, one name a unit.")
+            raise InputError(f"names={names!r} is not valid. Give a list, one name per unit.")
         if names is not None and len(names) != len(lower):
             raise InputError(f"There are {len(names)} names for {len(lower)} units. Give one each.")
         namer = None if names is None else tuple(map(str, names)).__getitem__
         return cls(costs, lower, upper, Rows.total(len(lower), total.item()), namer=namer)
 
     def _check_functions(self, term: Smooth) -> None:
-        """Functions are opaque, so their shape, consistency and convexity are sampled."""
+        """Check the shape, consistency and convexity of the user's functions at sample points."""
         x = sample_points(self.lower, self.upper, 0.47)
         step = 1e-4 * (sample_points(self.lower, self.upper, 0.53) - x)
         functions = {"value": term.value, "slope": term.slope, "curvature": term.curvature}
@@ -297,7 +298,7 @@ class DispatchProblem:
             if result.shape != x.shape:
                 raise InputError(
                     f"{name}(x) has shape {result.shape} for {len(x)} units. It must return one "
-                    "number a unit; the length of lower or upper tells how many there are."
+                    "number per unit; the length of lower or upper tells how many there are."
                 )
             self._require(
                 np.isfinite(result),

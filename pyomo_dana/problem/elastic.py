@@ -14,7 +14,7 @@ from pyomo_dana.problem.dispatch import DispatchProblem
 
 @dataclass(frozen=True, eq=False)
 class Elastic:
-    """A problem whose last variables are slacks, one for each side of each row that may give."""
+    """A problem whose last variables are slacks, one per finite side of each relaxed row."""
 
     problem: DispatchProblem
     slacks: sparse.csr_array  # the slacks' columns in `problem.rows`

@@ -1,4 +1,4 @@
-"""The rows as vector agents hold them: each node has its own terms of the rows it is in."""
+"""The rows as vector agents hold them: each node has only its own terms of each row."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,24 +13,28 @@ from pyomo_dana.problem.terms import Terms
 
 @dataclass(frozen=True, eq=False)
 class HeldRows:
-    """One entry for each pair of node and row. A row holds if its holders' mismatches cancel."""
+    """One entry per pair of a row and a node that has terms in it (a holder of the row).
 
-    own: Rows  # the node's terms, with the sides of the whole row
-    share: Array  # of the right-hand side
+    A row is satisfied when the mismatches of its holders sum to zero.
+    """
+
+    own: Rows  # the node's terms, with the bounds of the whole row
+    share: Array  # the node's share of the right-hand side
     node: Index
-    row: Index  # in the problem
+    row: Index  # the row's index in the problem
     group: Index
-    weight: Array  # 1 over the row's holders, so that a sum over the nodes counts it once
-    slot: Index  # its place among its group's balances; -1 for a local row
-    is_slack: Mask  # of each variable
-    width: int  # the most balances in one group
-    balances: int  # in the whole problem, whose rows start with them
+    weight: Array  # 1 / number of holders, so that a sum over the nodes counts the row once
+    slot: Index  # the row's position among its group's balances; -1 for a local row
+    is_slack: Mask  # whether each variable is a slack
+    width: int  # the largest number of balances in one group
+    balances: int  # the number of balances in the whole problem, where they are the first rows
 
     def mismatch(self, x: Array) -> Array:
+        """Return each holder's share of the right-hand side, minus its own terms at `x`."""
         return self.share - self.own.activity(x)
 
     def jacobian(self, x: Array) -> sparse.csr_array:
-        """It has the pattern of the rows' matrix, and is that matrix where they are linear."""
+        """Return the Jacobian at `x`, which has the sparsity pattern of the rows' matrix."""
         matrix, terms = self.own.matrix, self.own.terms
         if terms is None:
             return matrix
@@ -38,7 +42,7 @@ class HeldRows:
         return sparse.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)
 
     def some(self, nodes: Index, variables: Index, limits: tuple[Array, Array]) -> "HeldRows":
-        """The rows of `nodes`, which own `variables`."""
+        """Return the rows of `nodes`, which own `variables`."""
         kept, own, terms = np.isin(self.node, nodes), self.own, None
         if own.terms is not None:
             terms = own.terms.some(kept[own.terms.row], *limits)
@@ -66,9 +70,10 @@ class HeldRows:
 
 
 def hold(rows: Rows, rhs: Array, owner: Index, group: Index, slot: Index, slacks: int) -> HeldRows:
-    """Cut `rows` by the `owner` of each variable; the last are `slacks`.
+    """Split `rows` among the nodes, given the `owner` of each variable.
 
-    `group` is each node's, and `slot` each balance's.
+    The last `slacks` variables are slacks. `group` gives each node's group, and `slot` each
+    balance's position within its group.
     """
     matrix, nodes = rows.matrix, np.int64(len(group))
     pairs, held = np.unique(rows.row_of_entry * nodes + owner[matrix.indices], return_inverse=True)

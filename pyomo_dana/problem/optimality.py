@@ -1,8 +1,8 @@
-"""The one optimality test: its residuals and their scales, term by term.
+"""The optimality test: its residuals and their scales, term by term.
 
 The certificate adds these terms up centrally, from the original data, and the agents add them up
-over the network. By weak duality, the gap is what all variables would gain by their best
-responses to the duals, plus what the duals pay for rows that are not tight.
+over the network. The duality gap is the sum of two parts: how far each variable could lower the
+Lagrangian at the given duals (its gain from a best response), and the rows' complementarity.
 """
 
 from dataclasses import dataclass
@@ -25,23 +25,29 @@ from pyomo_dana.problem.tolerances import (
 
 
 class Extremes(NamedTuple):
-    """What the scales come from. Each field is reduced by a minimum, so one flood carries all."""
+    """The extreme values from which `Scales` are computed.
+
+    Each field is reduced by a minimum, so one flood (min/max consensus) carries them all.
+    """
 
     minus_output: Array  # -|x|
-    datum: Array  # the sizes of limits and demands, with inf for zero
-    slope: Array  # the sizes of linear cost coefficients, likewise
-    curvature: Array  # of costs that have no linear term, likewise
+    datum: Array  # the magnitudes of limits and demands, with inf in place of zero
+    slope: Array  # the magnitudes of linear cost coefficients, with inf in place of zero
+    curvature: Array  # the curvatures of costs with no linear term, with inf in place of zero
 
 
 def extremes(costs: Costs, limits: tuple[Array, Array], x: Array) -> Extremes:
-    """One entry a variable."""
+    """Return the `Extremes` with one entry per variable."""
     datum = np.minimum(positive(limits[0]), positive(limits[1]))
     curvature = np.where(costs.c1 == 0, positive(costs.curvature(x)), np.inf)
     return Extremes(-abs(x), datum, positive(costs.c1), curvature)
 
 
 def pinned(costs: Costs, limits: tuple[Array, Array], x: Array, rows: Rows) -> Array:
-    """The sizes of the variables that a curve, or a cost and a limit, keep from drifting."""
+    """Return |x| for each variable that cannot drift, and 0 for the others.
+
+    A variable cannot drift if it has a nonlinear term, or if it has a cost and is at a limit.
+    """
     is_pinned = ~costs.is_linear | ((costs.c1 != 0) & ((x <= limits[0]) | (x >= limits[1])))
     if rows.terms is not None:
         is_pinned[rows.terms.column] = True
@@ -49,24 +55,24 @@ def pinned(costs: Costs, limits: tuple[Array, Array], x: Array, rows: Rows) -> A
 
 
 def demands(rows: Rows, is_balance: Mask) -> Array:
-    """The size of the lesser side of each balance, with 0 for other rows."""
+    """Return the smaller magnitude of each balance's two bounds, and 0 for the other rows."""
     side = np.minimum(abs(rows.lower), abs(rows.upper))
     return np.where(is_balance & np.isfinite(side), side, 0.0)
 
 
 def farthest(largest: Array, datum: Array) -> Array:
-    """The most that a variable counts for, from the `largest` of `pinned` and `demands`."""
+    """Return the cap on |x| in the scales, given the `largest` of `pinned` and `demands`."""
     return DRIFT_RATIO * np.maximum(largest, np.minimum(datum, 1))
 
 
 def positive(values: Array) -> Array:
-    """Sizes, with inf for zero, so that a minimum finds the least that is not zero."""
+    """Return magnitudes, with inf in place of zero, so that a minimum skips the zeros."""
     return np.where(abs(values) > 0, abs(values), np.inf)
 
 
 @dataclass(frozen=True, eq=False)
 class Scales:
-    """Each part's typical size and least marginal cost. They matter where all else is zero."""
+    """Each part's typical size and least marginal cost, which put a floor under the scales."""
 
     size: Array
     rate: Array
@@ -82,12 +88,12 @@ class Scales:
 
 
 def signed(duals: Array, rows: Rows) -> Array:
-    """A dual of the wrong sign would price a side that the row does not have."""
+    """Return the duals, with 0 for any whose sign belongs to an infinite bound of its row."""
     return np.where(np.isfinite(np.where(duals > 0, rows.lower, rows.upper)), duals, 0.0)
 
 
 def row_residuals(activity: Array, flow: Array, rows: Rows, duals: Array) -> tuple[Array, Array]:
-    """The nearest value that each row allows, and what its `signed` dual pays for its slack."""
+    """Return each row's nearest feasible value, and its complementarity: `signed` dual × slack."""
     side = np.where(duals == 0, 0.0, np.where(duals > 0, rows.lower, rows.upper))
     slack = activity - side
     slack *= np.where(abs(slack) <= ROUNDING * flow, ROUNDING_WEIGHT, 1.0)
@@ -97,27 +103,35 @@ def row_residuals(activity: Array, flow: Array, rows: Rows, duals: Array) -> tup
 def row_scale(
     side: Array, flow: Array, is_balance: Mask | bool, typical_term: Array | float
 ) -> Array:
-    """What a row's violation is measured against. `flow` is the sum of its terms' sizes."""
+    """Return the scale of each row's violation. `flow` is the sum of its terms' magnitudes."""
     flow = flow * np.where(is_balance, FLOW_SHARE, 1.0)
     return np.maximum(np.maximum(abs(side), flow), FLOOR_SHARE * typical_term)
 
 
-def gap_scale(money: Array, scales: Scales) -> Array:
-    """What a part's gap is measured against. `money` is the sum of its `stakes`."""
-    return np.maximum(money, FLOOR_SHARE * scales.rate * scales.size)
+def gap_scale(cost_scale: Array, scales: Scales) -> Array:
+    """Return the scale of each part's relative duality gap.
+
+    `cost_scale` is the sum of the part's `gap_scale_terms`.
+    """
+    return np.maximum(cost_scale, FLOOR_SHARE * scales.rate * scales.size)
 
 
 def gap_scale_terms(values: Array, x: Array, paid: Array) -> Array:
-    """The money against which a gap is measured: each variable's cost, or its pay if less.
+    """Return each variable's term of the gap's scale: the smaller of |cost| and |price × x|.
 
-    A penalty w (x - t)², multiplied out, costs -w t² at its target. That must not hide a gap.
+    The cost alone can be too large: a penalty w (x - t)², expanded and without its constant, costs
+    -w t² at its target, which would hide a gap.
     """
     return np.fmin(abs(values), abs(paid * x))
 
 
 @dataclass(frozen=True, eq=False)
 class Position:
-    """Variables at `x`, which their rows pay `paid` a unit: a sum of terms of `paid_size`."""
+    """The variables' terms of the optimality test at the point `x`.
+
+    `paid` is Aᵀλ, the price per unit that the duals put on each variable. `paid_size` is the sum of
+    the magnitudes of its terms.
+    """
 
     costs: Costs
     limits: tuple[Array, Array]
@@ -129,17 +143,17 @@ class Position:
     def of(
         cls, costs: Costs, limits: tuple[Array, Array], x: Array, rows: Rows, duals: Array
     ) -> "Position":
-        """What nonlinear terms are paid goes into the costs, which are then the Lagrangian's."""
+        """Build the position, with the rows' nonlinear terms in the costs as in the Lagrangian."""
         paid_size, terms = by_column(abs(duals), rows.magnitudes), rows.terms
         if terms is not None:
             costs = terms.added_to(costs, -duals[terms.row])
             paid_size += np.bincount(terms.column, abs(duals[terms.row] * terms.slopes(x)), len(x))
         return cls(costs, limits, x, by_column(duals, rows.matrix), paid_size)
 
-    def regret(self) -> Array:
-        """At most what each variable would gain by its best response, if its cost is convex.
+    def best_response_gain(self) -> Array:
+        """Bound how far each variable can lower the Lagrangian, provided that its cost is convex.
 
-        Exact for quadratics. A smooth cost is bounded by its tangent, which convexity allows.
+        The bound is exact for a quadratic. A smooth cost is bounded below by its tangent.
         """
         costs = self.costs
         slope = costs.slope(self.x)
@@ -158,14 +172,17 @@ class Position:
         return gain
 
     def gaps(self, scales: Scales, tol: float) -> Array:
-        """Each variable's part of the gap, with `scales` spread over the variables.
+        """Return each variable's term of the gap, given `scales` with one entry per variable.
 
-        With no limit in the way, any reduced cost gains without end. As in every solver, one
-        within `tol` of its terms passes, and is charged for a move of the variable's own size.
+        For a variable with no limit in its descent direction, any nonzero reduced cost would make
+        the gap infinite. As in other solvers, a reduced cost within `tol` of its terms is accepted.
+        It then contributes |reduced cost × x|.
         """
         slope = self.costs.slope(self.x)
         reduced = abs(slope - self.paid)
         terms = np.maximum(abs(slope) + self.paid_size, scales.rate)
         room = abs(np.where(slope > self.paid, *self.limits) - self.x)
-        passes = (room > NO_LIMIT_RATIO * scales.size) & (reduced <= tol * terms)
-        return np.minimum(self.regret(), np.where(passes, reduced * abs(self.x), np.inf))
+        negligible = (room > NO_LIMIT_RATIO * scales.size) & (reduced <= tol * terms)
+        return np.minimum(
+            self.best_response_gain(), np.where(negligible, reduced * abs(self.x), np.inf)
+        )

@@ -12,9 +12,11 @@ from pyomo_dana.problem.dispatch import DispatchProblem
 
 @dataclass(frozen=True, eq=False)
 class Parts:
+    """The independent part that each variable and each row belongs to."""
+
     variables: Labels
-    rows: Labels  # of `problem.rows`: the balances, then the local rows
-    slot: Index  # each balance's place among those of its part
+    rows: Labels  # in the order of `problem.rows`: the balances, then the local rows
+    slot: Index  # each balance's position among the balances of its part
     is_plain: bool  # whether each part has at most one row: a linear balance
 
     @property
@@ -23,11 +25,12 @@ class Parts:
 
     @property
     def width(self) -> int:
-        """The most balances in one part."""
+        """The largest number of balances in one part."""
         return int(self.slot.max(initial=0)) + 1
 
 
 def find_parts(problem: DispatchProblem) -> Parts:
+    """Return the connected components of the problem's variables and rows."""
     rows, size = problem.rows, problem.size
     plain = problem.local is None and rows.terms is None
     if len(rows) == 1 and rows.matrix.nnz == size:

@@ -1,4 +1,4 @@
-"""Finds the infeasibility and unboundedness that limits alone prove, and tells them plainly."""
+"""Detects and explains the infeasibility or unboundedness that the limits alone prove."""
 
 from dataclasses import dataclass
 
@@ -14,16 +14,21 @@ from pyomo_dana.problem.tolerances import NEAR_INFINITY, ROUNDING
 
 @dataclass(frozen=True)
 class Verdict:
+    """A status of infeasible or unbounded, with its explanation."""
+
     status: Status
     message: str
 
 
 def screen(problem: DispatchProblem, parts: Parts, tol: float) -> Verdict | None:
-    """Complete for independent balances; coupled rows can hide more."""
+    """Return a verdict, or None if the limits prove nothing.
+
+    The test is complete for independent balances. With coupled rows it can miss a case.
+    """
     with np.errstate(invalid="ignore"):
         verdict = _unreachable_row(problem, parts, tol)
     if verdict is None and parts.is_plain:
-        return _endless_trade(problem, parts)
+        return _unbounded_ray(problem, parts)
     return verdict
 
 
@@ -50,7 +55,7 @@ def _unreachable_row(problem: DispatchProblem, parts: Parts, tol: float) -> Verd
             j = rows.matrix.indices[entries]
             at_upper = (a[entries] > 0) == (miss is short)
             terms = a[entries] * np.where(at_upper, problem.upper[j], problem.lower[j])
-            # What `optimal` would forgive of any dispatch is no proof.
+            # A violation within the certificate's tolerance does not prove infeasibility.
             least_x = abs(np.clip(0, problem.lower, problem.upper))
             size = parts.variables.max(least_x)[parts.rows.of[i]]
             typical = abs(a[entries]).sum() / max(len(j), 1) * size
@@ -65,8 +70,8 @@ def _unreachable_row(problem: DispatchProblem, parts: Parts, tol: float) -> Verd
     return None
 
 
-def _endless_trade(problem: DispatchProblem, parts: Parts) -> Verdict | None:
-    """Is there a unit that supplies without limit for less than another takes it?"""
+def _unbounded_ray(problem: DispatchProblem, parts: Parts) -> Verdict | None:
+    """Look for a unit that supplies without limit at a lower price than another consumes."""
     if np.isfinite(problem.lower).all() and np.isfinite(problem.upper).all():
         return None
     rows, part = problem.rows, parts.variables
@@ -75,19 +80,19 @@ def _endless_trade(problem: DispatchProblem, parts: Parts) -> Verdict | None:
     alone = (a == 0) & ((rise < 0) | (fall > 0))
     if alone.any():
         name = problem.name(int(np.argmax(alone)))
-        return Verdict(Status.UNBOUNDED, f"{name} lowers the cost without end. Give it a limit.")
+        return Verdict(Status.UNBOUNDED, f"{name} lowers the cost without bound. Give it a limit.")
     with np.errstate(divide="ignore", invalid="ignore"):
         ask = np.where(a == 0, np.inf, np.where(a > 0, rise, fall) / a)
         bid = np.where(a == 0, -np.inf, np.where(a > 0, fall, rise) / a)
-        # The open side of an inequality supplies, or takes, any amount for nothing.
+        # The infinite side of an inequality supplies, or consumes, any amount at zero cost.
         free_ask = parts.rows.min(np.where(np.isinf(rows.lower), 0, np.inf))
         free_bid = parts.rows.max(np.where(np.isinf(rows.upper), 0, -np.inf))
         best_ask, best_bid = part.min(ask), part.max(bid)
         low, high = np.minimum(best_ask, free_ask), np.maximum(best_bid, free_bid)
-        endless = high - low > ROUNDING * np.minimum(abs(high), abs(low))
-    if not endless.any():
+        unbounded = high - low > ROUNDING * np.minimum(abs(high), abs(low))
+    if not unbounded.any():
         return None
-    k = int(np.argmax(endless))
+    k = int(np.argmax(unbounded))
 
     def trader(prices: Array, price: float) -> str:
         found = np.flatnonzero((part.of == k) & (prices == price))
@@ -99,16 +104,16 @@ def _endless_trade(problem: DispatchProblem, parts: Parts) -> Verdict | None:
         Status.UNBOUNDED,
         f"{trader(ask, low[k])} supplies without limit at {low[k]:.10g}, and "
         f"{trader(bid, high[k])} takes without limit at {high[k]:.10g}, so the cost falls "
-        "without end. Give one of them a limit.",
+        "without bound. Give one of them a limit.",
     )
 
 
 def _far_slope(problem: DispatchProblem, limit: Array, sign: int) -> Array:
-    """Each cost's slope at ±infinity. A limit, or a quadratic term, makes it infinite."""
-    costs, endless = problem.costs, np.isinf(limit)
+    """Return each cost's slope at ±infinity. A limit or a quadratic term makes it infinite."""
+    costs, unbounded = problem.costs, np.isinf(limit)
     slope = np.where(costs.is_linear, costs.c1, sign * np.inf)
     if costs.smooth:
         with np.errstate(all="ignore"):
-            far = costs.slope(np.where(endless, sign * NEAR_INFINITY, limit))
+            far = costs.slope(np.where(unbounded, sign * NEAR_INFINITY, limit))
         slope = np.where(costs.is_smooth & ~np.isnan(far), far, slope)
-    return np.where(endless, slope, sign * np.inf)
+    return np.where(unbounded, slope, sign * np.inf)

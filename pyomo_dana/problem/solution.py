@@ -44,7 +44,7 @@ COUNTERS = ("iterations", "rounds", "messages", "numbers")
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Record:
-    """An observer's view of one iteration."""
+    """The progress after one iteration, as seen from outside the network."""
 
     iteration: int
     rounds: int
@@ -132,5 +132,5 @@ def total_effort(*runs: Solution) -> dict[str, Any]:
 
 
 def as_infeasible(failed: Solution, message: str) -> Solution:
-    """Return a run that failed, once a further solve has proved its problem infeasible."""
+    """Return the `failed` run marked as infeasible, after a further solve has proved that."""
     return replace(failed, status=Status.INFEASIBLE, message=message, cost=nan, gap=nan, bound=nan)

@@ -20,7 +20,7 @@ class Terms:
 
     row: Index
     column: Index
-    functions: Costs  # one "variable" a term
+    functions: Costs  # one function per term
 
     @classmethod
     def squares(cls, row: Index, column: Index, coefficient: Array) -> "Terms":
@@ -33,12 +33,12 @@ class Terms:
         return self.functions.slope(x[self.column])
 
     def bends(self, lower: Array, upper: Array) -> Array:
-        """1 for each convex term, -1 for a concave one, and 0 for a straight one."""
+        """Return 1 for each convex term, -1 for a concave one, and 0 for a linear one."""
         low, high = sampled_curvature(self.functions, lower[self.column], upper[self.column])
         return np.sign(np.nan_to_num(low + high))
 
     def added_to(self, costs: Costs, weight: Array) -> Costs:
-        """The costs with each term added to its variable's, times its `weight`."""
+        """Return `costs` with each term, times its `weight`, added to the cost of its variable."""
         size, own = len(costs.c1), self.functions
         c2, c1 = (np.bincount(self.column, weight * c, size) for c in (own.c2, own.c1))
         smooth = list(costs.smooth)
@@ -50,11 +50,13 @@ class Terms:
         return Costs(costs.c2 + c2, costs.c1 + c1, costs.constant, tuple(smooth))
 
     def some(self, kept: Mask, lower: Array, upper: Array) -> "Terms":
+        """Return the terms that `kept` selects, given the limits of all variables."""
         inside = sample_points(lower[self.column], upper[self.column], 0.5)
         functions = self.functions.take(np.flatnonzero(kept), inside)
         return Terms(self.row[kept], self.column[kept], functions)
 
     def followed_by(self, other: "Terms") -> "Terms":
+        """Return these terms, followed by those of `other`."""
         one, two = self.functions, other.functions
         moved = tuple(replace(term, index=term.index + len(self.row)) for term in two.smooth)
         c2, c1 = np.append(one.c2, two.c2), np.append(one.c1, two.c1)
@@ -62,7 +64,7 @@ class Terms:
         return Terms(row, column, Costs(c2, c1, 0.0, one.smooth + moved))
 
     def with_stored_zeros(self, matrix: sparse.csr_array) -> sparse.csr_array:
-        """The matrix with an entry, zero if need be, wherever there is a term."""
+        """Return `matrix` with a stored entry, zero if need be, wherever there is a term."""
         entries = matrix.tocoo()
         cells = np.append(entries.row, self.row), np.append(entries.col, self.column)
         values = np.append(entries.data, np.zeros(len(self.row)))

@@ -1,19 +1,19 @@
 """The constants that the optimality test, the screen and the methods share."""
 
-# A balance is measured against its demand, or this share of what flows through it if that is
-# more: a net demand of zero has no scale of its own.
+# A balance's violation is relative to its demand, or to this fraction of the sum of its terms'
+# magnitudes if that is larger: a net demand of zero gives no scale.
 FLOW_SHARE = 1e-2
-# Where everything in a row or a cost is zero, this share of the part's typical size stands in.
+# If all terms of a row or a cost are zero, its scale is this fraction of the part's typical size.
 FLOOR_SHARE = 1e-3
-# What cancellation leaves of a sum that should be zero, relative to its terms: 45 float epsilons.
+# The rounding error of a sum that should be zero, relative to its terms: 45 machine epsilons.
 ROUNDING = 1e-14
-# A residual within rounding counts this much towards the gap. Were it nothing, huge duals could
-# hide any gap in their rounding.
+# The weight in the gap of a residual at rounding level. With a weight of zero, huge duals could
+# hide any gap in their rounding errors.
 ROUNDING_WEIGHT = 1e-3
-# A limit this many times a part's largest output away, such as 1e20, only stands for "none".
+# A limit farther away than this many times a part's largest output, such as 1e20, means "none".
 NO_LIMIT_RATIO = 1e6
-# A free variable, such as an angle, can drift to any size. In the test's scales it counts for at
-# most this many times its part's largest demand or pinned output, so its drift forgives nothing.
+# A free variable, such as an angle, can drift to any size. In the test's scales it is capped at
+# this many times its part's largest demand or pinned output, so that drift cannot loosen the test.
 DRIFT_RATIO = 30.0
-# Where a cost's slope is taken for its slope at infinity. Its square is still a finite float.
+# The point at which a cost's slope at infinity is evaluated. Its square is still a finite float.
 NEAR_INFINITY = 1e30

@@ -63,7 +63,7 @@ def test_problems_with_no_optimum(changes, status, words):
     [
         ((np.sin, np.cos, lambda x: -np.sin(x)), "not convex"),
         ((np.exp, lambda x: 2 * np.exp(x), np.exp), "not the derivative of its value"),
-        ((lambda x: np.exp(x).sum(), np.exp, np.exp), "one number a unit"),
+        ((lambda x: np.exp(x).sum(), np.exp, np.exp), "one number per unit"),
     ],
 )
 def test_smooth_functions_are_checked(functions, words):
