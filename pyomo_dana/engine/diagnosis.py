@@ -1,7 +1,7 @@
-"""Tells why a problem with coupled rows was not solved, by two more that always have a solution.
+"""Explains why a problem with coupled rows was not solved, using two auxiliary problems.
 
-The first buys its way out of every row, and the second looks for a direction of endless gain.
-The same method solves them, and their rounds count.
+The first minimises the violation of the rows, and the second looks for an unbounded ray. Both
+always have a solution. The same method solves them, and their rounds are added to the counts.
 """
 
 from collections.abc import Callable
@@ -19,12 +19,13 @@ from pyomo_dana.problem.optimality import row_scale
 from pyomo_dana.problem.screen import Verdict
 from pyomo_dana.problem.solution import Solution, Status
 
-# Breaking an agent's own row costs this much more than a balance, so that balances get the blame.
-OWN_ROW = 30.0
+# Violating a local row costs this many times as much as violating a balance, so that the message
+# names balances where it can.
+LOCAL_ROW_PENALTY = 30.0
 
 
 def is_undecided(solution: Solution, options: Options) -> bool:
-    """Whether the method gave up, rather than being stopped by a limit that the user set."""
+    """Return whether the method failed by itself, rather than at a limit that the user set."""
     ran_out = solution.status == Status.ITERATION_LIMIT and options.max_iter is None
     return ran_out or solution.status == Status.INACCURATE
 
@@ -32,6 +33,7 @@ def is_undecided(solution: Solution, options: Options) -> bool:
 def diagnose(
     problem: DispatchProblem, tol: float, solve: Callable[[DispatchProblem], Solution]
 ) -> Verdict | None:
+    """Return a verdict of infeasible or unbounded, or None if neither can be proved."""
     elastic = solve(_elastic(problem))
     if not np.isfinite(elastic.cost):
         return None
@@ -39,15 +41,17 @@ def diagnose(
     activity = rows.activity(x)
     short = np.clip(activity, rows.lower, rows.upper) - activity
     size = np.maximum(abs(activity + short), rows.flow(x))
-    # The proof must stand even if every row gives way by as much as `optimal` would forgive.
+    # The proof must hold even if every row is relaxed by the certificate's tolerance.
     duals = np.append(elastic.prices, elastic.local_duals)
-    give = row_scale(activity + short, rows.flow(x), np.arange(len(rows)) < len(elastic.prices), 0)
-    noise = tol * max((size / _scales(rows)).max(initial=0), abs(duals) @ give)
+    allowance = row_scale(
+        activity + short, rows.flow(x), np.arange(len(rows)) < len(elastic.prices), 0
+    )
+    noise = tol * max((size / _scales(rows)).max(initial=0), abs(duals) @ allowance)
     if elastic.bound > max(noise, elastic.cost / 2):
-        return Verdict(Status.INFEASIBLE, _blame(problem, short))
+        return Verdict(Status.INFEASIBLE, _infeasibility_message(problem, short))
     if elastic.cost > 100 * noise and elastic.status != Status.OPTIMAL:
         return None
-    cone = _cone(problem)
+    cone = _recession_cone(problem)
     if not (cone.lower < cone.upper).any():
         return None
     ray = solve(cone)
@@ -58,7 +62,7 @@ def diagnose(
     names = [problem.name(int(j)) for j in np.flatnonzero(abs(gains) > 1e-3 * gains.max())]
     return Verdict(
         Status.UNBOUNDED,
-        f"The cost falls without end along {listed(names)}. Give one of them a limit.",
+        f"The cost falls without bound along {listed(names)}. Give one of them a limit.",
     )
 
 
@@ -68,14 +72,14 @@ def _scales(rows: Rows) -> np.ndarray:
 
 
 def _elastic(problem: DispatchProblem) -> DispatchProblem:
-    """Return the problem of the least scaled violation of all rows, whatever it costs."""
+    """Return the problem that minimises the rows' scaled violation and ignores the costs."""
     free = replace(problem, costs=Costs(np.zeros(problem.size), np.zeros(problem.size)))
-    price = np.where(np.arange(len(problem.rows)) < len(problem.balances), 1.0, OWN_ROW)
+    price = np.where(np.arange(len(problem.rows)) < len(problem.balances), 1.0, LOCAL_ROW_PENALTY)
     return Elastic.of(free, price, _scales(problem.rows)).problem
 
 
-def _cone(problem: DispatchProblem) -> DispatchProblem:
-    """The directions in which linear variables can go on for ever, cut off at length 1."""
+def _recession_cone(problem: DispatchProblem) -> DispatchProblem:
+    """Return the problem over the unbounded directions of the linear variables, cut off at ±1."""
 
     def through_zero(rows: Rows) -> Rows:
         low, high = (np.where(np.isfinite(side), 0.0, side) for side in (rows.lower, rows.upper))
@@ -96,7 +100,7 @@ def _cone(problem: DispatchProblem) -> DispatchProblem:
     )
 
 
-def _blame(problem: DispatchProblem, short: np.ndarray) -> str:
+def _infeasibility_message(problem: DispatchProblem, short: np.ndarray) -> str:
     rows = problem.rows
     weight = abs(short) / _scales(rows)
     worst = np.argsort(-weight, kind="stable")[: int((weight > 1e-4 * weight.max()).sum())]

@@ -17,16 +17,16 @@ Watcher = Callable[[Record], None]
 
 @dataclass(frozen=True, eq=False)
 class MethodRun:
-    """A run before its certificate."""
+    """The outcome of a method, before it is certified."""
 
-    last: Iterate | None  # None if it was stopped before its start was set
+    last: Iterate | None  # None if the method was stopped before its first iterate
     stopped: Status | None  # None if the method ended by itself
     reason: str
     history: tuple[Record, ...]
     rounds: int
     messages: int
     numbers: int
-    q: int | str = "auto"  # which was used
+    q: int | str = "auto"  # the value that was actually used
 
 
 def drive(
@@ -36,6 +36,7 @@ def drive(
     start: Iterate | None = None,
     watch: Watcher | None = None,
 ) -> MethodRun:
+    """Run the method until it ends, reaches a limit or loses its network."""
     method = method_named(options.method)
     max_iter = method.max_iter if options.max_iter is None else options.max_iter
     history: list[Record] = []

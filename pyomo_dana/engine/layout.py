@@ -1,7 +1,7 @@
-"""Lays a problem's independent parts over the graph, and weighs the links.
+"""Maps a problem's independent parts onto the communication graph, and weights the links.
 
-Each part gets its own copy of the graph that its agents share, so that a method sees connected
-groups of nodes. The copies use the same links in the same rounds.
+Each part gets its own copy of the graph of its agents, so that a method sees one connected group of
+nodes per part. The copies use the same physical links in the same rounds.
 """
 
 from dataclasses import dataclass
@@ -23,22 +23,24 @@ from pyomo_dana.weights.memory import known, known_design
 
 
 @dataclass(frozen=True, eq=False)
-class _Seating:
-    node: Index | None  # of each variable; None: variable i is node i
-    population: Index  # nodes in each part
-    agent: Index | None  # of each node; None: one part, in which node i is agent i
+class _NodeMap:
+    """The nodes of the network. A node is a pair of an independent part and an agent."""
+
+    node: Index | None  # each variable's node; None: variable i is node i
+    population: Index  # the number of nodes in each part
+    agent: Index | None  # each node's agent; None: there is one part, and node i is agent i
     graphs: list[tuple[Graph, Index]]  # each distinct graph, and the parts that use it
 
 
 def lay_out(
     problem: DispatchProblem, parts: Parts, options: Options, curvature: tuple[Array, Array] | None
 ) -> tuple[Index | None, Topology]:
-    """Return each variable's node, and the network."""
+    """Return each variable's node, and the weighted topology of the network."""
     graph = _chosen_graph(problem, options)
-    seating = _seat(problem, parts, graph if isinstance(graph, str) else known(graph))
+    node_map = _assign_nodes(problem, parts, graph if isinstance(graph, str) else known(graph))
     designs = [
         (known_design(shape, options, curvature), users)
-        for shape, users in seating.graphs
+        for shape, users in node_map.graphs
         if shape.size > 1
     ]
     first = designs[0][0] if designs else WeightDesign(Graph(1, None), 1.0, 1.0, "none")
@@ -46,12 +48,12 @@ def lay_out(
     if parts.count == 1:
         laplacian = None if first.graph.edges is None else first.laplacian
     elif all(design.graph.edges is None for design, _ in designs):
-        links = _complete_links(seating)
+        links = _complete_links(node_map)
     else:
-        laplacian, links = _stack(seating, designs, first.high)
-    extents = [shape.extent for shape, _ in seating.graphs if shape.size > 1] or [(0, 0)]
+        laplacian, links = _stack(node_map, designs, first.high)
+    extents = [shape.extent for shape, _ in node_map.graphs if shape.size > 1] or [(0, 0)]
     setup = Setup(
-        population=seating.population.astype(float),
+        population=node_map.population.astype(float),
         low=first.high * min((d.low / d.high for d, _ in designs), default=1.0),
         high=first.high,
         diameter=max(diameter for diameter, _ in extents),
@@ -61,7 +63,7 @@ def lay_out(
         epsilon=first.epsilon,
     )
     names = sorted({design.name for design, _ in designs}) or [first.name]
-    return seating.node, Topology(setup, laplacian, ", ".join(names), seating.agent)
+    return node_map.node, Topology(setup, laplacian, ", ".join(names), node_map.agent)
 
 
 def _chosen_graph(problem: DispatchProblem, options: Options) -> Graph | str:
@@ -84,7 +86,7 @@ def _chosen_graph(problem: DispatchProblem, options: Options) -> Graph | str:
 
 
 def _designed_graph(problem: DispatchProblem, design: Any) -> Graph:
-    """The graph of a design made earlier, with its nodes in the agents' order."""
+    """Return the graph of an existing weight design, with its nodes in the agents' order."""
     if not isinstance(design, WeightDesign):
         raise InputError(
             f"weights= got a {type(design).__name__}. Give a rule's name, or what "
@@ -99,23 +101,24 @@ def _designed_graph(problem: DispatchProblem, design: Any) -> Graph:
     return Graph(graph.size, np.sort(agent[graph.edges], axis=1), graph.weights)
 
 
-def _seat(problem: DispatchProblem, parts: Parts, graph: Graph | str) -> _Seating:
+def _assign_nodes(problem: DispatchProblem, parts: Parts, graph: Graph | str) -> _NodeMap:
+    """Create a node for each agent in each part, and find the graph that each part uses."""
     if isinstance(graph, Graph) and graph.edges is None:
         graph = "complete"
     if parts.count == 1 and (isinstance(graph, str) or graph.components[0] == 1):
         whole = Graph.shaped(graph, problem.agents) if isinstance(graph, str) else graph
-        return _Seating(problem.agent, np.array([whole.size]), None, [(whole, np.array([0]))])
+        return _NodeMap(problem.agent, np.array([whole.size]), None, [(whole, np.array([0]))])
     agents = problem.agents
     owner = np.arange(problem.size) if problem.agent is None else problem.agent
-    seats, node = np.unique(parts.variables.of * agents + owner, return_inverse=True)
-    part, agent = np.divmod(seats, agents)
+    pairs, node = np.unique(parts.variables.of * agents + owner, return_inverse=True)
+    part, agent = np.divmod(pairs, agents)
     population = np.bincount(part, minlength=parts.count)
     if isinstance(graph, str):
         graphs = [
             (Graph.shaped(graph, int(size)), np.flatnonzero(population == size))
             for size in np.unique(population)
         ]
-        return _Seating(node, population, agent, graphs)
+        return _NodeMap(node, population, agent, graphs)
 
     # Agents with no variable in a part still relay its messages.
     component = graph.components[1]
@@ -127,38 +130,38 @@ def _seat(problem: DispatchProblem, parts: Parts, graph: Graph | str) -> _Seatin
             f"The graph is disconnected: no path leads from {one} to {other}, which share a "
             "balance. Add a link between their pieces."
         )
-    graphs, everyone = [], [seats]
+    graphs, everyone = [], [pairs]
     for piece in np.unique(component[leader[population > 1]]):
         members = np.flatnonzero(component == piece)
         users = np.flatnonzero((component[leader] == piece) & (population > 1))
         graphs.append((graph.subgraph(members), users))
         everyone.append((users[:, None] * agents + members).ravel())
-    all_seats = np.unique(np.concatenate(everyone))
-    part, agent = np.divmod(all_seats, agents)
-    return _Seating(np.searchsorted(all_seats, seats)[node], np.bincount(part), agent, graphs)
+    all_pairs = np.unique(np.concatenate(everyone))
+    part, agent = np.divmod(all_pairs, agents)
+    return _NodeMap(np.searchsorted(all_pairs, pairs)[node], np.bincount(part), agent, graphs)
 
 
 def _stack(
-    seating: _Seating, designs: list[tuple[WeightDesign, Index]], high: float
+    node_map: _NodeMap, designs: list[tuple[WeightDesign, Index]], high: float
 ) -> tuple[sparse.csr_array, int]:
-    """One Laplacian for all groups, each scaled to the same λn, and the links that they use."""
-    assert seating.agent is not None
-    starts = np.cumsum(seating.population) - seating.population
+    """Return the Laplacian of all groups, each scaled to the same λn, and the number of links."""
+    assert node_map.agent is not None
+    starts = np.cumsum(node_map.population) - node_map.population
     edges, weights = [], []
     for design, users in designs:
         graph = design.graph
         own = design.high / graph.size if graph.weights is None else graph.weights
         edges.append((starts[users, None, None] + graph.pairs).reshape(-1, 2))
         weights.append(np.tile(np.broadcast_to(own * high / design.high, graph.links), len(users)))
-    whole = Graph(len(seating.agent), np.vstack(edges), np.concatenate(weights))
-    physical = Graph.from_pairs(int(seating.agent.max()) + 1, seating.agent[whole.pairs])
+    whole = Graph(len(node_map.agent), np.vstack(edges), np.concatenate(weights))
+    physical = Graph.from_pairs(int(node_map.agent.max()) + 1, node_map.agent[whole.pairs])
     return whole.laplacian, physical.links
 
 
-def _complete_links(seating: _Seating) -> int:
-    """Agents that parts join, directly or through others, all talk to each other."""
-    assert seating.agent is not None
-    ends = np.append(0, np.cumsum(seating.population))
-    members = sparse.csr_array((np.ones(len(seating.agent)), seating.agent, ends))
+def _complete_links(node_map: _NodeMap) -> int:
+    """Count the links if agents that share a part, directly or through others, are all linked."""
+    assert node_map.agent is not None
+    ends = np.append(0, np.cumsum(node_map.population))
+    members = sparse.csr_array((np.ones(len(node_map.agent)), node_map.agent, ends))
     sizes = np.bincount(link(members)[1][: members.shape[1]])
     return int((sizes * (sizes - 1) // 2).sum())

@@ -12,6 +12,8 @@ from pyomo_dana.problem.solution import Record, Solution
 
 
 class Log:
+    """Writes the header, the iterations and the result of a solve to some streams."""
+
     def __init__(self, streams: Sequence[TextIO] = ()) -> None:
         self.streams = streams or [sys.stdout]
 
@@ -27,7 +29,7 @@ class Log:
         )
 
     def record(self, record: Record) -> None:
-        """Long runs print ever fewer of their iterations."""
+        """Print one iteration. After the 50th, print only 60, 70, ..., 100, 200 and so on."""
         k = record.iteration
         if k <= 50 or k % 10 ** (len(str(k)) - 1) == 0:
             figures = f"{k:7d} {record.rounds:9d} {record.cost:17.9e} {record.imbalance:10.2e}"
@@ -43,4 +45,4 @@ class Log:
 
     def write(self, text: str) -> None:
         for stream in self.streams:
-            print(text, file=stream, flush=True)  # which does nothing under pythonw
+            print(text, file=stream, flush=True)  # does nothing under pythonw

@@ -25,10 +25,11 @@ from pyomo_dana.problem.solution import Solution, Status, total_effort
 def solve_with(
     problem: DispatchProblem, options: Options, log: Log | None = None, diagnosing: bool = True
 ) -> Solution:
+    """Solve with checked options. With `diagnosing`, test a failure for infeasibility or a ray."""
     began = time.perf_counter()
     deadline = np.inf if options.time_limit is None else began + options.time_limit
-    # Once it has freed a large block, glibc keeps that much heap. Else it hands the work arrays
-    # back to the system at every step, and a third of the time goes on faulting them in again.
+    # After freeing a large block, glibc keeps that much heap. Otherwise it returns the work arrays
+    # to the system at every step, and page faults take a third of the time.
     np.empty(min(40 * problem.size, 4_000_000))
     method = method_named(options.method)
     method.check(problem, options)
@@ -51,20 +52,25 @@ def solve_with(
         if is_undecided(solution, options) and not parts.is_plain:
             if diagnosing:
                 solution = _diagnosed(solution, options, deadline)
-            if solution.status == Status.INACCURATE and _swept(solution, options, topology):
-                solution = _charged(attempt(replace(options, q="exact")), solution)
+            if solution.status == Status.INACCURATE and _defaulted_to_sweep(
+                solution, options, topology
+            ):
+                solution = _with_effort_of(attempt(replace(options, q="exact")), solution)
     solution = replace(solution, seconds=time.perf_counter() - began)
     if log:
         log.end(solution)
     return solution
 
 
-def _swept(solution: Solution, options: Options, topology: Topology) -> bool:
-    """Whether the default chose the series, whose error a badly scaled model can amplify."""
+def _defaulted_to_sweep(solution: Solution, options: Options, topology: Topology) -> bool:
+    """Return whether ``q="auto"`` chose sweeps (Chebyshev-accelerated averaging).
+
+    A badly scaled model can amplify their error, except on a complete graph, where they are exact.
+    """
     return options.q == "auto" and solution.q == "sweep" and not topology.setup.complete
 
 
-def _charged(solution: Solution, *others: Solution) -> Solution:
+def _with_effort_of(solution: Solution, *others: Solution) -> Solution:
     """Return `solution` with the iterations and communication of the `others` added."""
     return replace(solution, **total_effort(solution, *others))
 
@@ -80,10 +86,10 @@ def _diagnosed(failed: Solution, options: Options, deadline: float) -> Solution:
 
     verdict = diagnose(failed.problem, options.tol, attempt)
     if verdict is None:
-        return _charged(failed, *runs)
+        return _with_effort_of(failed, *runs)
     blank = blank_solution(failed.problem, options, failed.weights)
     told = replace(blank, status=verdict.status, message=verdict.message, history=failed.history)
-    return _charged(replace(told, q=failed.q), failed, *runs)
+    return _with_effort_of(replace(told, q=failed.q), failed, *runs)
 
 
 def _judge(blank: Solution, parts: Parts, outcome: MethodRun, options: Options) -> Solution:

@@ -29,7 +29,7 @@ def run(
     deadline: float,
     watch: Watcher | None,
 ) -> MethodRun:
-    """In the outcome, `last.duals` has one dual for each of the problem's rows."""
+    """Run the method. In the outcome, `last.duals` has one dual per row of the problem."""
     node, topology = layout
     groups = Labels(topology.group, parts.count)
     agents = distribute(problem, parts, node, groups)
@@ -46,7 +46,7 @@ def run(
     if agents.rows is None:
         duals[:] = last.prices[parts.rows.of]
     else:
-        duals[:] = 0  # of a row with no entry
+        duals[:] = 0  # the dual of an empty row
         duals[agents.rows.row] = last.duals
     return replace(outcome, q=q, last=replace(last, duals=duals))
 
@@ -63,11 +63,11 @@ def _on_network(problem: DispatchProblem, whole: Whole, watch: Watcher | None) -
     )
     network.deadline = whole.deadline
     outcome = drive(whole.agents, network, options, whole.start, watch)
-    return _blame_noise(outcome, faults.noise) if faults and faults.noise else outcome
+    return _with_noise_warning(outcome, faults.noise) if faults and faults.noise else outcome
 
 
-def _blame_noise(outcome: MethodRun, noise: float) -> MethodRun:
-    """What to say if the certificate fails. If it holds, the noise did no harm."""
+def _with_noise_warning(outcome: MethodRun, noise: float) -> MethodRun:
+    """Name the noise as the cause of failure. This is reported only if the certificate fails."""
     said = f"noise={noise:g} corrupted the messages. Lower it, or raise tol"
     reason = f"{outcome.reason}; {said}" if outcome.reason else said
     return replace(outcome, stopped=outcome.stopped or Status.NETWORK_FAILURE, reason=reason)

@@ -16,7 +16,7 @@ from pyomo_dana.problem.solution import Solution
 def starting_point(
     problem: DispatchProblem, parts: Parts, agents: Agents, groups: Labels, start: Any
 ) -> Iterate | None:
-    """What is not known is NaN: a unit that has just joined, or prices not given."""
+    """Return the first iterate, with NaN for what is unknown, such as a new unit or the prices."""
     if start is None:
         return None
     rows, balances = problem.rows, len(problem.balances)
@@ -44,7 +44,7 @@ def starting_point(
 
 
 def _same_balances(problem: DispatchProblem, earlier: Solution, x: np.ndarray) -> bool:
-    """Whether the same agents go on from a balanced state, with at most another demand."""
+    """Return whether `earlier` is optimal, equals `x`, and has the same balance coefficients."""
     now, before = problem.balances.matrix, earlier.problem.balances.matrix
     return (
         earlier.status == "optimal"
@@ -55,13 +55,13 @@ def _same_balances(problem: DispatchProblem, earlier: Solution, x: np.ndarray) -
 
 
 def _kept_shares(agents: Agents, groups: Labels, x: np.ndarray) -> np.ndarray:
-    """The last run left every share near zero, so each is now its part of the change in demand."""
+    """Return each node's equal share of the change in demand: the last run left no mismatch."""
     mismatch = groups.sum(agents.demand - agents.supply(x))
     return (mismatch / groups.sum(np.ones(len(groups.of))))[groups.of]
 
 
 def _matched(problem: DispatchProblem, earlier: Solution) -> np.ndarray:
-    """Units keep their outputs by name where both problems have names, else by position."""
+    """Return the earlier outputs, matched by name if both problems have names, else by position."""
     before = earlier.problem
     if len(earlier.x) != before.size:
         return np.full(problem.size, np.nan)

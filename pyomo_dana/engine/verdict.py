@@ -14,6 +14,7 @@ from pyomo_dana.problem.solution import Solution, Status
 
 
 def blank_solution(problem: DispatchProblem, options: Options, weights: str) -> Solution:
+    """Return a solution with NaN values and zero counts, to be filled in."""
     balances = len(problem.balances)
     return Solution(
         status=Status.INACCURATE,
@@ -37,6 +38,7 @@ def blank_solution(problem: DispatchProblem, options: Options, weights: str) -> 
 
 
 def recorded(blank: Solution, outcome: MethodRun) -> Solution:
+    """Return `blank` with the status, counts and history of a run."""
     return replace(
         blank,
         status=outcome.stopped or Status.INACCURATE,
@@ -53,7 +55,7 @@ def recorded(blank: Solution, outcome: MethodRun) -> Solution:
 def certified(
     solution: Solution, certificate: Certificate, unclipped: Array, options: Options
 ) -> Solution:
-    """Only the certificate says "optimal", whatever the method believed."""
+    """Set the status, cost, gap and bound from the certificate, which alone can give "optimal"."""
     prices, local, duals = solution.prices, solution.local_duals, certificate.duals
     if duals is not None and certificate.is_stationary(options.tol):
         prices, local = duals[: len(prices)], duals[len(prices) :]

@@ -1,1 +1,1 @@
-"""The one home of MPI jobs: starting, joining and ending them, and the entry for private data."""
+"""Starts, joins and ends MPI jobs, and solves problems whose data are private to each rank."""

@@ -1,4 +1,4 @@
-"""The set-up of a private solve: each rank reports to rank 0, which answers each."""
+"""The set-up of a private solve: each rank reports to rank 0, which replies to each."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -13,27 +13,28 @@ from pyomo_dana.options import Options
 from pyomo_dana.problem.dispatch import DispatchProblem
 from pyomo_dana.problem.parts import find_parts
 
-SHARED = ("q", "weights", "sdp_solver", "tol", "max_iter", "time_limit")  # alike on all ranks
+SHARED = ("q", "weights", "sdp_solver", "tol", "max_iter", "time_limit")  # equal on all ranks
 _OWN = ("trace", "tee")
 
 
 def brief(
     comm: Any, report: Callable[[], tuple[Any, Any]], decide: Callable[[list[Any]], list[Any]]
 ) -> tuple[Any, Any]:
-    """`report` gives what a rank keeps and what it says. Return the first, and rank 0's answer.
+    """Gather a report from each rank, and scatter the replies that `decide` computes on rank 0.
 
-    A fault in any rank's input is raised on all.
+    `report` returns the data that a rank keeps and the data that it sends. The result is the kept
+    data and rank 0's reply. An input error on any rank is raised on all ranks.
     """
     try:
-        kept, said = report()
+        kept, sent = report()
     except InputError as error:
-        kept, said = None, InputError(f"Rank {comm.rank}: {error}")
-    heard, answers = comm.gather(said), None
+        kept, sent = None, InputError(f"Rank {comm.rank}: {error}")
+    reports, answers = comm.gather(sent), None
     if comm.rank == 0:
         try:
-            for fault in (each for each in heard if isinstance(each, InputError)):
+            for fault in (each for each in reports if isinstance(each, InputError)):
                 raise fault
-            answers = decide(heard)
+            answers = decide(reports)
         except InputError as error:
             answers = [InputError(str(error))] * comm.size
     answer = comm.scatter(answers)
@@ -43,7 +44,7 @@ def brief(
 
 
 def private_options(caller: str, options: dict[str, Any], more: Sequence[str] = ()) -> Options:
-    """`more` are the caller's other keywords, for the message."""
+    """Check the options of a private solve. The error also lists the caller's keywords `more`."""
     given = {name for name, value in options.items() if value is not None}
     checked = Options.of(options)
     refused = given - {*SHARED, *_OWN} - ({"method"} if checked.method == "dana" else set())
@@ -56,10 +57,12 @@ def private_options(caller: str, options: dict[str, Any], more: Sequence[str] = 
 
 
 def settings_of(options: Options) -> dict[str, Any]:
+    """Return the options that must be equal on all ranks."""
     return {name: getattr(options, name) for name in SHARED}
 
 
 def require_alike(settings: Sequence[dict[str, Any]]) -> None:
+    """Raise an `InputError` if any rank's settings differ from those of rank 0."""
     for rank, own in enumerate(settings):
         for name, first in settings[0].items():
             if own[name] != first:
@@ -69,8 +72,13 @@ def require_alike(settings: Sequence[dict[str, Any]]) -> None:
                 )
 
 
-def weighed(size: int, pairs: Sequence[tuple[int, int]], options: dict[str, Any]) -> Topology:
-    """The network of `size` ranks. The layout needs only the agents' number and names."""
+def weighted_topology(
+    size: int, pairs: Sequence[tuple[int, int]], options: dict[str, Any]
+) -> Topology:
+    """Return the weighted topology of `size` ranks that are linked by `pairs`.
+
+    A dummy problem is enough, because the layout needs only the number and names of the agents.
+    """
     names = [f"rank {rank}" for rank in range(size)]
     outline = DispatchProblem.quadratic(c1=np.zeros(size), demand=0, names=names)
     chosen = Options.of({**options, "graph": Graph.from_pairs(size, np.array(pairs))})

@@ -1,7 +1,7 @@
-"""Solves a problem of which each rank holds its own variables and rows, and halves of the others.
+"""Solves a problem in which each rank holds its own variables and rows, and shares some rows.
 
-Each of a rank's `balances` is an equality that it shares with one neighbour. Both know its side,
-and each has only its own terms.
+Each of a rank's `balances` is an equality that it shares with one neighbour. Both ranks know the
+right-hand side, and each has only its own terms.
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ import numpy as np
 from pyomo_dana.comm.shard import Shard, shard_of
 from pyomo_dana.engine.driver import drive
 from pyomo_dana.engine.log import Log
-from pyomo_dana.engine.mpi.briefing import weighed
+from pyomo_dana.engine.mpi.briefing import weighted_topology
 from pyomo_dana.engine.mpi.verdicts import certify_coupled
 from pyomo_dana.engine.verdict import blank_solution, certified, recorded
 from pyomo_dana.linalg.arrays import Index, Labels
@@ -31,16 +31,16 @@ class Placement:
     shard: Shard
     weights: str
     q: int | str
-    row: Index  # each of its balances' number among all shared rows, ascending
-    partner: Index  # the rank that holds the other half of each
-    shared: int  # rows, over all ranks
+    row: Index  # the index of each of this rank's balances among all shared rows, ascending
+    partner: Index  # the rank that holds the other terms of each balance
+    shared: int  # the number of shared rows over all ranks
 
 
 def placements(
     size: int, holders: Sequence[tuple[int, int]], options: dict[str, Any]
 ) -> list[Placement]:
-    """Each rank's placement, from the two `holders` of each shared row."""
-    checked, topology = Options.of(options), weighed(size, holders, options)
+    """Return each rank's placement, given the two `holders` of each shared row."""
+    checked, topology = Options.of(options), weighted_topology(size, holders, options)
     ends, q = np.array(holders, np.intp).reshape(-1, 2), checked.q
     if q == "auto":
         q = "exact" if checked.weights == "auto" else "sweep"
@@ -57,7 +57,7 @@ def placements(
 def solve_coupled(
     problem: DispatchProblem, placement: Placement, options: Options, comm: Any, deadline: float
 ) -> Solution:
-    """The arrays of the result are this rank's. Its status, cost and counts are all ranks'."""
+    """Solve with all ranks. The result has this rank's arrays, and the global status and totals."""
     from pyomo_dana.comm.mpi import MpiNetwork
 
     options, network = replace(options, q=placement.q), MpiNetwork(placement.shard, comm)
@@ -84,14 +84,14 @@ def solve_coupled(
 
 
 def _agents(problem: DispatchProblem, placement: Placement) -> tuple[Agents, Index]:
-    """This rank as one node of one group, and the problem's row for each that it holds."""
+    """Return this rank as one node of one group, and the problem's index of each row it holds."""
     size, count, halves = problem.size, len(problem.rows), len(placement.row)
     parts = Parts(Labels.single(size), Labels.single(count), placement.row, False)
     agents = distribute(problem, parts, np.zeros(size, np.intp), Labels.single(1))
     rows = agents.rows
     assert rows is not None
     weight = np.where(rows.row < halves, 0.5, 1.0)
-    # Its own rows never travel, so their numbers only have to differ from those of shared rows.
+    # Local rows are never sent, so their indices only have to differ from the shared rows'.
     number = np.append(placement.row, placement.shared + np.arange(count - halves))
     halved = replace(rows, share=rows.share * weight, weight=weight, row=number[rows.row])
     halved = replace(halved, width=max(placement.shared, 1), balances=placement.shared)

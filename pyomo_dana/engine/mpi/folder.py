@@ -18,11 +18,14 @@ from pyomo_dana.problem.solution import Record
 
 
 class Folder:
+    """The files that carry the ranks' inputs, progress, outcomes and errors."""
+
     def __init__(self, path: Path) -> None:
         self.path, self.log, self._progress = path, path / "log", path / "progress"
-        self._read = 0  # bytes of the progress
+        self._read = 0  # bytes of the progress file that have been read
 
     def give(self, rank: int, piece: Piece, seconds: float, watched: bool) -> None:
+        """Write a rank's piece, its deadline, and whether progress is to be reported."""
         try:
             self._write(f"piece{rank}", (piece, time.time() + seconds, watched))
         except (pickle.PicklingError, TypeError, ValueError) as error:
@@ -39,12 +42,13 @@ class Folder:
         return piece, deadline - time.time() + time.perf_counter(), watched
 
     def tell(self, record: Record) -> None:
+        """Append one iteration's record to the progress file."""
         fields = record.iteration, record.rounds, record.cost, record.imbalance, record.phase
         with self._progress.open("a") as file:
             file.write(json.dumps(fields) + "\n")
 
     def news(self) -> list[Record]:
-        """What has been told since the last call."""
+        """Return the progress records that were written since the last call."""
         with self._progress.open("a+b") as file:
             file.seek(self._read)
             lines = [line for line in file if line.endswith(b"\n")]
@@ -58,13 +62,13 @@ class Folder:
         return self._load(f"outcome{rank}")
 
     def fail(self, rank: int, error: BaseException) -> None:
-        """Not every exception survives pickling, so its text goes too."""
+        """Write a rank's exception, and its traceback as text in case it cannot be pickled."""
         self._write(f"traceback{rank}", "".join(traceback.format_exception(error)))
         with suppress(Exception):
             self._write(f"error{rank}", error)
 
     def error(self, rank: int) -> Exception | None:
-        """What a rank raised, as it would have been raised in one process."""
+        """Return the exception that a rank raised, if any, as a single process would raise it."""
         if (text := self._load(f"traceback{rank}")) is None:
             return None
         error = None
@@ -77,7 +81,7 @@ class Folder:
         return error
 
     def sign_in(self, rank: int) -> None:
-        """Note this process, and the shared memory that MPICH leaves behind if it is killed."""
+        """Record this process's id, and the shared memory that MPICH leaks if it is killed."""
         segments = []
         with suppress(OSError):
             maps = Path("/proc/self/maps").read_text(errors="replace")
@@ -85,10 +89,11 @@ class Folder:
         self._write(f"{rank}.rank", (os.getpid(), segments))
 
     def processes(self) -> dict[int, int]:
-        """The rank of each process."""
+        """Return the rank of each process id."""
         return {self._load(file.name)[0]: int(file.stem) for file in self.path.glob("*.rank")}
 
     def remove(self) -> None:
+        """Delete the folder, and any shared memory that the ranks left behind."""
         for file in self.path.glob("*.rank"):
             for segment in self._load(file.name)[1]:
                 Path(segment).unlink(missing_ok=True)
@@ -98,7 +103,7 @@ class Folder:
         return self.log.read_text(errors="replace")
 
     def _write(self, name: str, value: object) -> None:
-        """A reader sees the whole file, or none."""
+        """Write atomically, so that a reader never sees part of a file."""
         import cloudpickle
 
         draft = self.path / f"{name}.draft"

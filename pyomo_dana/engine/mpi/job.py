@@ -1,7 +1,7 @@
-"""Inside a job that the user started: finding it, and ending all its ranks if one fails.
+"""Detects an MPI job that the user started, and aborts all its ranks if one fails.
 
-Only a process that has started MPI ends a job. A launcher's variables do not show that: srun and
-mpiexec set them for independent tasks too.
+A process aborts a job only if it has initialised MPI. A launcher's environment variables do not
+show that, because srun and mpiexec set them for independent tasks too.
 """
 
 import os
@@ -20,7 +20,7 @@ INSTALL = "Install it with: pip install mpi4py mpich cloudpickle"
 # How MPICH and its relatives, Open MPI and srun tell a process the size of its job.
 _SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 _FAILURE_WAIT = 2.0  # seconds for which a failed rank waits to see whether all the others fail too
-_OUTPUT_WAIT = 0.1  # seconds before an abort, at which the launcher drops output not yet passed on
+_OUTPUT_WAIT = 0.1  # seconds to wait before an abort, which drops output not yet forwarded
 
 
 def require(*modules: str) -> None:
@@ -30,7 +30,7 @@ def require(*modules: str) -> None:
 
 
 def announced_size() -> int:
-    """The number of ranks in the job; 1 for none. It does not start MPI."""
+    """Return the number of ranks in the job, or 1 outside a job, without starting MPI."""
     for name in _SIZES:
         if os.environ.get(name, "").isdigit():
             return int(os.environ[name])
@@ -54,16 +54,16 @@ def world() -> Any:
 
 
 def abort_at_uncaught_exceptions() -> None:
-    """A rank that merely exits would wait in MPI_Finalize for ranks that wait for it."""
+    """Abort the job at an uncaught exception: a rank that only exits deadlocks in MPI_Finalize."""
     if _started_size() > 1:
         _install_hook()
 
 
 @contextmanager
 def together(comm: Any) -> Iterator[Any]:
-    """Yield a copy of `comm`. An exception in all ranks is raised; one in some ends the job.
+    """Yield a copy of `comm`. Re-raise an exception if all ranks fail, and abort if only some do.
 
-    The others are then waiting in a collective call, from which only an abort frees them.
+    The ranks that did not fail are then waiting in a collective call, which only an abort ends.
     """
     own, failures = comm.Dup(), comm.Dup()
     try:
@@ -103,7 +103,7 @@ def _abort(status: int) -> None:
 
 
 def _started_size() -> int:
-    """The number of ranks that MPI has joined this process to; 1 where it is not running."""
+    """Return the size of COMM_WORLD, or 1 if MPI is not running in this process."""
     mpi = sys.modules.get("mpi4py.MPI")
     running = mpi is not None and mpi.Is_initialized() and not mpi.Is_finalized()
     return int(mpi.COMM_WORLD.size) if mpi and running else 1

@@ -14,7 +14,7 @@ from pyomo_dana.errors import DispatchWarning, InputError, listed
 
 
 def run_in_job(whole: Whole, watch: Watcher | None) -> MethodRun:
-    """Every rank returns the whole outcome."""
+    """Run the method on the ranks of the current job. Every rank returns the whole outcome."""
     with together(world()) as comm:
         marks = comm.allgather(_fingerprint(whole))
         if others := [rank for rank, mark in enumerate(marks) if mark != marks[0]]:
@@ -26,7 +26,7 @@ def run_in_job(whole: Whole, watch: Watcher | None) -> MethodRun:
         if comm.rank == 0 and comm.size != whole.options.ranks:
             said = f"ranks={whole.options.ranks}, but this job has {comm.size}, which are used."
             warnings.warn(said, DispatchWarning, stacklevel=2)
-        # A search for weights may end differently on another machine, so rank 0's count.
+        # The weight design may differ between machines, so all ranks use that of rank 0.
         plan = None if comm.rank else (whole.topology, partition(whole.topology, comm.size))
         topology, rank_of = comm.bcast(plan)
         cutting, busy = Cutting(replace(whole, topology=topology), rank_of), int(rank_of.max()) + 1

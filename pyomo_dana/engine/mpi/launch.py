@@ -1,4 +1,4 @@
-"""Starts ranks on this machine, hands each its piece, and sees that none outlives the run.
+"""Starts ranks on this machine, gives each its piece, and ensures that none outlives the run.
 
 The caller stays outside the MPI job, so that it survives a rank's death and can say what
 happened. Pieces and outcomes pass through a private folder.
@@ -26,18 +26,19 @@ _GRACE = 4.0  # seconds that ranks get to stop by themselves
 
 
 def run_launched(whole: Whole, ranks: int, watch: Watcher | None) -> MethodRun:
+    """Start an MPI job of at most `ranks` ranks, run the method on it, and return the outcome."""
     require("mpi4py", "cloudpickle")
     ranks, most = min(ranks, active_agents(whole.topology)), max(32, 4 * (os.cpu_count() or 1))
     if ranks > most:
         raise InputError(
-            f"ranks={whole.options.ranks} would swamp this machine, on which dana starts at most "
+            f"ranks={whole.options.ranks} would overload this machine, where dana starts at most "
             f"{most}. Give fewer, or run the script under your own mpiexec."
         )
     if whole.seconds_left <= 0:
         return _out_of_time(whole)
     folder = Folder(Path(tempfile.mkdtemp(prefix="dana-")))
     try:
-        with _started(folder, ranks) as job:  # first, so that the ranks load while this one cuts
+        with _started(folder, ranks) as job:  # the ranks load while the problem is being cut
             cutting = Cutting(whole, partition(whole.topology, ranks))
             for rank in range(ranks):
                 folder.give(rank, cutting.piece(rank), whole.seconds_left, watch is not None)
@@ -58,7 +59,7 @@ def run_launched(whole: Whole, ranks: int, watch: Watcher | None) -> MethodRun:
 
 
 def _await(job: subprocess.Popen, folder: Folder, whole: Whole, watch: Watcher | None) -> bool:
-    """Wait for the job's end. False if it overran, as it may inside a user's function."""
+    """Wait for the job to end. Return False if it overruns, as it may in a user's function."""
     while whole.seconds_left > -_GRACE:
         with suppress(subprocess.TimeoutExpired):
             job.wait(0.05)
@@ -75,8 +76,8 @@ def _started(folder: Folder, ranks: int) -> Iterator[subprocess.Popen]:
     mpiexec = find_mpiexec()
     worker = [sys.executable, "-P", "-m", "pyomo_dana.engine.mpi.worker", str(folder.path)]
     with folder.log.open("wb") as log:
-        # A session of its own leaves Ctrl-C to this process. Rank 0 quits when its input closes,
-        # which covers a caller that is killed.
+        # With the job in its own session, Ctrl-C reaches only this process. Rank 0 quits when its
+        # standard input closes, which ends the job if the caller is killed.
         job = subprocess.Popen(
             [mpiexec, "-n", str(ranks), *worker],
             stdin=subprocess.PIPE,

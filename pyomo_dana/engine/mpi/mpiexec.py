@@ -1,4 +1,4 @@
-"""The conventions of MPICH's and Open MPI's launchers: how to call one, and how to read it."""
+"""How to call the launchers of MPICH and Open MPI, and how to interpret their output."""
 
 import os
 import re
@@ -12,7 +12,7 @@ from pathlib import Path
 from pyomo_dana.engine.mpi.job import INSTALL
 from pyomo_dana.errors import InputError
 
-# What the user's own environment may override. Each launcher passes over the other's variables.
+# Defaults that the user's environment may override. Each launcher ignores the other's variables.
 _DEFAULTS = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
     # Open MPI refuses more ranks than cores, and binds every job's ranks to the same first cores.
@@ -22,20 +22,20 @@ _DEFAULTS = {
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     "PRTE_MCA_hwloc_default_binding_policy": "none",
 }
-# The marks of a job of one rank around this process, which a new job must not take for its own.
+# Variables of an enclosing single-rank job, which the new job must not inherit.
 _OUTER_JOB = re.compile(
     r"PMI_|PMIX_(?!MCA_)|PRTE_LAUNCHED|OMPI_(?!MCA_|ALLOW_)"
     r"|OMPI_MCA_(ess|pmix$|initial_wdir|mpi_oversubscribe|num_procs|shmem_RUNTIME)"
     r"|OMPI_MCA_orte_(ess|hnp|local|launch|precondition|num|app|bound|jobfam|top_session)"
 )
-# In a scheduler's allocation a launcher would spread the ranks, beyond the reach of our files.
+# In a scheduler's allocation a launcher would start ranks on machines that cannot see our files.
 _ALLOCATION = re.compile(r"SLURM_|PBS_(ENVIRONMENT|JOBID|NODEFILE)|LSB_JOBID|PE_HOSTFILE")
 _THIS_MACHINE = {"HYDRA_LAUNCHER": "fork", "HYDRA_RMK": "user"}
 _MOST_QUOTED = 4000  # characters of a launcher's output in a message
 
 
 def find_mpiexec() -> str:
-    """The one that was installed with this Python comes first: it matches mpi4py's library."""
+    """Find mpiexec, preferring the one installed with this Python: it matches mpi4py's library."""
     user = sysconfig.get_path("scripts", sysconfig.get_preferred_scheme("user"))
     places = [sysconfig.get_path("scripts"), str(Path(sys.executable).parent), user]
     found = shutil.which("mpiexec", path=os.pathsep.join([*places, *os.get_exec_path()]))
@@ -45,7 +45,7 @@ def find_mpiexec() -> str:
 
 
 def environment_for(mpiexec: str) -> dict[str, str]:
-    """The variables with which `mpiexec` starts a job of its own, on this machine alone."""
+    """Return the environment in which `mpiexec` starts a new job on this machine alone."""
     inherited = {
         name: value
         for name, value in os.environ.items()
@@ -59,7 +59,7 @@ def environment_for(mpiexec: str) -> dict[str, str]:
 
 
 def cause_of_end(status: int, output: str, rank_of_process: Mapping[int, int]) -> str:
-    """Say how a job ended, from mpiexec's status and output, where no rank was able to."""
+    """Explain from mpiexec's status and output why a job ended with no report from any rank."""
     if status < 0:
         return f"mpiexec was killed by signal {-status}"
     if killed := re.search(r"\(signal (\d+)\)|on\s+signal\s+(\d+)", output):  # MPICH, Open MPI

@@ -1,4 +1,4 @@
-"""Cuts a run into one piece a rank, runs a piece, and joins the ranks' outcomes."""
+"""Cuts a run into one piece per rank, runs a piece, and joins the ranks' outcomes."""
 
 import time
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ from pyomo_dana.problem.costs import sample_points
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """All that one rank is told."""
+    """All the data that one rank receives."""
 
     agents: Agents
     shard: Shard
@@ -37,7 +37,7 @@ class Piece:
 
 @dataclass(frozen=True, eq=False)
 class Whole:
-    """A run before it is cut."""
+    """The data of a run, before they are divided among the ranks."""
 
     agents: Agents
     topology: Topology
@@ -51,7 +51,7 @@ class Whole:
 
 
 class Cutting:
-    """`rank_of` gives each node's rank."""
+    """The division of a run among ranks, where `rank_of` gives each node's rank."""
 
     def __init__(self, whole: Whole, rank_of: Index) -> None:
         self.whole, agents = whole, whole.agents
@@ -60,6 +60,7 @@ class Cutting:
         self._of_row = rank_of[:0] if agents.rows is None else rank_of[agents.rows.node]
 
     def piece(self, rank: int) -> Piece:
+        """Return the data of one rank. Rank 0 gets the constant cost."""
         whole, start = self.whole, self.whole.start
         nodes, variables, rows = (
             np.flatnonzero(ranks == rank)
@@ -72,12 +73,12 @@ class Cutting:
         if start is not None:
             duals, shares = _some(start.duals, rows), _some(start.shares, nodes)
             start = replace(start, x=start.x[variables], duals=duals, shares=shares)
-        # These four may hold the whole problem, and the set-up has used them up.
+        # These four options may hold the whole problem, and are not needed after the set-up.
         options = replace(whole.options, graph=None, weights="auto", start=None, coupling=None)
         return Piece(agents, shard_of(whole.topology, self._of_node, rank), options, start)
 
     def join(self, outcomes: list[MethodRun]) -> MethodRun:
-        """The ranks agree on everything but their own variables."""
+        """Join the ranks' outcomes, which differ only in each rank's own variables and duals."""
         outcome = outcomes[0]
         if outcome.last is None:
             return outcome
@@ -99,7 +100,7 @@ class Cutting:
         return replace(outcome, last=last, history=history)
 
     def _joined_state(self, states: list[Any]) -> object:
-        """A method's state is a named tuple, whose arrays have the nodes on their last axis."""
+        """Join the method's states: named tuples whose arrays have the nodes on their last axis."""
         if states[0] is None:
             return None
         return states[0]._make(

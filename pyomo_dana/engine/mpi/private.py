@@ -1,4 +1,4 @@
-"""Solves a dispatch of which no rank holds more than its own units."""
+"""Solves a dispatch in which each rank knows only its own units."""
 
 import time
 from collections.abc import Iterable
@@ -16,7 +16,7 @@ from pyomo_dana.engine.mpi.briefing import (
     private_options,
     require_alike,
     settings_of,
-    weighed,
+    weighted_topology,
 )
 from pyomo_dana.engine.mpi.job import together, world
 from pyomo_dana.engine.mpi.verdicts import certify_together, screen_together
@@ -107,13 +107,13 @@ def _solve(problem: DispatchProblem, network: Any, options: Options, log: Log | 
 def _set_up(
     comm: Any, problem: DispatchProblem, neighbours: Any, options: dict[str, Any]
 ) -> tuple[Options, Shard, str]:
-    """Rank 0 learns the graph and weighs it. A fault in any rank's input is raised on all."""
+    """Gather the graph on rank 0, which weights it. An input error on any rank is raised on all."""
 
     def report() -> tuple[Options, Any]:
         checked = _checked(problem, options)
         return checked, (_ranks(neighbours, comm), settings_of(checked))
 
-    checked, (shard, weights) = brief(comm, report, lambda heard: _design(heard, options))
+    checked, (shard, weights) = brief(comm, report, lambda reports: _design(reports, options))
     return checked, shard, weights
 
 
@@ -135,21 +135,21 @@ def _ranks(neighbours: Any, comm: Any) -> set[int]:
     if not all(isinstance(rank, Integral) and 0 <= int(rank) < comm.size for rank in given):
         raise InputError(
             f"neighbours={neighbours!r} is not valid. Give a list of ranks, from 0 to "
-            f"{comm.size - 1} in this job. Start one rank an agent, with mpiexec -n."
+            f"{comm.size - 1} in this job. Start one rank per agent, with mpiexec -n."
         )
     return {int(rank) for rank in given} - {comm.rank}
 
 
-def _design(heard: list[Any], options: dict[str, Any]) -> list[tuple[Shard, str]]:
-    require_alike([settings for _, settings in heard])
-    size, pairs = len(heard), []
-    for rank, (neighbours, _) in enumerate(heard):
+def _design(reports: list[Any], options: dict[str, Any]) -> list[tuple[Shard, str]]:
+    require_alike([settings for _, settings in reports])
+    size, pairs = len(reports), []
+    for rank, (neighbours, _) in enumerate(reports):
         for other in neighbours:
-            if rank not in heard[other][0]:
+            if rank not in reports[other][0]:
                 raise InputError(
                     f"Rank {rank} names rank {other} as a neighbour, but rank {other} does not "
                     f"name rank {rank}. Links are two-way: list each at both ends."
                 )
             pairs.append((rank, other))
-    topology = weighed(size, pairs, options)
+    topology = weighted_topology(size, pairs, options)
     return [(shard_of(topology, np.arange(size), rank), topology.weights) for rank in range(size)]

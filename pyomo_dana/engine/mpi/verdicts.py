@@ -1,7 +1,7 @@
-"""The screen and the certificate, for units that no rank sees together.
+"""The screen and the certificate, for a problem whose units are spread over private ranks.
 
-They share only sums and extremes, and two ranks their halves of a row. Like their central forms,
-they are an observer's view: they take nothing on the method's word, and are charged no rounds.
+The ranks share only sums and extremes, and the two holders of a row exchange their totals for it.
+Like the central versions, these checks are independent of the method and add no rounds.
 """
 
 from collections.abc import Sequence
@@ -21,7 +21,11 @@ if TYPE_CHECKING:
 
 
 def screen_together(problem: DispatchProblem, network: "MpiNetwork", tol: float) -> Verdict | None:
-    """Screen a stand-in: one unit with the limits' sums, and the two best endless traders."""
+    """Screen an aggregate problem of three units.
+
+    One has the summed limits of all units. The others are the cheapest supplier and the highest
+    bidder among the linear units that have no limit.
+    """
     costs, lower, upper = problem.costs, problem.lower, problem.upper
     totals = np.array([lower.sum(), upper.sum(), problem.balances.lower[0]])
     least, most, demand = network.observe(totals)
@@ -41,7 +45,7 @@ def screen_together(problem: DispatchProblem, network: "MpiNetwork", tol: float)
 
 
 class _OverRanks(Reducer):
-    """The ranks hold the variables of one part, and all of them hold terms of its one balance."""
+    """The reducer for one part with one balance, in which every rank has terms."""
 
     def __init__(self, network: "MpiNetwork") -> None:
         self.network = network
@@ -61,7 +65,7 @@ class _OverRanks(Reducer):
 
 
 class _BetweenPartners(_OverRanks):
-    """Each balance is shared with one `partner` rank, and the other rows are this rank's own."""
+    """The reducer for balances that are each shared with a `partner` rank; other rows are local."""
 
     def __init__(self, network: "MpiNetwork", partner: Index, rows: int) -> None:
         self.network, self.partner = network, partner

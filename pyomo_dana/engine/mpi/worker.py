@@ -30,7 +30,7 @@ def main(folder: Folder) -> None:
 
 
 def _quit_with_caller(folder: Folder) -> None:
-    """mpiexec passes its input on to rank 0, and it ends when the caller does."""
+    """Exit when the caller does, which closes the input that mpiexec forwards to rank 0."""
     while os.read(0, 1):
         pass
     time.sleep(_ORPHAN_WAIT)

@@ -127,7 +127,7 @@ def test_without_the_extra_it_says_how_to_install_it(monkeypatch, module):
         dana.solve(PROBLEM, ranks=2)
 
 
-@pytest.mark.parametrize(("ranks", "words"), [(0, "from 1"), (1.5, "whole"), (10**4, "swamp")])
+@pytest.mark.parametrize(("ranks", "words"), [(0, "from 1"), (1.5, "whole"), (10**4, "overload")])
 def test_bad_ranks_are_refused(ranks, words):
     with pytest.raises(dana.InputError, match=words):
         dana.solve(dana.DispatchProblem.quadratic(**convex(10**4)), ranks=ranks)
