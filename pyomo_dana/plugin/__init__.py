@@ -1,4 +1,4 @@
-"""Pyomo: importing this package registers the solver, and loads the numerics only when used."""
+"""The Pyomo plugin. Importing it registers the solver; the numerical code loads at first use."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -20,9 +20,10 @@ else:
 
 
 def solve_model(model: Any, **options: Any) -> "Solution":
-    """Solve, and load the values and the suffixes if the status is optimal, or locally so.
+    """Solve a model, and load its values and suffixes if the result is (locally) optimal.
 
-    `cost` and `bound` are in the model's sense. The arrays are those of the presolved problem.
+    `cost` and `bound` have the sign of the model's objective. The arrays are those of the presolved
+    problem.
     """
     from pyomo_dana.options import Options
     from pyomo_dana.plugin.pipeline import run

@@ -26,9 +26,10 @@ _OUTER_FIRST = TraversalStrategy.BreadthFirstSearch
 
 
 class Answer(SolutionLoader):
-    """`point` is None where there is nothing to load. Duals are in the user's sense.
+    """The values, duals and reduced costs of a solve, for the model's components.
 
-    Adding 0.0 turns -0.0 into the 0.0 that a user expects to read.
+    `point` is None if there is nothing to load. Duals have the sign of the model's objective.
+    Adding 0.0 to a result turns -0.0 into 0.0.
     """
 
     def __init__(self, model: Any, reading: Reading, solution: Solution, point: Point | None):
@@ -60,7 +61,7 @@ class Answer(SolutionLoader):
                 suffixes[0].update(zip(*found, strict=True))
 
     def import_suffixes(self) -> dict[str, list[Any]]:
-        """By name; of several with one name, the outermost comes first."""
+        """Return the model's import suffixes by name, with the outermost of each name first."""
         found: dict[str, list[Any]] = {}
         for suffix in self.model.component_objects(Suffix, active=True, descent_order=_OUTER_FIRST):
             if suffix.import_enabled():
@@ -71,7 +72,7 @@ class Answer(SolutionLoader):
         return self._free, self._values()
 
     def suffix(self, name: str) -> tuple[list[Any], list[float]] | None:
-        """The components and their values, if dana fills a suffix of this name."""
+        """Return the components and values for a suffix, or None if dana does not fill it."""
         match name:
             case "dual":
                 return self.reading.constraints, self._duals()
@@ -79,7 +80,7 @@ class Answer(SolutionLoader):
                 return self.reading.constraints, self._slacks()
             case "rc":
                 return self._free, self._reduced_costs()
-            case "ipopt_zL_out" | "ipopt_zU_out":  # the reduced cost, at the limit that earns it
+            case "ipopt_zL_out" | "ipopt_zU_out":  # the reduced cost, at the active bound
                 side = self.reading.sense * (1 if name == "ipopt_zL_out" else -1)
                 return self._free, [rc if side * rc > 0 else 0.0 for rc in self._reduced_costs()]
         return None
@@ -119,7 +120,7 @@ class Answer(SolutionLoader):
         return (self.reading.sense * duals + 0.0).tolist()
 
     def _slacks(self) -> list[float]:
-        """As Pyomo gives Gurobi's and CPLEX's: the bound less the body; of a range, the farther."""
+        """Return bound minus body, as for Gurobi and CPLEX. A range uses its farther bound."""
         form = self.reading.form
         body = form.activity(self._point(NoSolutionError).x)
         below, above = (np.where(np.isinf(end), 0.0, end - body) for end in (form.low, form.high))

@@ -48,7 +48,7 @@ if HAS_NEW_INTERFACE:
 
 
 def failure(kind: type[Exception], message: str) -> Exception:
-    """One of Pyomo's errors with our message. In some releases their classes take none."""
+    """Return a Pyomo error with our message, which some releases' constructors do not accept."""
     error = kind()
     error.args = (message,)
     return error

@@ -1,4 +1,4 @@
-"""Says what dana recognizes in a model, or what stands in the way."""
+"""Describes the structure that dana recognises in a model, or why it refuses the model."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Options that a script has left from Ipopt, HiGHS, GLPK, CBC, Gurobi or CPLEX."""
+"""Translates options that a script still sets for Ipopt, HiGHS, GLPK, CBC, Gurobi or CPLEX."""
 
 import math
 import re
@@ -17,8 +17,8 @@ _LIMITS = {
     "time_limit": {
         "max_cpu_time", "max_wall_time", "tmlim", "sec", "seconds", "timelimit", "maxtime",
     },
-    # A limit on simplex, active-set or first-order iterations says nothing of ours. CBC's
-    # maxIterations holds for its barrier too.
+    # Limits on simplex, active-set or first-order iterations do not apply to an interior-point
+    # method. CBC's maxIterations applies to its barrier method too.
     "max_iter": {
         "ipm_iteration_limit", "bariterlimit", "barrier_limits_iteration", "maxit", "maxiterations",
     },
@@ -27,30 +27,37 @@ _LOG_FILES = {"output_file", "log_file", "logfile", "log"}  # to CBC, `log` is a
 _LOG_LEVELS = {
     "print_level", "output_flag", "outputflag", "log_to_console", "logtoconsole", "loglevel", "log",
 }  # fmt: skip
-_LONG_FORMS = {"tolerance", "maxiteration"}  # of ours, without separators
-_SHORTEST_MISSPELT = 6  # letters; one letter's change in a shorter name gives GLPK's steep, or xtol
+_LONG_FORMS = {"tolerance", "maxiteration"}  # long forms of our options, without separators
+# In names with fewer letters, one edit can give a real option, such as GLPK's steep or xtol.
+_SHORTEST_MISSPELT = 6
 _IPOPT_FILE = "OF_"  # Pyomo writes an option with this prefix to Ipopt's file of options
 _FINEST_TOL = 1e-13
-_IN_PLACE_OF_FINER = 1e-10  # Ipopt settles for less in that case too; models of every kind reach it
+# Used in place of a finer tol, where Ipopt also settles for less. All kinds of model reach it.
+_FALLBACK_TOL = 1e-10
 
 
 @dataclass(eq=False)
 class Translated:
-    options: dict[str, Any] = field(default_factory=dict)  # ours, and slips to be refused
+    """The options and log settings that remain after translation."""
+
+    options: dict[str, Any] = field(default_factory=dict)  # ours, and typos to be refused later
     logfile: Any = None
     quiet: bool = False
 
 
 def translate(given: Mapping[str, Any]) -> Translated:
-    """Warns once of all that it passes over. An option under our own name comes first."""
-    found, passed, notes = Translated(), [], []
+    """Translate the options, and warn once about those that are ignored.
+
+    An option given under dana's own name takes precedence over another solver's equivalent.
+    """
+    found, ignored, notes = Translated(), [], []
     for name, value in given.items():
         if str(name).startswith(_IPOPT_FILE) and name.removeprefix(_IPOPT_FILE) not in given:
             name = name.removeprefix(_IPOPT_FILE)
         plain, number = re.sub(r"[ .\-]+", "_", str(name).lower()).strip("_"), _number(value)
         like = next((ours for ours, theirs in _LIMITS.items() if plain in theirs), None)
         if like:
-            # To CBC a negative limit is none.
+            # To CBC, a negative limit means no limit.
             if like not in given and not (number == math.inf or number < 0):
                 earlier = _number(found.options.get(like, math.inf))
                 found.options[like] = earlier if earlier < number else value
@@ -59,25 +66,25 @@ def translate(given: Mapping[str, Any]) -> Translated:
         elif plain in _LOG_FILES and isinstance(value, str | PathLike):
             found.logfile = value
         elif plain == "method" and not math.isnan(number):  # Gurobi numbers its methods
-            passed.append(name)
+            ignored.append(name)
         elif name == "tol" and 0 < number < _FINEST_TOL:
-            found.options[name] = _IN_PLACE_OF_FINER
-            notes.append(f"tol={number:g} is lost in rounding, so it uses {_IN_PLACE_OF_FINER:g}")
-        elif name in _OURS or _is_slip(plain):
+            found.options[name] = _FALLBACK_TOL
+            notes.append(f"tol={number:g} is lost in rounding, so it uses {_FALLBACK_TOL:g}")
+        elif name in _OURS or _is_typo(plain):
             found.options[name] = value
         else:
-            passed.append(name)
-    if passed:
-        notes.insert(0, f"it has nothing like {listed(passed, 20)}, and solves without")
+            ignored.append(name)
+    if ignored:
+        notes.insert(0, f"it has nothing like {listed(ignored, 20)}, and solves without")
     if notes:
-        Options.of(found.options)  # an error comes alone
+        Options.of(found.options)  # raise any error first, so that no warning comes with it
         message = f"dana was given options of another solver: {'; '.join(notes)}."
         warnings.warn(message, DispatchWarning, stacklevel=4)
     return found
 
 
-def _is_slip(name: str) -> bool:
-    """Whether a name is one of ours but for its separators, a plural, or one typing error."""
+def _is_typo(name: str) -> bool:
+    """Return whether a name is one of ours, apart from separators, a plural or one typo."""
     word = name.replace("_", "")
     for ours in (option.replace("_", "") for option in _OURS):
         may_differ = len(ours) >= _SHORTEST_MISSPELT or sorted(word) == sorted(ours)
@@ -87,7 +94,7 @@ def _is_slip(name: str) -> bool:
 
 
 def _number(value: Any) -> float:
-    """Switches count as 0 and 1, and what is no number as NaN."""
+    """Return a value as a number: 0 or 1 for a switch, and NaN if it is not numeric."""
     try:
         return float({"false": 0, "off": 0, "true": 1, "on": 1}.get(str(value).lower(), value))
     except (TypeError, ValueError):

@@ -1,4 +1,4 @@
-"""A model as arrays, before it is a dispatch problem: what presolve works on."""
+"""A model as arrays: the form that presolve reduces before it becomes a dispatch problem."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -19,18 +19,18 @@ Entries = tuple[Index, Index, Array]  # rows, columns and coefficients
 
 @dataclass(eq=False)
 class Point:
-    """A solution on its way back through presolve."""
+    """A primal and dual solution, which postsolve maps back to the original model."""
 
     x: Array
     duals: Array
-    turned: Array  # of each hinge: the share of its jump in slope that counts, from 0 to 1
+    subgradient: Array  # per hinge: the fraction (0 to 1) of its jump in slope that applies
 
 
 @dataclass(frozen=True, eq=False)
 class Form:
     """Minimise `cost·x + constant + terms` with `low <= matrix @ x + terms <= high`.
 
-    Presolve empties rows, closes columns and appends either, but never renumbers them.
+    Presolve empties rows, closes (eliminates) columns and appends both, but never renumbers them.
     """
 
     cost: Array
@@ -41,12 +41,12 @@ class Form:
     low: Array
     high: Array
     terms: NonlinearTerms
-    open: Mask  # the columns still to be decided
-    settled: Array  # what fixed variables supply to each row; `low` and `high` are net of it
-    named: Mask  # the rows that the user named as coupling, which keep their place
-    leeway: Array  # of each row: a miss up to this may be rounding, and proves nothing
-    play: Array  # of each column: as much for its limits, where rows have set them
-    name: Callable[[Any], str]  # of a column
+    open: Mask  # the columns that presolve has not eliminated
+    fixed_supply: Array  # per row: the fixed variables' supply; `low` and `high` are net of it
+    named: Mask  # the rows that the option `coupling` names, which presolve keeps as rows
+    row_tol: Array  # per row: a violation up to this may be rounding, and proves nothing
+    bound_tol: Array  # per column: the same tolerance for bounds that were derived from rows
+    name: Callable[[Any], str]  # returns a column's name
     row_name: Callable[[Any], str]
 
     @property
@@ -70,7 +70,7 @@ class Form:
 
     @cached_property
     def pattern(self) -> sparse.csr_array:
-        """The matrix, with a stored zero where a variable enters a row only by a term."""
+        """The matrix, with a stored zero where a variable is in a row only nonlinearly."""
         own = self.terms.in_rows
         if not own.any():
             return self.matrix
@@ -84,14 +84,14 @@ class Form:
 
     @cached_property
     def entry_ranges(self) -> tuple[Array, Array]:
-        """The least and the most that each entry can add to its row."""
+        """The minimum and maximum of each entry's term, within its variable's bounds."""
         _, column, a = self.entries
         ends = a * self.lower[column], a * self.upper[column]
         return np.minimum(*ends), np.maximum(*ends)
 
     @cached_property
     def reach(self) -> tuple[Array, Array]:
-        """The least and the most that each row's entries can add up to."""
+        """The minimum and maximum activity of each row's linear terms."""
         least, most = self.entry_ranges
         return self.by_row.sum(least), self.by_row.sum(most)
 
@@ -105,15 +105,16 @@ class Form:
 
     @cached_property
     def costed(self) -> Mask:
+        """Whether each column appears in the objective."""
         own = self.terms.live & (self.terms.row == OBJECTIVE)
         return (self.cost != 0) | marked(self.terms.column[own], self.size)
 
     def count(self, entries: Mask) -> Array:
-        """How many of these entries each row has."""
+        """Return how many of the selected entries each row has."""
         return add_up(self.entries[0], entries, len(self.low))
 
     def totals(self, terms: Array) -> Array:
-        """Add up one number a term: for each row, and last for the objective."""
+        """Add up one value per term, giving one sum per row and a last one for the objective."""
         sums = add_up(self.terms.row + 1, terms, len(self.low) + 1)
         return np.concatenate([sums[1:], sums[:1]])
 
@@ -122,12 +123,12 @@ class Form:
 
     def reduced_costs(self, point: Point) -> Array:
         weight = np.append(-point.duals, 1.0)[self.terms.row]
-        slopes = weight * self.terms.slopes(point.x, point.turned)
+        slopes = weight * self.terms.slopes(point.x, point.subgradient)
         paid = by_column(point.duals, self.matrix)
         return self.cost - paid + add_up(self.terms.column, slopes, self.size)
 
     def without(self, rows: Index, columns: Index) -> "Form":
-        """Empty and free some rows, and close some columns."""
+        """Return the form with `rows` emptied and unbounded, and `columns` eliminated."""
         gone, closed = marked(rows, len(self.low)), marked(columns, self.size)
         row, column, a = self.entries
         kept = ~(gone[row] | closed[column])
@@ -142,7 +143,7 @@ class Form:
         )
 
     def appended(self, count: int, ends: tuple[Array, Array], entries: Entries) -> "Form":
-        """With `count` more free columns and as many rows. `entries` may be in any row."""
+        """Return the form with `count` more free columns and rows. `entries` may be in any row."""
 
         def longer(values: NDArray[Any], fill: Any) -> Any:
             return np.append(values, np.full(count, fill, dtype=values.dtype))
@@ -158,15 +159,15 @@ class Form:
             low=np.append(self.low, ends[0]),
             high=np.append(self.high, ends[1]),
             open=longer(self.open, True),
-            settled=longer(self.settled, 0),
+            fixed_supply=longer(self.fixed_supply, 0),
             named=longer(self.named, False),
-            leeway=longer(self.leeway, 0),
-            play=longer(self.play, 0),
+            row_tol=longer(self.row_tol, 0),
+            bound_tol=longer(self.bound_tol, 0),
         )
 
 
 def matrix_of(rows: Index, columns: Index, a: Array, shape: tuple[int, int]) -> sparse.csr_array:
-    """Repeated entries are added up, and those that cancel are left out."""
+    """Build a CSR matrix, adding up repeated entries and dropping those that cancel."""
     places = rows * shape[1] + columns
     if not (places[1:] > places[:-1]).all():
         places, which = np.unique(places, return_inverse=True)
@@ -178,13 +179,14 @@ def matrix_of(rows: Index, columns: Index, a: Array, shape: tuple[int, int]) -> 
 
 
 def marked(index: Index, size: int) -> Mask:
+    """Return a mask of length `size` that is true at `index`."""
     mask = np.zeros(size, dtype=bool)
     mask[index] = True
     return mask
 
 
 def members_by_label(label: Index) -> dict[int, Index]:
-    """The positions that have each label from 0 up."""
+    """Return the positions that have each non-negative label."""
     order = np.argsort(label, kind="stable")
     starts = np.flatnonzero(np.diff(label[order], prepend=-2))
     groups = zip(label[order[starts]].tolist(), np.split(order, starts[1:]), strict=False)
@@ -192,5 +194,5 @@ def members_by_label(label: Index) -> dict[int, Index]:
 
 
 def net(total: Array, size: Array) -> Array:
-    """A sum, or zero where it is only the rounding of terms as large as `size`."""
+    """Return `total`, with zero where it is only the rounding error of terms as large as `size`."""
     return np.where(np.isfinite(total) & (abs(total) <= ROUNDING * size), 0.0, total)

@@ -1,4 +1,4 @@
-"""What scripts for `ipopt` and `appsi_highs` ask of a solver, beside `solve`."""
+"""The attributes and methods, besides `solve`, that scripts for `ipopt` or `appsi_highs` use."""
 
 from typing import Any
 
@@ -8,6 +8,8 @@ from pyomo_dana.plugin.solver import DanaConfig
 
 
 class LegacyConfig(DanaConfig):
+    """The solver's configuration, with the extra fields of APPSI's solvers."""
+
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.declare("stream_solver", ConfigValue(None, Bool, "As `tee`."))
@@ -19,7 +21,7 @@ class LegacyConfig(DanaConfig):
 
 
 class OptionsDict(ConfigDict):
-    """`solver.options`, with the methods of a dict that Pyomo's lacks or gives another meaning."""
+    """`solver.options`, with the dict methods that `ConfigDict` lacks or defines differently."""
 
     __slots__ = ()
 
@@ -43,7 +45,7 @@ class OptionsDict(ConfigDict):
         self.reset()
 
 
-class Habits:
+class SolverAttributes:
     """The attributes through which such scripts set options and name an executable."""
 
     options: Any
@@ -62,7 +64,7 @@ class Habits:
         self.options[param] = val
 
     def executable(self) -> None:
-        """There is none: dana runs in this process."""
+        """Return None: dana runs in this process, and has no executable."""
 
     def set_executable(self, name: Any = None, validate: bool = True) -> None:
-        """There is none: dana runs in this process."""
+        """Do nothing: dana runs in this process, and has no executable."""

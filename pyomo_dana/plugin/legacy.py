@@ -14,7 +14,7 @@ from pyomo.opt import SolverResults, SolverStatus
 
 from pyomo_dana.errors import InputError, suggest
 from pyomo_dana.plugin.compat import LegacySolverWrapper, TextIO_or_Logger
-from pyomo_dana.plugin.habits import Habits, LegacyConfig, OptionsDict
+from pyomo_dana.plugin.habits import LegacyConfig, OptionsDict, SolverAttributes
 from pyomo_dana.plugin.solver import Dana, Run
 
 logger = logging.getLogger("pyomo.solvers")
@@ -32,7 +32,7 @@ _KEYWORDS = (
 )  # fmt: skip
 
 
-class LegacyDana(Habits, LegacySolverWrapper, Dana):
+class LegacyDana(SolverAttributes, LegacySolverWrapper, Dana):
     """Economic dispatch by the Distributed Approximate Newton Algorithm."""
 
     CONFIG = LegacyConfig()
@@ -44,7 +44,7 @@ class LegacyDana(Habits, LegacySolverWrapper, Dana):
         self.options.__class__ = OptionsDict
 
     def default_variable_value(self) -> None:
-        """None, as a solution holds every variable, those at zero too."""
+        """Return None, because a solution lists every variable, including those at zero."""
 
     def warm_start_capable(self) -> bool:
         return True
@@ -86,7 +86,7 @@ class LegacyDana(Habits, LegacySolverWrapper, Dana):
         return results
 
     def _settings(self, keywords: dict[str, Any]) -> dict[str, Any]:
-        """One call's keywords over the solver's config, which stays as it is."""
+        """Return the solver's config overridden by one call's keywords, without changing it."""
         config = self.config
         names = "tee", "load_solutions", "warmstart", "timer", "time_limit", "logfile"
         settings = {name: config[name] for name in (*names, "report_timing")}
@@ -102,7 +102,7 @@ class LegacyDana(Habits, LegacySolverWrapper, Dana):
 
 
 def _as_dict(options: Any) -> dict[str, Any]:
-    """Options come as a mapping, a ConfigDict, or text such as "graph=ring tol=1e-6"."""
+    """Convert a mapping, a ConfigDict, or text such as "graph=ring tol=1e-6" to a dict."""
     if options is None or hasattr(options, "items"):
         return {name: value for name, value in (options or {}).items() if value is not None}
     if not isinstance(options, str):

@@ -1,8 +1,8 @@
 """The methods of Pyomo's persistent solvers, such as `gurobi_persistent` and `appsi_highs`.
 
-Every solve reads the model as it is by then, so an addition or a change needs no work. What the
-model does not show is remembered: a part that was removed from the solver alone, and the choice
-among several active objectives.
+Every solve reads the current model, so an addition or a change needs no work. The solver remembers
+only what the model does not show: components that were removed from the solver alone, and the
+choice among several active objectives.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -45,7 +45,7 @@ class Persistent:
         return self.instance is not None
 
     def update(self, *_: Any, **__: Any) -> None:
-        """The next solve finds what has changed."""
+        """Do nothing, because the next solve reads the changes from the model."""
 
     update_var = update_variables = update_params = update_parameters = reset = close = update
     add_var = add_variables = add_params = add_parameters = update
@@ -58,7 +58,7 @@ class Persistent:
                 self._removed.pop(id(member), None)
 
     def remove_constraints(self, cons: Iterable[Any]) -> None:
-        """As in APPSI, the next solve takes back what is still active, unless told not to look."""
+        """As in APPSI, remove active constraints only if the check for new ones is turned off."""
         if not self.update_config.check_for_new_or_removed_constraints:
             for part in cons:
                 self.remove_constraint(part)
@@ -100,33 +100,33 @@ class Persistent:
 
     @contextmanager
     def solving(self, model: Any) -> Iterator[Any]:
-        """The model, while the parts that the solver was told to leave out are switched off."""
+        """Yield the model, with the components that were removed from the solver deactivated."""
         if model is not None and model is not self.instance:
             self.set_instance(model)
         if self.instance is None:
             raise InputError("dana has no model. Call solve(model), or set_instance(model) first.")
-        # Once the model itself leaves a part out, the model decides again.
+        # Forget a removal once the component has been deactivated or deleted in the model.
         self._removed = {
             k: c for k, c in self._removed.items() if c.active and _is_within(c, self.instance)
         }
-        self.last, aside, chosen = None, list(self._removed.values()), self._objective
-        woken = []
+        self.last, deactivated, chosen = None, list(self._removed.values()), self._objective
+        activated = []
         if chosen is not None and chosen.active:
             self._was_active = True
         if _is_within(chosen, self.instance) and (chosen.active or not self._was_active):
-            woken = [] if chosen.active else [chosen]
+            activated = [] if chosen.active else [chosen]
             active = self.instance.component_data_objects(Objective, active=True)
-            aside += [objective for objective in active if objective is not chosen]
+            deactivated += [objective for objective in active if objective is not chosen]
         try:
-            for part in aside:
+            for part in deactivated:
                 part.deactivate()
-            for part in woken:
+            for part in activated:
                 part.activate()
             yield self.instance
         finally:
-            for part in woken:
+            for part in activated:
                 part.deactivate()
-            for part in aside:
+            for part in deactivated:
                 part.activate()
 
     def load_vars(self, vars_to_load: Sequence[Any] | None = None) -> None:
@@ -164,7 +164,7 @@ class Persistent:
         return self.last
 
     def _check_owned(self, part: Any) -> None:
-        """A solve reads only the model, so it would pass over a part that is outside it."""
+        """Refuse a component outside the model, which a solve would silently ignore."""
         if self.instance is not None and not _is_within(part, self.instance):
             raise InputError(f"{part.name} is not part of the model. Add it to the model first.")
 

@@ -1,4 +1,4 @@
-"""The engine's variables: one for each open column, and one more for each kink in its cost."""
+"""The engine's variables: one per open column, and one more per breakpoint of its cost."""
 
 from dataclasses import replace
 
@@ -22,11 +22,15 @@ _CONVEX = (
 
 
 class Pieces:
-    """A column runs up to its first kink. Each further piece runs from 0, on from a kink."""
+    """The columns of a form, split into segments at the breakpoints (kinks) of their costs.
+
+    A column's first piece runs up to its first breakpoint. Each further piece is measured from 0 at
+    its own breakpoint.
+    """
 
     def __init__(self, form: Form) -> None:
         terms = replace(form.terms, weight=form.terms.weight * ~form.terms.in_rows)
-        self.form, self.terms = form, terms  # those of the cost
+        self.form, self.terms = form, terms  # only the objective's terms
         square = terms.weight * (terms.kind == SQUARE)
         self.c2 = net(*(add_up(terms.column, w, form.size) for w in (square, abs(square))))
         hinges = np.flatnonzero((terms.kind == HINGE) & terms.live)
@@ -46,6 +50,7 @@ class Pieces:
         self.constant = form.constant - early[1] @ terms.datum[self.passed]
 
     def obstacles(self) -> list[Obstacle]:
+        """Return an obstacle for each cost that is not convex or not defined within its limits."""
         form, terms = self.form, self.terms
         concave = self.c2 < 0
         concave[terms.column[terms.live & (terms.kind >= 0)]] = False
@@ -73,6 +78,7 @@ class Pieces:
         return self.segments.limits(self.form.lower, self.form.upper)
 
     def costs(self) -> Costs:
+        """Return the cost of each piece."""
         form, terms, kinked = self.form, self.terms, self.kinked
         if not len(kinked) and not terms.curves:
             return Costs(self.c2[self.columns], self.c1[self.columns], float(self.constant))
@@ -84,14 +90,14 @@ class Pieces:
         return Costs(self.c2[self.origin], c1, float(self.constant), smooth)
 
     def spread(self, x: Array) -> Array:
-        """Fill the pieces in order, from a value for each column."""
+        """Return the pieces' values, filled in order, given one value per column."""
         return np.clip(np.append(x[self.columns], x[self.kinked] - self.knots), *self.limits())
 
     def gather(self, x: Array, duals: Array) -> Point:
-        """The columns' values, and how far the duals turn each hinge."""
+        """Return the columns' values, with the subgradient that the duals imply at each hinge."""
         form, kinked, knots = self.form, self.kinked, self.knots
         point = Point(add_up(self.origin, x, form.size), duals, np.zeros(len(form.terms)))
-        point.turned[self.passed] = 1.0
+        point.subgradient[self.passed] = 1.0
         if len(kinked):
             noise = 10 * ROUNDING * add_up(self.origin, abs(x), form.size)[kinked]
             for marks in (knots, form.lower[kinked], form.upper[kinked]):
@@ -100,5 +106,5 @@ class Pieces:
             np.clip(point.x, form.lower, form.upper, out=point.x, where=form.open)
             with np.errstate(all="ignore"):
                 paid = -form.reduced_costs(point)[kinked] - sum_before(kinked, self.jumps)
-            point.turned[self.kinks] = np.clip(paid / self.jumps, 0, 1)
+            point.subgradient[self.kinks] = np.clip(paid / self.jumps, 0, 1)
         return point

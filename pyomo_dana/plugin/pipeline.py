@@ -1,4 +1,4 @@
-"""Read, recognize, solve, carry back, and check against the model as it was written."""
+"""Reads, presolves and solves a model, then postsolves and checks the result against the model."""
 
 import time
 import warnings
@@ -16,7 +16,7 @@ from pyomo_dana.linalg.fill import TooLarge
 from pyomo_dana.options import Options
 from pyomo_dana.plugin.answer import Answer
 from pyomo_dana.plugin.form import Form, Point
-from pyomo_dana.plugin.presolve.rounding import leeway_at_zero
+from pyomo_dana.plugin.presolve.rounding import tolerance_at_zero
 from pyomo_dana.plugin.read.model import Reading, read
 from pyomo_dana.plugin.read.numbers import Numbers
 from pyomo_dana.plugin.recognize import Recognized, recognize
@@ -27,30 +27,34 @@ from pyomo_dana.problem.dispatch import DispatchProblem, Rows
 from pyomo_dana.problem.solution import Solution, Status, total_effort
 from pyomo_dana.problem.tolerances import FLOOR_SHARE
 
-_LEAST_TOL = 1e-11  # undoing presolve rounds, too
+_LEAST_TOL = 1e-11  # the final check's least tolerance, as postsolve adds rounding errors
 
 
 def run(
     model: Any, options: Options, streams: Sequence[TextIO] = (), warmstart: bool = False
 ) -> Answer:
-    """Leaves the model's values as they are."""
+    """Solve a model without changing its variables' values.
+
+    Presolve first drops bounds that are unlikely to bind. If one does bind, a second attempt keeps
+    them.
+    """
     began = time.perf_counter()
     log = Log(streams) if streams or options.tee else None
     reading = read(model)
     runs: list[Solution] = []
-    for hopeful in (True, False):
+    for drop_bounds in (True, False):
         try:
-            found = recognize(model, reading, options, hopeful)
+            found = recognize(model, reading, options, drop_bounds)
         except Infeasible as proof:
             solution, point = _by_presolve(Status.INFEASIBLE, str(proof), options, log), None
             break
         solution = _solve(reading, found, log, warmstart, began)
         runs.append(solution)
         try:
-            solution, point = _carry_back(reading, found, solution)
+            solution, point = _postsolve(reading, found, solution)
             break
         except LimitBinds:
-            if not found.presolve.hoped:
+            if not found.presolve.can_retry:
                 raise
     solution = replace(solution, **total_effort(*runs), seconds=sum((r.seconds for r in runs), 0.0))
     if solution.solved:
@@ -58,11 +62,11 @@ def run(
         reading.memory.solved = reading.variables, found.pieces.origin
     cost, bound = reading.sense * solution.cost, reading.sense * solution.bound
     if solution.status == Status.LOCALLY_OPTIMAL:
-        warnings.warn(_unproved(cost, bound), DispatchWarning, stacklevel=4)
+        warnings.warn(_local_optimum_warning(cost, bound), DispatchWarning, stacklevel=4)
     return Answer(model, reading, replace(solution, cost=cost, bound=bound), point)
 
 
-def _unproved(cost: float, bound: float) -> str:
+def _local_optimum_warning(cost: float, bound: float) -> str:
     known = f"its bound is {bound:.10g}" if np.isfinite(bound) else "it has no finite bound"
     return (
         f"dana found a local optimum of {cost:.10g}, and {known}. A nonlinear equality has a price "
@@ -90,7 +94,7 @@ def _solve(
 
 
 def _too_large(reading: Reading, form: Form, size: str) -> Obstacle:
-    """Names the constraints that hold most of the entries."""
+    """Return an obstacle that names the constraints with most of the nonzeros."""
     widths, count = np.diff(form.pattern.indptr), len(reading.constraints)
     if widths[count:].sum() > widths[:count].sum():
         remedy = "Write each quadratic form as a few squares, or leave out its small products."
@@ -106,7 +110,7 @@ def _too_large(reading: Reading, form: Form, size: str) -> Obstacle:
 
 
 def _start(reading: Reading, found: Recognized) -> Any:
-    """The model's last solution, or else its variables' values."""
+    """Return the warm start: the model's last solution, or else its variables' values."""
     pieces, last = found.pieces, reading.memory.solution
     if last is not None:
         variables, origin = reading.memory.solved
@@ -122,7 +126,7 @@ def _start(reading: Reading, found: Recognized) -> Any:
     return np.append(x, found.problem.lower[len(x) :])
 
 
-def _carry_back(
+def _postsolve(
     reading: Reading, found: Recognized, solution: Solution
 ) -> tuple[Solution, Point | None]:
     if solution.status == Status.UNBOUNDED and found.presolve.relaxed:
@@ -149,7 +153,7 @@ def _carry_back(
 
 
 def _check(form: Form, point: Point, solution: Solution, tol: float) -> tuple[float, str]:
-    """The model's own objective, and the first fault in its limits, rows or cost."""
+    """Return the model's objective, and the first error in its bounds, rows or cost, if any."""
     x, values = point.x, form.terms.values(point.x)
     nonlinear, size = form.totals(values), form.totals(abs(values))
     cost = float(form.cost @ x + nonlinear[-1] + form.constant)
@@ -161,13 +165,16 @@ def _check(form: Form, point: Point, solution: Solution, tol: float) -> tuple[fl
     )
     _, column, a = form.entries
     activity = form.by_row.sum(a * x[column]) + nonlinear[:-1]
-    miss = np.maximum(form.low - activity, activity - form.high)
+    violation = np.maximum(form.low - activity, activity - form.high)
     scale = form.by_row.sum(abs(a) * reach[column]) + size[:-1] + abs(activity)
-    for row in np.flatnonzero(~(miss <= 10 * tol * scale + leeway_at_zero(form, tol))):
-        return cost, f"{form.row_name(row)} is off by {miss[row]:.3g}"
-    money = abs(form.cost) @ reach + size[-1] + abs(form.constant)
-    money += abs(solution.problem.costs.value(solution.x)).sum()
-    if not cost - solution.cost <= 10 * tol * money or solution.bound - cost > 10 * tol * money:
+    for row in np.flatnonzero(~(violation <= 10 * tol * scale + tolerance_at_zero(form, tol))):
+        return cost, f"{form.row_name(row)} is off by {violation[row]:.3g}"
+    cost_scale = abs(form.cost) @ reach + size[-1] + abs(form.constant)
+    cost_scale += abs(solution.problem.costs.value(solution.x)).sum()
+    if (
+        not cost - solution.cost <= 10 * tol * cost_scale
+        or solution.bound - cost > 10 * tol * cost_scale
+    ):
         return cost, f"its objective is off by {abs(cost - solution.cost):.3g}"
     return cost, ""
 
@@ -175,7 +182,7 @@ def _check(form: Form, point: Point, solution: Solution, tol: float) -> tuple[fl
 def _by_presolve(
     status: Status, message: str, options: Options, log: Log | None, cost: float = np.nan
 ) -> Solution:
-    """An outcome that took no method, and so has an empty problem."""
+    """Return the solution of a model that presolve alone decided. Its problem is empty."""
     none = np.zeros(0)
     rows = Rows(sparse.csr_array((0, 0)), none, none)
     solution = Solution(

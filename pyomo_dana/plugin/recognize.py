@@ -1,4 +1,4 @@
-"""From a Pyomo model to a dispatch problem, with what it takes to carry an answer back."""
+"""Turns a model that has been read into a dispatch problem, and keeps the data for postsolve."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,7 +11,7 @@ from pyomo_dana.options import Options
 from pyomo_dana.plugin.form import Form, Point
 from pyomo_dana.plugin.pieces import Pieces
 from pyomo_dana.plugin.presolve import Presolve, is_bare
-from pyomo_dana.plugin.presolve.rounding import with_leeway
+from pyomo_dana.plugin.presolve.rounding import with_row_tolerances
 from pyomo_dana.plugin.read.components import discrete
 from pyomo_dana.plugin.read.model import Reading
 from pyomo_dana.plugin.refusal import Infeasible, Obstacle, Refusal
@@ -29,6 +29,8 @@ _DISCRETE = (
 
 @dataclass(frozen=True, eq=False)
 class Recognized:
+    """A model's dispatch problem, with the steps that produced it."""
+
     problem: DispatchProblem
     options: Options  # with the graph and the weights over the problem's agents
     presolve: Presolve
@@ -36,7 +38,7 @@ class Recognized:
     split: Split
 
     def point(self, solution: Solution) -> Point:
-        """The engine's answer as values and duals of the model that was read."""
+        """Return the engine's solution as values and duals of the model that was read."""
         duals = np.zeros(len(self.presolve.form.low))
         duals[self.split.coupling], duals[self.split.local] = solution.prices, solution.local_duals
         point = self.pieces.gather(solution.x[: len(self.pieces.origin)], duals)
@@ -44,8 +46,13 @@ class Recognized:
         return point
 
 
-def recognize(model: Any, reading: Reading, options: Options, hopeful: bool = True) -> Recognized:
-    """Raises `Refusal` with every obstacle, or `Infeasible`."""
+def recognize(
+    model: Any, reading: Reading, options: Options, drop_bounds: bool = True
+) -> Recognized:
+    """Presolve a model and split it into agents. Raise `Refusal` or `Infeasible` if that fails.
+
+    A refusal lists every obstacle. `drop_bounds` is as for `Presolve.costs`.
+    """
     form = _with_idle_integers_fixed(reading)
     if options.coupling is not None:
         named = named_rows(model, options.coupling, reading.constraints)
@@ -60,8 +67,8 @@ def recognize(model: Any, reading: Reading, options: Options, hopeful: bool = Tr
         raise Refusal.of(obstacles)
     presolve = Presolve(form)
     if reading.lifted or not is_bare(form):
-        presolve = Presolve(with_leeway(form, options.tol))
-        obstacles = _reduce(presolve, reading, options.tol, hopeful)
+        presolve = Presolve(with_row_tolerances(form, options.tol))
+        obstacles = _reduce(presolve, reading, options.tol, drop_bounds)
     else:
         obstacles = _free_integers(reading, form)
     form = presolve.form
@@ -74,12 +81,12 @@ def recognize(model: Any, reading: Reading, options: Options, hopeful: bool = Tr
     return Recognized(_assemble(pieces, terms, chosen), options, presolve, pieces, chosen)
 
 
-def _reduce(presolve: Presolve, reading: Reading, tol: float, hopeful: bool) -> list[Obstacle]:
+def _reduce(presolve: Presolve, reading: Reading, tol: float, drop_bounds: bool) -> list[Obstacle]:
     presolve.limits()
     obstacles = _free_integers(reading, presolve.form)
     try:
         presolve.lifted(reading.lifted)
-        presolve.costs(hopeful)
+        presolve.costs(drop_bounds)
         presolve.nonlinear_rows(tol)
     except Infeasible:
         if not obstacles:
@@ -88,7 +95,7 @@ def _reduce(presolve: Presolve, reading: Reading, tol: float, hopeful: bool) -> 
 
 
 def _with_idle_integers_fixed(reading: Reading) -> Form:
-    """An integer whose coefficients are all zero changes nothing, so any whole value will do."""
+    """Fix each integer variable whose coefficients are all zero at any value that it allows."""
     form = reading.form
     if reading.obstacles or not reading.limits.discrete.any():
         return form
@@ -114,15 +121,16 @@ def _free_integers(reading: Reading, form: Form) -> list[Obstacle]:
 
 
 def _assemble(pieces: Pieces, terms: RowTerms | None, chosen: Split) -> DispatchProblem:
-    """After the pieces come variables of one value.
+    """Build the dispatch problem, whose variables are the pieces and then some fixed ones.
 
-    One for each balance's fixed supply, so that it is judged and told by the user's own demand;
-    and one for the last agent if that only relays, since variables tell how many agents there are.
+    One fixed variable holds each balance's fixed supply, so that tolerances and messages refer to
+    the user's own demand. Another belongs to the last agent if that only relays, because the number
+    of agents is derived from the variables.
     """
     form, origin = pieces.form, pieces.origin
     agent = chosen.agent[origin]
-    supplied = chosen.coupling[form.settled[chosen.coupling] > 0]
-    held = form.settled[supplied]
+    supplied = chosen.coupling[form.fixed_supply[chosen.coupling] > 0]
+    held = form.fixed_supply[supplied]
     hosts = chosen.agent[form.pattern.indices[form.pattern.indptr[supplied]]]
     if len(agent) and agent.max() < chosen.agents - 1:
         held, hosts = np.append(held, 0.0), np.append(hosts, chosen.agents - 1)
@@ -132,7 +140,7 @@ def _assemble(pieces: Pieces, terms: RowTerms | None, chosen: Split) -> Dispatch
         places = supplied, np.arange(len(supplied))
         more = sparse.csr_array((np.ones(len(supplied)), places), shape=(len(shift), len(held)))
         matrix, agent = sparse.hstack([matrix, more], format="csr"), np.append(agent, hosts)
-        shift[supplied] = form.settled[supplied]
+        shift[supplied] = form.fixed_supply[supplied]
 
     def rows(own: Index) -> Rows:
         block = matrix if np.array_equal(own, np.arange(len(shift))) else matrix[own]

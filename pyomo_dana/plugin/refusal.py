@@ -1,4 +1,4 @@
-"""Why a model cannot be solved: what stands in the way, or a row that cannot hold."""
+"""The errors for a model that dana does not support, or that presolve proves infeasible."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -8,12 +8,14 @@ from pyomo_dana.errors import InputError, listed
 
 @dataclass(frozen=True)
 class Obstacle:
+    """A component that dana does not support, and the reason."""
+
     component: str
     reason: str  # with its remedy
 
 
 class Refusal(InputError):
-    """A model outside dana's class."""
+    """A model is outside the class of problems that dana solves."""
 
     @classmethod
     def of(cls, obstacles: Iterable[Obstacle]) -> "Refusal":
@@ -25,7 +27,7 @@ class Refusal(InputError):
 
 
 class LimitBinds(Refusal):
-    """A limit that presolve set aside turns out to matter."""
+    """A bound that presolve dropped is violated, or may be needed to bound the cost."""
 
 
 class Infeasible(Exception):

@@ -1,4 +1,4 @@
-"""A run as the `SolverResults` of Pyomo's legacy interface."""
+"""Converts a run to the `SolverResults` of Pyomo's legacy interface."""
 
 from typing import Any
 
@@ -35,6 +35,7 @@ def _ending(run: Run) -> tuple[Any, ...]:
 
 
 def results_of(model: Any, run: Run) -> SolverResults:
+    """Return the status, counts and objective bounds of a run, without its variables' values."""
     reading, solution, legacy = run.answer.reading, run.answer.solution, SolverResults()
     solver, problem = legacy.solver.add(), legacy.problem.add()
     solver.name = "dana"
@@ -62,7 +63,10 @@ def results_of(model: Any, run: Run) -> SolverResults:
 
 
 def keep_for_store_to(model: Any, run: Run) -> None:
-    """`model.solutions.store_to`, which `pyomo solve` calls, takes the values from the model."""
+    """Record the solution for `model.solutions.store_to`, which `pyomo solve` calls.
+
+    The variables' values are left out, because `store_to` takes them from the model.
+    """
     if not hasattr(model, "solutions"):
         return
     dual = model.component("dual")
@@ -79,7 +83,7 @@ def keep_for_store_to(model: Any, run: Run) -> None:
 
 
 def attach_solution(model: Any, run: Run, legacy: SolverResults) -> None:
-    """What `model.solutions.load_from` reads."""
+    """Add the values and suffixes to `legacy`, for `model.solutions.load_from` to read."""
     answer, solution, symbols = run.answer, Solution(), SymbolMap(NumericLabeler("x"))
     solution.status = _ending(run)[2]
     variables, values = answer.primal()

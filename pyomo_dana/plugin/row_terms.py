@@ -1,4 +1,4 @@
-"""The smooth terms of rows: which way each row bends, and the terms as the engine takes them."""
+"""Checks the convexity of the rows' smooth terms, and converts them for the engine."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -30,7 +30,7 @@ _UNDEFINED = "a term is not defined there. Keep the variable's limits in the ter
 
 
 class RowTerms:
-    """A cell is a pair of row and column. Its terms are judged and handed over as one function."""
+    """The rows' smooth terms, summed into one function per cell: a pair of row and column."""
 
     def __init__(self, form: Form) -> None:
         self.form, terms = form, form.terms
@@ -52,17 +52,17 @@ class RowTerms:
     def not_concave(self) -> dict[int, tuple[str, float]]:
         return self._flaws(-1.0, np.isfinite(self.form.low))
 
-    def unsound_ends(self) -> tuple[Mask, Mask]:
-        """The rows whose lower end, and those whose upper end, makes the model not convex."""
+    def nonconvex_sides(self) -> tuple[Mask, Mask]:
+        """Return masks of the rows whose lower bound, and whose upper bound, is nonconvex."""
         count = len(self.form.low)
         return marked(self.row[list(self.not_concave)], count), marked(
             self.row[list(self.not_convex)], count
         )
 
     def obstacles(self) -> list[Obstacle]:
-        """An equality may bend either way. The engine then proves what it can."""
+        """Return the nonconvex rows. An equality is accepted if it is convex or concave."""
         form, terms = self.form, self.form.terms
-        floor, cap = self.unsound_ends()
+        floor, cap = self.nonconvex_sides()
         refused = np.where(form.low == form.high, floor & cap, floor | cap)
         kinked = np.unique(terms.row[terms.in_rows & (terms.kind == HINGE)])
         found = [Obstacle(form.row_name(row), _KINK) for row in kinked]
@@ -76,7 +76,7 @@ class RowTerms:
         return found
 
     def of_rows(self, rows: Index, columns: Index) -> engine.Terms | None:
-        """For the engine, whose rows and first variables are these."""
+        """Return the terms of `rows`, renumbered for a problem that starts with `columns`."""
         is_curved = marked(self.terms.column[self.terms.kind >= 0], len(self.c2))
         cells = np.flatnonzero(np.isin(self.row, rows) & (is_curved | (self.c2 != 0)))
         if not len(cells):
@@ -89,7 +89,7 @@ class RowTerms:
         )
 
     def _flaws(self, sign: float, rows: Mask) -> dict[int, tuple[str, float]]:
-        """The cells of `rows` that, times `sign`, are not convex: why, and where."""
+        """Map each cell of `rows` that is not convex when times `sign` to a reason and a point."""
         terms = replace(self.terms, weight=sign * self.terms.weight * rows[self.terms.row])
         bent = rows[self.row] & (sign * self.c2 < 0)
         bent[terms.column[terms.kind >= 0]] = False

@@ -37,6 +37,7 @@ def _sample() -> Any:
 
 
 def _either(private: Getter, public: Getter, samples: Iterable[Any], seen: Getter = id) -> Getter:
+    """Return the `private` getter if it agrees with `public` on the samples, else `public`."""
     try:
         agree = all(seen(private(sample)) == seen(public(sample)) for sample in samples)
     except (AttributeError, TypeError, ValueError):
@@ -45,7 +46,7 @@ def _either(private: Getter, public: Getter, samples: Iterable[Any], seen: Gette
 
 
 def _stored_members(component: Any) -> Any:
-    """The component's own `values()` checks each index against its set."""
+    """Return a component's members without the index checks that its `values()` makes."""
     stored = component._data
     return stored.values() if type(stored) is dict else component.values()
 
@@ -126,7 +127,7 @@ sift = _sifter(_X[0])
 
 
 def solution_to_store(duals: Any) -> Any:
-    """What `model.solutions.store_to` reads beside the model's values; None if that has changed."""
+    """Return the record for `model.solutions.store_to`, or None if its layout has changed."""
     kept = ModelSolution()
     try:
         kept._entry["constraint"].update((id(row), (row, {"Dual": y})) for row, y in duals)
@@ -136,7 +137,7 @@ def solution_to_store(duals: Any) -> Any:
 
 
 def attach_symbols(results: Any, symbols: Any) -> None:
-    """Where `model.solutions.load_from` looks for the components behind a solution's labels."""
+    """Attach the symbol map with which `model.solutions.load_from` resolves a solution's labels."""
     results._smap_id = None if symbols is None else id(symbols)
     if symbols is not None:
         results._smap, results.solution(0)._cuid = symbols, False

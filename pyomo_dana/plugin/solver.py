@@ -45,6 +45,8 @@ _TERMINATION = {
 
 
 class DanaConfig(SolverConfig):
+    """Pyomo's solver configuration, with `warmstart` added."""
+
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         meaning = "Start from the model's last solution, or else from its variables' values."
@@ -53,7 +55,7 @@ class DanaConfig(SolverConfig):
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """One solve, with nothing loaded yet: what both interfaces build their results from."""
+    """One solve, before anything is loaded. Both interfaces build their results from it."""
 
     answer: "Answer"
     log: str
@@ -61,7 +63,7 @@ class Run:
 
     @classmethod
     def of(cls, model: Any, options: dict[str, Any], settings: Mapping[str, Any]) -> "Run":
-        """`settings` has the keys of `DanaConfig`."""
+        """Solve a model. `settings` has the keys of `DanaConfig`."""
         from pyomo_dana.options import Options
         from pyomo_dana.plugin.foreign import translate
         from pyomo_dana.plugin.pipeline import run

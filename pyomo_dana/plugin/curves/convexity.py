@@ -1,7 +1,8 @@
 """Checks that each variable's smooth cost is defined and convex over its whole range.
 
-Interval arithmetic proves a cell convex, or else the cell is sampled and halved. Samples alone
-would miss a narrow dent; here they gather wherever the proof fails.
+The range is divided into intervals, called cells. Interval arithmetic proves a cell convex, or else
+the cell is sampled and bisected. Uniform samples could miss a narrow concave region, whereas these
+concentrate wherever the proof fails.
 """
 
 import numpy as np
@@ -13,7 +14,7 @@ from pyomo_dana.plugin.curves.terms import NonlinearTerms, add_up
 
 FAR = 1e12  # stands in for a missing limit
 _DEPTH = 64
-_CELLS = 512  # for one variable at one depth; where more stay open, its samples decide
+_CELLS = 512  # the most unproved cells per variable and depth; beyond it, the samples decide
 _BATCH = 2048  # variables at a time, which bounds the memory
 _NOISE = 1e-11
 
@@ -21,7 +22,7 @@ _NOISE = 1e-11
 def find_flaws(
     terms: NonlinearTerms, c2: Array, lower: Array, upper: Array
 ) -> dict[int, tuple[str, float]]:
-    """For each variable whose cost is "undefined" or "concave": which of the two, and where."""
+    """Map each variable whose cost is "undefined" or "concave" to that word and a location."""
     columns = np.unique(terms.column[terms.live & (terms.kind >= 0)])
     flaws: dict[int, tuple[str, float]] = {}
     with np.errstate(all="ignore"):
@@ -48,7 +49,8 @@ def _search(
         samples = [(x, *pairs.sample(x)) for x in (middle, low, high)]
         for x, _, slope_size, curvature, size in samples:
             undefined = np.isnan(slope_size)
-            # Terms may cancel within one curve, so a dent must also show in the slope.
+            # Terms may cancel within one curve, so concavity must be significant against the slope
+            # too.
             size = size + 1e3 * slope_size / np.maximum(abs(x), 1)
             for kind, found in (("undefined", undefined), ("concave", curvature < -_NOISE * size)):
                 for k in np.flatnonzero(found & unproved):
@@ -67,7 +69,7 @@ def _search(
 
 
 def _middle(low: Array, high: Array) -> Array:
-    """Halve a wide cell by orders of magnitude. Off centre, to miss round singular points."""
+    """Return where to bisect: off centre, to miss round singular points; log-scaled if wide."""
     wide = high - low > 1e3 * np.maximum(1, np.minimum(abs(low), abs(high)))
     spread = np.sinh(0.49 * np.arcsinh(low) + 0.51 * np.arcsinh(high))
     return np.where(wide, spread, low + 0.51 * (high - low))
@@ -94,11 +96,11 @@ class _Pairs:
         return least
 
     def sample(self, x: Array) -> Array:
-        """The slope, the size of its terms, the curvature, and the size of its terms."""
+        """Return the slope, its terms' magnitude, the curvature, and its terms' magnitude."""
         sums = np.array([self.square * x, abs(self.square * x), self.square, abs(self.square)])
         for cell, curves, weight in self.groups:
             value, slope, curvature = (weight * part for part in curves.at(x[cell]))
-            # An overflow, far out, has an infinite size; what is undefined has none.
+            # An overflow gives an infinite magnitude, and an undefined value gives NaN.
             size = np.where(np.isfinite(value), abs(slope), abs(value))
             parts = slope, size, curvature, abs(curvature)
             sums += [add_up(cell, part, len(x)) for part in parts]
@@ -106,7 +108,7 @@ class _Pairs:
 
 
 def pair_up(left: Index, right: Index) -> tuple[Index, Index]:
-    """All the pairs of positions (i, j) with `left[i] == right[j]`."""
+    """Return all pairs of positions (i, j) with `left[i] == right[j]`."""
     order = np.argsort(right, kind="stable")
     begin, end = (np.searchsorted(right[order], left, side) for side in ("left", "right"))
     i = np.repeat(np.arange(len(left)), end - begin)

@@ -46,11 +46,11 @@ class Interval:
             return ends
         crest = {"sin": np.pi / 2, "cos": 0.0}[function.__name__]
         return Interval(
-            np.where(self._passes(crest + np.pi), -1.0, ends.low),
-            np.where(self._passes(crest), 1.0, ends.high),
+            np.where(self._contains_phase(crest + np.pi), -1.0, ends.low),
+            np.where(self._contains_phase(crest), 1.0, ends.high),
         )
 
-    def _passes(self, phase: float) -> Mask:
+    def _contains_phase(self, phase: float) -> Mask:
         return np.ceil((self.low - phase) / (2 * np.pi)) * 2 * np.pi + phase <= self.high
 
 

@@ -1,4 +1,8 @@
-"""Evaluates many terms of one shape at once, with their first two derivatives."""
+"""Evaluates many terms of one shape at once, with their first two derivatives.
+
+A shape is an expression tree of one variable, with placeholders for its numbers. A curve is a shape
+together with the numbers.
+"""
 
 import math
 from dataclasses import dataclass
@@ -19,8 +23,10 @@ FUNCTIONS = ("exp", "log", "log10", "sqrt", "sin", "cos", "sinh", "cosh")
 
 @dataclass(frozen=True, eq=False)
 class Curves:
+    """Smooth functions of one variable that have the same shape and differ in their numbers."""
+
     shape: Shape
-    data: Array  # a row for each number in the shape, a column a term
+    data: Array  # one row per number in the shape, and one column per term
 
     def take(self, terms: Array) -> "Curves":
         return Curves(self.shape, self.data[:, terms.astype(int)] if len(self.data) else self.data)
@@ -31,7 +37,7 @@ class Curves:
         return value, 0.0 if slope is None else slope, 0.0 if curvature is None else curvature
 
     def near(self, x: Array, order: int) -> Array:
-        """One derivative; at the edge of the domain, as for x log x at 0, its limit."""
+        """Return the derivative of this `order`, or its one-sided limit, as for x log x at 0."""
         result = np.broadcast_to(self.at(x)[order], x.shape)
         for side in (1, -1):
             if not np.isfinite(result).all():
@@ -40,6 +46,7 @@ class Curves:
 
 
 def nudged(x: Array, side: int) -> Array:
+    """Return `x` moved by a few rounding errors, up for `side` 1 and down for -1."""
     return x + side * np.maximum(1e-40, 1e-15 * abs(x))
 
 
@@ -88,7 +95,7 @@ def _function(name: str, inner: Jet) -> Jet:
 
 def _power(base: Jet, p: Any) -> Jet:
     u, second = base[0], p * (p - 1)
-    # Where a factor is zero its power is dropped, which might be infinite.
+    # Where a coefficient is zero, the exponent is set to zero, as the power might be infinite.
     slope, curvature = u ** ((p - 1) * (p != 0)), u ** ((p - 2) * (second != 0))
     return _chain(base, u**p, slope * p, curvature * second)
 

@@ -1,4 +1,4 @@
-"""Curves as the engine's smooth terms."""
+"""Converts curves to the engine's `Smooth` terms."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -15,7 +15,11 @@ from pyomo_dana.problem.costs import Smooth
 def smooth_terms(
     terms: NonlinearTerms, limits: tuple[Array, Array], origin: Index, knots: Array
 ) -> tuple[Smooth, ...]:
-    """One for each shape, over pieces of the columns `origin`. The last run on from `knots`."""
+    """Return one `Smooth` term per shape, over the pieces of the columns.
+
+    `origin` gives each piece's column. The last `len(knots)` pieces start at the breakpoints
+    `knots`.
+    """
     whole = len(origin) - len(knots)
     start, smooth = np.append(np.zeros(whole), knots), []
     for kind, curves in enumerate(terms.curves):
@@ -34,7 +38,7 @@ def smooth_terms(
 
 
 def _usable(curves: Curves, limit: Array, inward: int) -> Array:
-    """The limit, or a point just inside where a derivative is infinite at it."""
+    """Return the limit, or a point just inside it if a derivative is infinite there."""
     with np.errstate(all="ignore"):
         regular = np.isfinite(sum(curves.at(limit))) | np.isinf(limit)
         return np.where(regular, limit, nudged(limit, inward))

@@ -11,21 +11,21 @@ from pyomo_dana.linalg.arrays import Array, Index, Mask
 from pyomo_dana.plugin.curves.shapes import Curves
 
 OBJECTIVE = -1  # in place of a row
-SQUARE, HINGE = -1, -2  # kinds of term; from 0 up, a kind is a group of curves
+SQUARE, HINGE = -1, -2  # kinds of term; a kind of 0 or more is an index into `curves`
 
 
 @dataclass(frozen=True, eq=False)
 class NonlinearTerms:
-    """Nonlinear terms of one variable: `weight` times x², max(0, x - datum), or a curve.
+    """Nonlinear terms of one variable: `weight` times x², a hinge max(0, x - datum), or a curve.
 
-    Presolve appends terms and sets weights to zero, so a term keeps its position.
+    Presolve only appends terms and sets weights to zero, so a term keeps its position.
     """
 
     row: Index
     column: Index
     weight: Array
     kind: Index
-    datum: Array  # a hinge's knot, or a curve's position in its group
+    datum: Array  # a hinge's breakpoint (knot), or a curve's position in its group
     curves: tuple[Curves, ...] = ()
 
     def __len__(self) -> int:
@@ -48,6 +48,7 @@ class NonlinearTerms:
         return NonlinearTerms(row, column, weight, kind, datum, self.curves)
 
     def with_hinges(self, column: Index, knot: Array, jump: Array) -> "NonlinearTerms":
+        """Append hinges to the objective: the slope of `column` rises by `jump` at `knot`."""
         count = len(column)
         return self.extended(np.full(count, OBJECTIVE), column, jump, np.full(count, HINGE), knot)
 
@@ -56,9 +57,12 @@ class NonlinearTerms:
         plain = np.where(self.kind == SQUARE, at * at, np.maximum(at - self.datum, 0))
         return self._weighted(plain, at, 0)
 
-    def slopes(self, x: Array, turned: Array) -> Array:
+    def slopes(self, x: Array, subgradient: Array) -> Array:
+        """Return each term's slope at `x`, taking that of a hinge from `subgradient`."""
         at = x[self.column]
-        return self._weighted(np.where(self.kind == SQUARE, 2 * at, turned[: len(self)]), at, 1)
+        return self._weighted(
+            np.where(self.kind == SQUARE, 2 * at, subgradient[: len(self)]), at, 1
+        )
 
     def _weighted(self, result: Array, at: Array, order: int) -> Array:
         for kind, group in enumerate(self.curves):
@@ -68,4 +72,5 @@ class NonlinearTerms:
 
 
 def add_up(index: Index, values: NDArray[Any], size: int) -> Array:
+    """Return the sums of `values` by `index`, in an array of length `size`."""
     return np.bincount(index, values, size).astype(float, copy=False)

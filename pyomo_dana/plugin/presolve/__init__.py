@@ -1,4 +1,7 @@
-"""Small reductions, each with its undo, that take a model's spelling away."""
+"""Presolve: small reductions that bring equivalent formulations of a model to the same form.
+
+Each reduction returns the reduced form and an `undo` function, which is its postsolve step.
+"""
 
 from collections import Counter
 from collections.abc import Callable
@@ -11,9 +14,9 @@ from pyomo_dana.linalg.arrays import Mask
 from pyomo_dana.plugin.form import Form, Point, marked
 from pyomo_dana.plugin.presolve.combinations import convex_combinations
 from pyomo_dana.plugin.presolve.definitions import (
-    hopeful_definitions,
-    hopeful_nonlinear_definitions,
     nonlinear_definitions,
+    relaxed_definitions,
+    relaxed_nonlinear_definitions,
     total_definitions,
     unit_definitions,
 )
@@ -23,21 +26,21 @@ from pyomo_dana.plugin.presolve.limits import (
     Undo,
     fixed_variables,
     forcing_rows,
-    idle_rows,
     limit_rows,
+    redundant_rows,
 )
 from pyomo_dana.plugin.presolve.nonlinear import (
     implied_limits,
     kinks_as_rows,
     lifted_limits,
-    unsound_ends,
+    nonconvex_sides,
 )
 from pyomo_dana.plugin.presolve.rounding import near_misses
 from pyomo_dana.plugin.presolve.segments import segment_sums
 
 Step = Callable[[Form], Reduction]
 
-LIMITS = (fixed_variables, near_misses, limit_rows, idle_rows, forcing_rows)
+LIMITS = (fixed_variables, near_misses, limit_rows, redundant_rows, forcing_rows)
 COSTS = (
     epigraphs,
     unit_definitions,
@@ -45,51 +48,60 @@ COSTS = (
     segment_sums,
     total_definitions,
 )
-# A chain, such as a store whose flows are fixed, yields one link a pass, and so would take time
-# that grows as its length squared. The method takes what is left.
+# A chain, such as a storage unit with fixed flows, loses one link per pass, which would take
+# quadratic time. So passes are limited, and the method solves what is left.
 _MOST_PASSES = 16
 _NEEDED = (
     fixed_variables,
     near_misses,
-    idle_rows,
+    redundant_rows,
     nonlinear_definitions,
-    hopeful_nonlinear_definitions,
+    relaxed_nonlinear_definitions,
 )
 
 
 @dataclass(eq=False)
 class Presolve:
+    """The current form, and the postsolve steps that lead back to the original."""
+
     form: Form
     undos: list[Undo] = field(default_factory=list)
     taken: Counter[Step] = field(default_factory=Counter)
-    hoped: bool = False  # were limits set aside that a second attempt could keep?
-    relaxed: bool = False  # were limits set aside that might be all that bounds the cost?
+    can_retry: bool = False  # whether bounds were dropped that a second attempt could keep
+    relaxed: bool = False  # whether a dropped bound might be all that keeps the cost bounded
 
     def limits(self) -> None:
+        """Apply the reductions on fixed variables and bounds until none finds anything."""
         while any(map(self._take, LIMITS)):
             pass
 
     def lifted(self, count: int) -> None:
+        """Derive bounds for the `count` lifted variables."""
         if count and self._take(partial(lifted_limits, count=count)):
             self.limits()
 
-    def costs(self, hopeful: bool) -> None:
-        """After each step that finds something, start again with the simplest."""
+    def costs(self, drop_bounds: bool) -> None:
+        """Turn cost definitions into costs, restarting from the simplest step after each success.
+
+        With `drop_bounds`, the bounds of a substituted variable are dropped, and checked in
+        postsolve.
+        """
         before = self.form, list(self.undos), self.taken.copy()
         steps: tuple[Step, ...] = (nonlinear_definitions, *COSTS)
-        if hopeful:
-            steps = (hopeful_nonlinear_definitions, *COSTS, hopeful_definitions)
+        if drop_bounds:
+            steps = (relaxed_nonlinear_definitions, *COSTS, relaxed_definitions)
         while self._is_shared() and any(map(self._take, steps)):
             self.limits()
-        if self.hoped and not self.form.linear_row.all():
+        if self.can_retry and not self.form.linear_row.all():
             # The method gets nonlinear rows anyway, so a second solve is not worth the risk.
             self.form, self.undos, self.taken = before
-            self.hoped = self.relaxed = False
+            self.can_retry = self.relaxed = False
             self.costs(False)
 
     def nonlinear_rows(self, tol: float) -> None:
+        """Bring the remaining nonlinear rows into the form that the engine accepts."""
         if not self.form.linear_row.all():
-            self.relaxed |= self._take(partial(unsound_ends, tol=tol))
+            self.relaxed |= self._take(partial(nonconvex_sides, tol=tol))
             if self._take(kinks_as_rows):
                 self.limits()
             self._take(implied_limits)
@@ -113,16 +125,20 @@ class Presolve:
         self.form, undo = reduction
         self.undos.append(undo)
         self.taken[step] += 1
-        if step in (hopeful_definitions, hopeful_nonlinear_definitions):
+        if step in (relaxed_definitions, relaxed_nonlinear_definitions):
             limited = np.isfinite(before.lower) | np.isfinite(before.upper)
             closed = before.open & ~self.form.open
-            self.hoped |= bool((closed & limited).any())
-            self.relaxed |= step is hopeful_definitions or _could_bound(before, closed)
+            self.can_retry |= bool((closed & limited).any())
+            self.relaxed |= step is relaxed_definitions or _could_bound(before, closed)
         return True
 
 
 def is_bare(form: Form) -> bool:
-    """Whether no step has work: one linear equality, within the reach of free variables."""
+    """Return whether there is nothing to presolve.
+
+    That is so for a single linear equality with no fixed variable, whose right-hand side is
+    strictly between its minimum and maximum activity.
+    """
     if len(form.low) != 1 or form.width[0] < 2 or form.low[0] != form.high[0]:
         return False
     if form.terms.in_rows.any() or (form.lower == form.upper).any():
@@ -132,10 +148,12 @@ def is_bare(form: Form) -> bool:
 
 
 def _could_bound(form: Form, closed: Mask) -> bool:
-    """Had a closed variable a limit, and in its row a variable that can run off?"""
+    """Return whether an eliminated variable had a bound, and an unbounded variable in its row."""
     row, column, _ = form.entries
     limited = closed & (np.isfinite(form.lower) | np.isfinite(form.upper))
-    endless = ~closed & np.isinf(form.upper - form.lower)
+    unbounded = ~closed & np.isinf(form.upper - form.lower)
     rows = marked(row[limited[column]], len(form.low) + 1)
     terms = form.terms
-    return bool(endless[column[rows[row]]].any() or endless[terms.column[rows[terms.row]]].any())
+    return bool(
+        unbounded[column[rows[row]]].any() or unbounded[terms.column[rows[terms.row]]].any()
+    )

@@ -1,4 +1,4 @@
-"""An output that is a convex combination of breakpoints gets their costs' lower hull."""
+"""Replaces a convex combination of breakpoints by a piecewise linear cost: their lower hull."""
 
 from dataclasses import replace
 
@@ -12,21 +12,21 @@ from pyomo_dana.plugin.presolve.limits import Reduction, tighten
 
 
 def convex_combinations(form: Form) -> Reduction:
-    """One row says `Σ λ = total`, and another `p = offset + Σ λ·breakpoint`."""
+    """Eliminate the weights λ of the rows `Σ λ = total` and `p = offset + Σ λ·breakpoint`."""
     found = _find(form)
     if found is None:
         return None
-    sums, port = found
+    sums, output_entry = found
     row, column, a = form.entries
-    links, outputs = row[port], column[port]
+    links, outputs = row[output_entry], column[output_entry]
     owner = np.full(len(form.low), -1)
     owner[sums] = np.arange(len(sums))
     entry = np.flatnonzero(owner[row] >= 0)
     weights, group, a_sum = column[entry], owner[row[entry]], a[entry]
     owner[sums], owner[links] = -1, np.arange(len(sums))
     a_link = add_up(column, a * (owner[row] >= 0), form.size)[weights]
-    total = form.low[sums][group] / a_sum  # what each weight is when it stands alone
-    x = (form.low[links][group] - total * a_link) / a[port][group]
+    total = form.low[sums][group] / a_sum  # each weight's value when all the others are zero
+    x = (form.low[links][group] - total * a_link) / a[output_entry][group]
     y = total * form.cost[weights]
 
     kept, slopes = lower_hull(group, x, y)
@@ -37,7 +37,7 @@ def convex_combinations(form: Form) -> Reduction:
     inner = ~first & ~last
     jumps, base = np.diff(leaving, prepend=0)[inner], leaving[first]
     hinges = len(form.terms) + np.arange(len(jumps))
-    tightened, claim = tighten(form, outputs, corner[first], corner[last], links)
+    tightened, share_of = tighten(form, outputs, corner[first], corner[last], links)
     cost = net(form.cost + add_up(outputs, base, form.size), abs(form.cost))
     after = replace(
         replace(tightened, cost=cost).without(np.append(sums, links), weights),
@@ -46,8 +46,8 @@ def convex_combinations(form: Form) -> Reduction:
     )
 
     def undo(point: Point) -> None:
-        turns = add_up(unit[inner], jumps * point.turned[hinges], len(sums))
-        dual = (claim(after.reduced_costs(point)) - base - turns) / a[port]
+        added_slope = add_up(unit[inner], jumps * point.subgradient[hinges], len(sums))
+        dual = (share_of(after.reduced_costs(point)) - base - added_slope) / a[output_entry]
         left = (form.cost[weights] - dual[group] * a_link) * total
         point.duals[links] = dual
         point.duals[sums] = Labels(group, len(sums)).min(left) / form.low[sums]
@@ -61,7 +61,7 @@ def convex_combinations(form: Form) -> Reduction:
 
 
 def _find(form: Form) -> tuple[Index, Index] | None:
-    """The rows that sum weights, and for each the output's entry in the other row."""
+    """Return the rows that sum weights, and for each the output's entry in the linking row."""
     row, column, a = form.entries
     count = len(form.low)
     equal = (form.low == form.high) & form.linear_row & ~form.named
@@ -82,6 +82,6 @@ def _find(form: Form) -> tuple[Index, Index] | None:
     fits &= form.width[links] == by_sum.sum(np.ones(away.sum()))[sums] + 1
     sum_of = np.full(count, -1)
     sum_of[links[fits]] = sums[fits]
-    port = np.flatnonzero((sum_of[row] >= 0) & (home[column] < 0))
-    port = port[np.unique(column[port], return_index=True)[1]]
-    return (sum_of[row[port]], port) if len(port) else None
+    output_entry = np.flatnonzero((sum_of[row] >= 0) & (home[column] < 0))
+    output_entry = output_entry[np.unique(column[output_entry], return_index=True)[1]]
+    return (sum_of[row[output_entry]], output_entry) if len(output_entry) else None

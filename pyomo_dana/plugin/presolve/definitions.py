@@ -1,4 +1,4 @@
-"""A variable that only stands for a cost or a total gives way to its definition."""
+"""Substitutes out the variables that only define a cost or a total."""
 
 from dataclasses import replace
 
@@ -12,19 +12,19 @@ from pyomo_dana.plugin.refusal import LimitBinds, Obstacle
 
 
 def unit_definitions(form: Form) -> Reduction:
-    """`cost[g] == b * p[g] + c`."""
+    """Substitute definitions such as `cost[g] == b * p[g] + c`."""
     return _implied(form, form.width == 2)
 
 
 def total_definitions(form: Form) -> Reduction:
-    """`total == sum(...)`. It comes late, when balances are easier to tell from definitions."""
+    """Substitute `total == sum(...)`. This runs late, when balances are easier to recognise."""
     return _implied(form, form.width > 2)
 
 
-def hopeful_definitions(form: Form) -> Reduction:
-    """`total == sum(costs)`, where a limit such as `total >= 0` is unlikely to bind.
+def relaxed_definitions(form: Form) -> Reduction:
+    """Substitute `total == sum(costs)`, where a bound such as `total >= 0` is unlikely to bind.
 
-    The limit is set aside and checked at the end.
+    The bound is dropped, and checked in postsolve.
     """
     row, column, a = form.entries
     rows = form.count(form.costed[column]) == 1
@@ -40,23 +40,23 @@ def hopeful_definitions(form: Form) -> Reduction:
 
 
 def nonlinear_definitions(form: Form) -> Reduction:
-    """`cost[g] >= f(p[g])`, or the total that such costs add up to, where it has no limit."""
+    """Substitute `cost[g] >= f(p[g])`, or a total of such costs, if the variable has no bound."""
     return _near_nonlinear(form, False)
 
 
-def hopeful_nonlinear_definitions(form: Form) -> Reduction:
-    """The same with a limit, such as `cost[g] >= 0`. It is set aside and checked at the end."""
+def relaxed_nonlinear_definitions(form: Form) -> Reduction:
+    """Substitute nonlinear definitions, dropping bounds such as `cost[g] >= 0` until postsolve."""
     return _near_nonlinear(form, True)
 
 
-def _near_nonlinear(form: Form, hopeful: bool) -> Reduction:
+def _near_nonlinear(form: Form, drop_bounds: bool) -> Reduction:
     if form.linear_row.all():
         return None
     entry, side = _candidates(form)
     row, column, _ = form.entries
     r, j = row[entry], column[entry]
     fits = np.isinf(form.lower[j]) & np.isinf(form.upper[j])
-    if hopeful:
+    if drop_bounds:
         # Shed load in a balance with losses looks the same, but has a demand and other units.
         others = form.count(form.costed[column])[r] - form.costed[j]
         only_here = form.count((form.costed & (form.height == 1))[column])[r] - form.costed[j]
@@ -76,7 +76,7 @@ def _near_nonlinear(form: Form, hopeful: bool) -> Reduction:
 
 
 def _candidates(form: Form) -> tuple[Index, Array]:
-    """The entries of linear variables that are in one row, and the side that holds each."""
+    """Return the entries of linear column singletons, and the active bound of each one's row."""
     row, column, a = form.entries
     entry = np.flatnonzero(
         (form.height == 1)[column] & form.linear_column[column] & ~form.named[row]
@@ -91,7 +91,7 @@ def _candidates(form: Form) -> tuple[Index, Array]:
 
 
 def _implied(form: Form, rows: Mask) -> Reduction:
-    """Substitute in linear rows, where the others' limits keep the variable within its own."""
+    """Substitute the implied free variables of linear rows: those whose bounds cannot bind."""
     row, column, a = form.entries
     rows = rows & form.linear_row & (form.by_row.max(form.height[column].astype(float)) > 1)
     if not rows.any():
@@ -111,12 +111,12 @@ def _implied(form: Form, rows: Mask) -> Reduction:
 
 
 def _of_others(form: Form, ends: Array, entry: Index) -> Array:
-    """An upper bound on the sum of the other entries in each one's row.
+    """Return an upper bound on the sum of the other entries in each entry's row.
 
-    The largest is kept apart: taking 1e9 back out of a total would leave mostly rounding.
+    The largest is summed separately: subtracting 1e9 from a total would leave mostly rounding.
     """
-    row, endless = form.entries[0], np.isinf(ends)
-    finite = np.where(endless, 0.0, ends)
+    row, infinite = form.entries[0], np.isinf(ends)
+    finite = np.where(infinite, 0.0, ends)
     is_top = abs(finite) == form.by_row.max(abs(finite))[row]
     top, rest = finite * is_top, finite * ~is_top
 
@@ -124,7 +124,7 @@ def _of_others(form: Form, ends: Array, entry: Index) -> Array:
         return form.by_row.sum(values)[row[entry]] - values[entry]
 
     total = net(others(top) + others(rest), form.by_row.sum(abs(rest))[row[entry]])
-    return np.where(others(endless.astype(float)) > 0, np.inf, total)
+    return np.where(others(infinite.astype(float)) > 0, np.inf, total)
 
 
 def _substitute(form: Form, entry: Index, side: Array, relaxed: bool = False) -> Reduction:

@@ -1,4 +1,4 @@
-"""A variable that lies above several lines of one output becomes a cost with kinks."""
+"""Replaces an epigraph variable, which lies above several lines, by a piecewise linear cost."""
 
 from dataclasses import replace
 
@@ -14,7 +14,7 @@ _OWN_LIMIT = -1  # in place of a row, for the flat line that the variable's limi
 
 
 def epigraphs(form: Form) -> Reduction:
-    """With z = ±y, whichever the cost pushes down, each row says `z >= slope * p + height`."""
+    """Eliminate each y whose rows all say `z >= slope * p + height`, where z = ±y is minimised."""
     lines = _lines(form)
     if lines is None:
         return None
@@ -33,7 +33,7 @@ def epigraphs(form: Form) -> Reduction:
         own = y[first]
         point.x[own] = np.clip(np.sign(form.cost[own]) * top, form.lower[own], form.upper[own])
         before, after = np.ones(len(y)), np.zeros(len(y))
-        before[~first] = after[~last] = point.turned[hinges]
+        before[~first] = after[~last] = point.subgradient[hinges]
         real = row != _OWN_LIMIT
         point.duals[row[real]] = (form.cost[y] * (before - after) / a)[real]
 
@@ -45,7 +45,7 @@ def epigraphs(form: Form) -> Reduction:
 
 
 def _lines(form: Form) -> tuple[Index, ...] | None:
-    """For each line: the variable above it, the output, the row, y's coefficient, and the line."""
+    """Return each line's epigraph variable y, output, row, coefficient of y, slope and height."""
     pairs = (form.width == 2) & form.linear_row & ~form.named
     rows = np.flatnonzero(pairs & (np.isinf(form.low) != np.isinf(form.high)))
     if not len(rows):
@@ -61,7 +61,7 @@ def _lines(form: Form) -> tuple[Index, ...] | None:
     holds = np.where(is_floor, 1, -1) * a * sign > 0
     fits = form.linear_column & (by_y.sum(1.0 * holds) == form.height)
     fits &= by_y.min(1.0 * p) == by_y.max(1.0 * p)
-    # The limit on the far side must be out of the lines' reach.
+    # The lines must not be able to reach the opposite bound of y.
     peak = (
         slope * np.where(slope > 0, form.upper[p], np.where(slope < 0, form.lower[p], 0)) + height
     )

@@ -6,17 +6,19 @@ from pyomo_dana.linalg.arrays import Array, Index, Mask
 
 
 def firsts(group: Index) -> Mask:
+    """Return which items are the first of their group."""
     return np.diff(group, prepend=-1) != 0
 
 
 def lasts(group: Index) -> Mask:
+    """Return which items are the last of their group."""
     return np.diff(group, append=-1) != 0
 
 
 def sum_before(group: Index, values: Array) -> Array:
-    """The sum of the earlier items of each one's group.
+    """Return, for each item, the sum of the earlier items in its group.
 
-    By doubling: one running sum over all groups would lose the small groups' digits.
+    It uses recursive doubling: one running sum over all groups would lose the small groups' digits.
     """
     sums = np.where(firsts(group), 0.0, np.roll(values, 1))
     reach = 1
@@ -27,7 +29,7 @@ def sum_before(group: Index, values: Array) -> Array:
 
 
 def lower_hull(group: Index, x: Array, y: Array) -> tuple[Index, Array]:
-    """The points on each group's lower convex hull, by group and x, and the chords' slopes."""
+    """Return the points on each group's lower convex hull, in order, and the slopes between."""
     order = np.lexsort((x, group))
     at = x[order]
     apart = firsts(group[order]) | (np.diff(at, prepend=0) > 1e-13 * abs(at))

@@ -1,4 +1,4 @@
-"""Brings rows that stay nonlinear to what the engine takes: smooth terms, on the convex side."""
+"""Brings the remaining nonlinear rows to the engine's form: smooth terms, on the convex side."""
 
 from dataclasses import replace
 
@@ -13,9 +13,10 @@ from pyomo_dana.plugin.row_terms import WRONG_SIDE, RowTerms
 
 
 def lifted_limits(form: Form, count: int) -> Reduction:
-    """The last `count` columns, which the last rows define, get the limits that those imply.
+    """Give the last `count` columns, the lifted ones, the bounds that their defining rows imply.
 
-    A curve need only be convex within them, and a nonlinear row's bound rests on them.
+    A curve need only be convex within these bounds, and a nonlinear row's dual bound relies on
+    them.
     """
     terms, (row, column, _) = form.terms, form.entries
     needs = marked(terms.column[terms.live & ((terms.kind >= 0) | terms.in_rows)], form.size)
@@ -29,20 +30,22 @@ def lifted_limits(form: Form, count: int) -> Reduction:
     least, most = (
         form.by_row.sum(np.where(is_lifted, 0.0, ends))[rows] for ends in form.entry_ranges
     )
-    tightened, claim = tighten(form, columns, form.low[rows] - most, form.low[rows] - least, rows)
+    tightened, share_of = tighten(
+        form, columns, form.low[rows] - most, form.low[rows] - least, rows
+    )
 
     def undo(point: Point) -> None:
-        point.duals[rows] += claim(form.reduced_costs(point))
+        point.duals[rows] += share_of(form.reduced_costs(point))
 
     return tightened, undo
 
 
-def unsound_ends(form: Form, tol: float) -> Reduction:
-    """Of `0 <= emissions <= cap`, only one end is convex. The other is checked at the end."""
+def nonconvex_sides(form: Form, tol: float) -> Reduction:
+    """Drop the nonconvex side of a range such as `0 <= emissions <= cap`; postsolve checks it."""
     is_range = np.isfinite(form.high - form.low) & (form.low < form.high) & ~form.linear_row
     if not is_range.any():
         return None
-    floor, cap = RowTerms(form).unsound_ends()
+    floor, cap = RowTerms(form).nonconvex_sides()
     terms = form.terms
     kinks = terms.in_rows & (terms.kind == HINGE) & _is_inside(form)
     floor[terms.row[kinks & (terms.weight > 0)]] = cap[terms.row[kinks & (terms.weight < 0)]] = True
@@ -56,7 +59,7 @@ def unsound_ends(form: Form, tol: float) -> Reduction:
         body = form.activity(point.x)
         miss = np.where(low < form.low, form.low - body, body - form.high)
         size = abs(form.matrix) @ abs(point.x) + form.totals(abs(terms.values(point.x)))[:-1]
-        if len(broken := rows[(miss > tol * size + form.leeway)[rows]]):
+        if len(broken := rows[(miss > tol * size + form.row_tol)[rows]]):
             reason = f"one end of this range would bind, which makes it {WRONG_SIDE}"
             raise LimitBinds.of(Obstacle(form.row_name(row), reason) for row in broken)
 
@@ -64,9 +67,10 @@ def unsound_ends(form: Form, tol: float) -> Reduction:
 
 
 def implied_limits(form: Form) -> Reduction:
-    """`loss == r * flow**2` implies `loss >= 0`, and so that limit goes.
+    """Drop a bound such as `loss >= 0`, which `loss == r * flow**2` implies.
 
-    At no flow both would bind. The row's dual could then take the sign that proves nothing.
+    At zero flow both would bind, and the row's dual could then take the sign for which the gap
+    cannot prove optimality.
     """
     terms, count = form.terms, len(form.low) + 1
     up, down, other = (
@@ -91,10 +95,10 @@ def implied_limits(form: Form) -> Reduction:
 
 
 def kinks_as_rows(form: Form) -> Reduction:
-    """A hinge max(0, x - knot) becomes a variable h >= 0 with the row h - x >= -knot.
+    """Replace a hinge max(0, x - knot) by a variable h >= 0 with the row h - x >= -knot.
 
-    That is exact where h is pushed down: on a row's convex side, or in the cost. A cost's hinge
-    needs it only if x has smooth terms in rows, and so cannot be cut into pieces.
+    This is exact where h is minimised: on a row's convex side, or in the cost. A hinge in the cost
+    needs it only if x has smooth terms in rows, and so cannot be split into pieces.
     """
     terms, size, count = form.terms, form.size, len(form.low)
     hinges, inside = terms.live & (terms.kind == HINGE), _is_inside(form)
@@ -127,8 +131,8 @@ def kinks_as_rows(form: Form) -> Reduction:
     def undo(point: Point) -> None:
         jump = weight * np.append(-point.duals[:count], 1.0)[row]
         share = np.clip(point.duals[count:] / jump, 0, 1)
-        point.turned[k] = np.where(jump > 0, share, 0.0)
-        point.turned[np.flatnonzero(is_passed)] = 1.0
+        point.subgradient[k] = np.where(jump > 0, share, 0.0)
+        point.subgradient[np.flatnonzero(is_passed)] = 1.0
         point.x, point.duals = point.x[:size], point.duals[:count]
 
     return replace(
@@ -144,6 +148,6 @@ def kinks_as_rows(form: Form) -> Reduction:
 
 
 def _is_inside(form: Form) -> Mask:
-    """For each hinge: does its knot lie between its variable's limits?"""
+    """Return whether each hinge's breakpoint lies strictly between its variable's bounds."""
     terms = form.terms
     return (form.lower[terms.column] < terms.datum) & (terms.datum < form.upper[terms.column])

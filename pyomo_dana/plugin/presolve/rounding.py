@@ -1,7 +1,7 @@
-"""How far a row may miss before that proves the model infeasible.
+"""The tolerances by which a row may be violated before presolve declares the model infeasible.
 
-Users' data carry rounding, and a fixed value may be an earlier answer, which met its rows only to
-the tolerance. What is forgiven here still has to pass the final check.
+Users' data carry rounding errors, and a fixed value may come from an earlier solution, which met
+its rows only to the tolerance. A violation that is accepted here must still pass the final check.
 """
 
 from dataclasses import replace
@@ -17,29 +17,30 @@ from pyomo_dana.problem.tolerances import FLOOR_SHARE
 _AT_ZERO = 0.1
 
 
-def with_leeway(form: Form, tol: float) -> Form:
+def with_row_tolerances(form: Form, tol: float) -> Form:
+    """Return the form with `row_tol` widened for the rows' bounds and their fixed variables."""
     _, column, a = form.entries
     tol, end = max(tol, SLACK), _sizes(form.low, form.high)
-    leeway = form.leeway + SLACK * end + leeway_at_zero(form, tol)
+    row_tol = form.row_tol + SLACK * end + tolerance_at_zero(form, tol)
     is_given = (form.lower == form.upper)[column]
     if is_given.any():
         value = np.where(is_given, abs(form.lower[column]), 0.0)
         given = form.by_row.sum(abs(a) * value)
         floor = FLOOR_SHARE * value.max() * form.by_row.max(abs(a) * is_given, 0.0)
-        # An end far above the fixed terms is a level that they move, and not their scale.
-        leeway += tol * (given + np.minimum(end, given / FLOOR_SHARE) + floor)
-    return replace(form, leeway=leeway)
+        # A bound far larger than the fixed terms does not set the scale of their error.
+        row_tol += tol * (given + np.minimum(end, given / FLOOR_SHARE) + floor)
+    return replace(form, row_tol=row_tol)
 
 
-def leeway_at_zero(form: Form, tol: float) -> Array:
-    """A model whose limits are all below 1 is in smaller units."""
+def tolerance_at_zero(form: Form, tol: float) -> Array:
+    """Return each row's absolute tolerance, scaled down if all the model's bounds are below 1."""
     data = abs(np.concatenate([form.low, form.high, form.lower, form.upper]))
     unit = min(data.max(initial=0, where=np.isfinite(data)), 1.0) or 1.0
     return _AT_ZERO * tol * unit * form.by_row.max(abs(form.entries[2]), 0.0)
 
 
 def near_misses(form: Form) -> Reduction:
-    """Where limits leave a row short by no more than its leeway, its ends move to meet them."""
+    """Move a row's bounds to its nearest attainable activity, if that is within tolerance."""
     least, most = form.reach
     over, short = least - form.high, form.low - most
     miss = np.fmax(over, short)
@@ -47,7 +48,7 @@ def near_misses(form: Form) -> Reduction:
     if not near.any():
         return None
     _, column, a = form.entries
-    near &= miss <= form.leeway + form.by_row.sum(abs(a) * form.play[column])
+    near &= miss <= form.row_tol + form.by_row.sum(abs(a) * form.bound_tol[column])
     if not near.any():
         return None
     met = np.where(over > 0, least, most)
@@ -58,6 +59,6 @@ def near_misses(form: Form) -> Reduction:
 
 
 def _sizes(low: Array, high: Array) -> Array:
-    """The smaller of two ends that are finite: the other may only stand for "none"."""
+    """Return the smaller magnitude of two bounds, or 0 if infinite. The larger may mean "none"."""
     size = np.minimum(abs(low), abs(high))
     return np.where(np.isfinite(size), size, 0.0)

@@ -1,1 +1,1 @@
-"""From a Pyomo model to a `Form`."""
+"""Reads a Pyomo model into a `Form`."""

@@ -20,7 +20,7 @@ from pyomo_dana.plugin import slots
 from pyomo_dana.plugin.read.numbers import Numbers, open_ends
 from pyomo_dana.plugin.refusal import Obstacle
 
-_CROSSING = 1e-11  # limits that cross by this share, or near zero by this much, are taken to meet
+_CROSSING = 1e-11  # bounds that cross by this much (relative, or absolute near 0) are made equal
 _PIECEWISE = (
     "a Piecewise that needs binaries or SOS sets. Give a convex cost pw_constr_type='LB', or "
     "a concave benefit 'UB', without force_pw; any other curve needs a MILP solver."
@@ -29,12 +29,15 @@ _PIECEWISE = (
 
 @dataclass(eq=False)
 class Active:
+    """A model's active constraints and objectives, and its unsupported components."""
+
     constraints: list[Any] = field(default_factory=list)
     objectives: list[Any] = field(default_factory=list)
     obstacles: list[Obstacle] = field(default_factory=list)
 
 
 def active_components(model: Any) -> Active:
+    """Collect the active components of a model and of all its active blocks."""
     if isinstance(model, IBlock):
         raise InputError(
             "dana does not take models built with pyomo.kernel. Build the model with "
@@ -95,7 +98,7 @@ def _unsupported(component: Any) -> Obstacle:
 
 
 def discrete(component: Any, reason: str) -> Obstacle:
-    """What a Piecewise has built is told as that Piecewise."""
+    """Return the obstacle for a discrete component, naming the Piecewise that built it, if any."""
     block = component.parent_block()
     if isinstance(block, PiecewiseData):
         return Obstacle(block.name, _PIECEWISE)
@@ -104,7 +107,7 @@ def discrete(component: Any, reason: str) -> Obstacle:
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """From bounds and domain; a fixed variable's value takes the place of both."""
+    """The variables' limits, from their bounds and domains, or from their values if fixed."""
 
     lower: Array
     upper: Array
@@ -113,6 +116,7 @@ class Limits:
 
 
 def read_limits(variables: list[Any]) -> Limits:
+    """Return the current limits of the variables, and which are fixed or discrete."""
     # The public `bounds` asks each variable's domain anew, and takes ten times as long.
     lower = Numbers(list(map(slots.lower, variables)), -math.inf).now()
     upper = Numbers(list(map(slots.upper, variables)), math.inf).now()
@@ -134,7 +138,7 @@ def read_limits(variables: list[Any]) -> Limits:
 
 
 def _by_domain(variables: list[Any]) -> tuple[list[Any], Index]:
-    """One variable of each domain, and each variable's place among those; one for all, if alike."""
+    """Return one variable per domain, and each variable's domain index (one index if all equal)."""
     domains = list(map(slots.domain, variables))
     if domains and all(map(is_, domains, repeat(domains[0]))):
         return variables[:1], np.zeros(1, dtype=int)

@@ -1,6 +1,6 @@
-"""The general path: Pyomo's visitor expands what the direct walk set aside.
+"""Expands, with Pyomo's visitor, the expressions that the fast walk in `walk.py` does not handle.
 
-It runs at every solve, since what it finds depends on values and on what is fixed.
+It runs at every solve, since its result depends on current values and on which variables are fixed.
 """
 
 import math
@@ -36,7 +36,7 @@ _INDEFINITE = (
 
 
 class _Recorder(OrderedVarRecorder):
-    """Records only the variable met, where Pyomo's own records all of its component."""
+    """Records only the variable that is visited, where Pyomo's records its whole component."""
 
     def add(self, variable: Any) -> None:
         self.var_order.setdefault(id(variable), len(self.var_order))
@@ -53,7 +53,7 @@ class _Visitor(QuadraticRepnVisitor):
 
 
 class Expansion:
-    """Entries to add to an outline's. `variables` grows by those that only they hold."""
+    """The entries to add to those of an `Outline`. New variables are appended to `variables`."""
 
     def __init__(self, variables: list[Any], row_name: Callable[[int], str]) -> None:
         self.variables, self.row_name = list(variables), row_name
@@ -70,13 +70,16 @@ class Expansion:
         self.obstacles: list[Obstacle] = []
 
     def add(self, row: int, weight: float, node: Any) -> None:
+        """Add `weight * node` to a row. A term that cannot be evaluated adds a NaN constant."""
         if weight == 0:
             return
         try:
             if type(node) is nodes.ProductExpression:
                 left, right = map(_monomial, node.args)
                 if left and right and (factor := weight * left[0] * right[0]):
-                    return self._product(row, factor, self._seat(left[1]), self._seat(right[1]))
+                    return self._product(
+                        row, factor, self._column_of(left[1]), self._column_of(right[1])
+                    )
             if _is_square(node) and (base := self._linear(node.args[0])) and len(base.slopes) > 1:
                 return self.joint.squares.append((row, _finite(weight), base))
             found = None if isinstance(node, nodes.UnaryFunctionExpression) else self._visit(node)
@@ -93,7 +96,7 @@ class Expansion:
             self.constants.append((row, math.nan))
 
     def finish(self, terms: NonlinearTerms) -> NonlinearTerms:
-        """The outline's terms with those found here, each of one variable."""
+        """Return the outline's terms together with those found here, each of one variable."""
         old = terms.row, terms.column, terms.weight, terms.kind, terms.datum
         curves = tuple(Curves(shape, np.array(data).T) for shape, (_, data) in self.shapes.items())
         terms = replace(NonlinearTerms(*joined(old, self.terms)), curves=curves)
@@ -135,7 +138,7 @@ class Expansion:
             self.variables.append(self.recorder.var_map[key])
         return self.position[key]
 
-    def _seat(self, variable: Any) -> int:
+    def _column_of(self, variable: Any) -> int:
         if id(variable) not in self.position:
             self.recorder.add(variable)
         return self._column(id(variable))
@@ -194,7 +197,7 @@ class Expansion:
         group.append(data)
 
     def _of_one_expression(self, node: Any) -> tuple[int, Shape, list[float]]:
-        """A curve whose linear parts are all a multiple of one expression, plus a constant."""
+        """Read a curve whose linear parts are all affine functions of one linear expression."""
         data: list[float] = []
         found: list[tuple[int, Linear]] = []  # that expression's column, and what it stands for
 
@@ -237,7 +240,7 @@ class Expansion:
 
 
 def _monomial(node: Any) -> tuple[float, Any] | None:
-    """A factor and a free variable. Products of two, as in Kron's formula, need no visitor."""
+    """Return (factor, free variable), or None. Their products (Kron's formula) skip the visitor."""
     factor, variable = node.args if type(node) is nodes.MonomialTermExpression else (1.0, node)
     return (number(factor), variable) if type(variable) is VarData and not variable.fixed else None
 

@@ -14,16 +14,18 @@ from pyomo_dana.plugin.curves.terms import OBJECTIVE, SQUARE, NonlinearTerms, ad
 from pyomo_dana.plugin.form import Entries, Form
 from pyomo_dana.plugin.read.quadratic import Products, Squares, as_squares
 
-_DIGITS = 13  # expressions that agree this far are one
-_SHOWN = 3  # the most variables in a lifted one's name
+_DIGITS = 13  # expressions that agree to this many digits share a lifted variable
+_SHOWN = 3  # the most variables shown in a lifted variable's name
 
 
 class Linear(NamedTuple):
+    """A linear expression of the columns, plus a constant."""
+
     slopes: dict[int, float]  # by column, none of them zero
     constant: float = 0.0
 
     def over(self, other: "Linear") -> tuple[float, float] | None:
-        """The factor and the offset that make this of `other`, if there are any."""
+        """Return (factor, offset) such that this is `factor * other + offset`, or None."""
         if self.slopes.keys() != other.slopes.keys():
             return None
         ratios = [a / other.slopes[j] for j, a in self.slopes.items()]
@@ -44,17 +46,21 @@ class Linear(NamedTuple):
 
 
 class Joint:
-    """Until the user's variables are all known, lifted variable k has the column `~k`."""
+    """The terms of several variables, and the lifted variables that separate them.
+
+    Until all the user's variables are known, lifted variable k has the column `~k`.
+    """
 
     def __init__(self) -> None:
         self.lifted: list[Linear] = []
         self.products: list[tuple[int, int, int, float]] = []  # as the fields of `Products`
         self.squares: list[tuple[int, float, Linear]] = []  # row, weight, what is squared
-        self.multiplied_out: list[tuple[int, float, Linear]] = []  # their linear parts are owed
+        # The caller adds their linear parts.
+        self.multiplied_out: list[tuple[int, float, Linear]] = []
         self._known: dict[tuple[object, ...], int] = {}
 
     def column(self, linear: Linear) -> tuple[int, float]:
-        """A lifted variable, and the factor that makes `linear` of it."""
+        """Return a lifted variable's column, and the factor by which `linear` is its multiple."""
         slopes = sorted(linear.slopes.items())
         lead = max((a for _, a in slopes), key=abs)
         own = Linear({j: a / lead for j, a in slopes}, linear.constant / lead + 0.0)
@@ -67,7 +73,7 @@ class Joint:
     def separate(
         self, terms: NonlinearTerms, size: int
     ) -> tuple[NonlinearTerms, list[tuple[int, Index]]]:
-        """`terms` with the products and squares, all in single variables; and what is indefinite.
+        """Return `terms` plus the products as squares of one variable, and the indefinite blocks.
 
         Squares stay as they were written, which keeps their digits. Where their signs are mixed,
         as in `3*p**2 + 3*q**2 - (p - q)**2`, they are multiplied out if the whole is definite.
@@ -117,7 +123,7 @@ class Joint:
         return replace(NonlinearTerms(*joined(rest, added)), curves=terms.curves), found.indefinite
 
     def defined_in(self, form: Form, on_lifted: Entries) -> Form:
-        """`form` with the lifted variables and their rows. `on_lifted` are entries to add."""
+        """Return `form` with the lifted variables, their rows and their entries `on_lifted`."""
         lifted, size, count = self.lifted, form.size, len(form.low)
         widths = [len(linear.slopes) for linear in lifted]
         each, constants = np.arange(len(lifted)), np.array([linear.constant for linear in lifted])

@@ -1,4 +1,4 @@
-"""Reads a model's present numbers into a `Form`."""
+"""Reads a model, with its current parameter values, into a `Form`."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -24,10 +24,10 @@ _NOT_A_NUMBER = (
 
 
 class Memory:
-    """What a model remembers of its last solve. A clone or a pickle of it starts with none."""
+    """The cache that a model keeps from its last solve. A clone or a pickle starts without it."""
 
     outline: Outline | None = None
-    split: Any = None  # what the agents were found from, and then the split itself
+    split: Any = None  # the data from which the agents were found, and the `Split`
     solution: Any = None
     solved: Any = None  # that solution's variables, and the column of each of its pieces
 
@@ -37,6 +37,8 @@ class Memory:
 
 @dataclass(frozen=True, eq=False)
 class Reading:
+    """A model as a `Form`, with the Pyomo components behind its rows and columns."""
+
     form: Form  # always a minimisation
     sense: float  # -1 where the model maximises
     variables: list[Any]
@@ -48,11 +50,11 @@ class Reading:
 
     @property
     def lifted(self) -> int:
-        """The form has this many columns after the user's variables, and rows that define them."""
+        """The number of lifted columns after the user's variables, each with a defining row."""
         return self.form.size - len(self.variables)
 
     def completed(self, x: Array) -> Array:
-        """The user's variables as in `x`, and the lifted ones as their rows define them."""
+        """Return `x` with the lifted variables computed from the user's variables."""
         if not self.lifted:
             return x
         x, rows = np.append(x[: len(self.variables)], np.zeros(self.lifted)), len(self.constraints)
@@ -61,7 +63,7 @@ class Reading:
 
 
 def read(model: Any) -> Reading:
-    """Raises `Refusal` for numbers that are unusable; other obstacles are only listed."""
+    """Read a model. Unusable numbers raise `Refusal`, and other obstacles are only listed."""
     active = active_components(model)
     private = model.private_data("pyomo_dana")
     memory = private["memory"] = private.get("memory") or Memory()
@@ -124,10 +126,10 @@ def read(model: Any) -> Reading:
             weight=np.where(is_cost, sense, 1.0) * terms.weight,
         ),
         open=np.ones(len(variables), dtype=bool),
-        settled=np.zeros(count),
+        fixed_supply=np.zeros(count),
         named=np.zeros(count, dtype=bool),
-        leeway=ROUNDING * size[:count],
-        play=np.zeros(len(variables)),
+        row_tol=ROUNDING * size[:count],
+        bound_tol=np.zeros(len(variables)),
         name=_namer(variables),
         row_name=row_name,
     )

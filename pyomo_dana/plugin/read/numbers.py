@@ -24,7 +24,7 @@ _DEPTH = 50  # deeper expressions go to Pyomo's walker, which needs no recursion
 
 
 class Numbers:
-    """Plain numbers are converted once, and the rest each time. `None` stands for `blank`."""
+    """A list of values: constants are converted once, Params at each call. None means `blank`."""
 
     def __init__(self, items: list[Any], blank: float = math.nan) -> None:
         floats = operator.countOf(map(type, items), float)  # twice as quick as making a set
@@ -41,7 +41,7 @@ class Numbers:
         self.plain = np.fromiter(items, float, len(items))
 
     def now(self) -> Array:
-        """The present values, with NaN for what cannot be evaluated."""
+        """Return the current values, with NaN for any that cannot be evaluated."""
         result = self.plain.copy()
         if self.live:
             held = list(map(slots.param_value, self.live)) if self.only_params else self.live
@@ -51,6 +51,7 @@ class Numbers:
 
 
 def number(item: Any) -> float:
+    """Return the current value of an expression, or NaN if it cannot be evaluated."""
     try:
         return float(_value(item, _DEPTH))
     except (ArithmeticError, TypeError, ValueError):
@@ -58,7 +59,7 @@ def number(item: Any) -> float:
 
 
 def _value(item: Any, depth: int) -> Any:
-    """Plain arithmetic on Params, at several times the speed of Pyomo's `value`."""
+    """Evaluate arithmetic on Params, several times faster than Pyomo's `value`."""
     kind = type(item)
     if kind in native_numeric_types:
         return item
@@ -70,5 +71,5 @@ def _value(item: Any, depth: int) -> Any:
 
 
 def open_ends(lower: Array, upper: Array) -> tuple[Array, Array]:
-    """As for Ipopt, a limit of 1e19 or beyond is no limit."""
+    """Replace bounds of magnitude 1e19 or more by infinity, as Ipopt does."""
     return np.where(lower <= -1e19, -np.inf, lower), np.where(upper >= 1e19, np.inf, upper)

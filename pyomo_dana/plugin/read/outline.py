@@ -1,4 +1,4 @@
-"""What a walk of the model leaves for later solves, and the test that it still holds."""
+"""The symbolic structure of a model, which is cached between solves while it stays valid."""
 
 import math
 from operator import attrgetter, is_
@@ -16,10 +16,10 @@ _expression = attrgetter("expr")
 
 
 class Outline:
-    """The constraints in order, and as one more row the objective.
+    """The terms of the constraints in order, with the objective as one more row.
 
-    Pyomo's expressions are immutable but for Params, variables and named Expressions. So an
-    outline holds while the same components have the very same expressions.
+    Pyomo's expressions are immutable, except for Params, variables and named Expressions. So an
+    outline is valid while the same components have the very same expression objects.
     """
 
     def __init__(self, active: Active) -> None:
@@ -42,6 +42,7 @@ class Outline:
         self.others = walk.others
 
     def holds(self, active: Active) -> bool:
+        """Return whether the outline is still valid for these components."""
         return (
             identical(active.constraints, self.constraints)
             and identical(active.objectives, self.objectives)
@@ -82,7 +83,7 @@ class Outline:
 
 
 def numbered(items: list[Any]) -> tuple[list[Any], Index]:
-    """The distinct objects as they first appear, and each item's place among them."""
+    """Return the distinct objects in order of appearance, and each item's index among them."""
     objects = np.fromiter(items, object, len(items))
     # The bytes of such an array are the addresses, and come five times as fast as from `id`.
     first, place = first_seen(np.frombuffer(objects.tobytes(), np.uintp))

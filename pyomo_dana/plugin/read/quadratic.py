@@ -41,7 +41,7 @@ class Squares(NamedTuple):
 
 
 def as_squares(products: Products, size: int) -> Squares:
-    """A variable that is in no product of two keeps its own square, of either sign."""
+    """Factorise the products into squares. A variable in no cross term keeps its own square."""
     row, i, j, weight = products
     cells, node = np.unique(np.append(row * size + i, row * size + j), return_inverse=True)
     rows, columns = np.divmod(cells, size)
@@ -70,7 +70,7 @@ def as_squares(products: Products, size: int) -> Squares:
 
 
 def _factorise(unit: Any, block: Index) -> tuple[Array, Any, Mask]:
-    """Δ and Lᵀ in the order of the matrix, and which squares are only the shift's doing."""
+    """Return Δ and Lᵀ in the matrix's order, and which squares come only from the shift."""
     if not len(block):
         return np.zeros(0), unit, np.zeros(0, dtype=bool)
     shift = np.full(len(block), _SHIFT)
@@ -85,7 +85,7 @@ def _factorise(unit: Any, block: Index) -> tuple[Array, Any, Mask]:
     if (is_spoilt := ~keeps_shift & ((lost > _NEGLIGIBLE) | (pivot <= 0))).any():
         keeps_shift |= marked(block[is_spoilt], count)[block]
         pivot, factor = _ldl(unit, np.where(keeps_shift, _SHIFT, 1.0 * is_null))
-    # What should have cancelled would pass for a coefficient, and spoil the method's scaling.
+    # Rounding left by cancellation would look like a coefficient, and spoil the method's scaling.
     row = np.repeat(np.arange(len(block)), np.diff(factor.indptr))
     noise = np.where(marked(block[is_null], count)[block], _NEGLIGIBLE, _CANCELLED)[row]
     factor.data[(abs(pivot[row]) * factor.data**2 < noise**2) & (factor.indices != row)] = 0
@@ -94,7 +94,7 @@ def _factorise(unit: Any, block: Index) -> tuple[Array, Any, Mask]:
 
 
 def _ldl(unit: Any, shift: Array) -> tuple[Array, Any]:
-    """LU without pivoting. A pivot that had to leave the diagonal counts as negative."""
+    """Factorise by LU without pivoting. An off-diagonal pivot is reported as negative."""
     shifted = (unit + sparse.diags_array(shift)).tocsc()
     lu = splu(shifted, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True, "Equil": False})
     place = lu.perm_c

@@ -1,4 +1,4 @@
-"""A Pyomo expression's tree as the shape of a curve."""
+"""Converts a Pyomo expression tree to the shape of a curve."""
 
 from collections.abc import Callable
 from typing import Any
@@ -24,7 +24,7 @@ _OPERATORS = (
 
 
 class Unknown(Exception):
-    """An operation that no curve may hold."""
+    """An operation that is not supported in a curve."""
 
 
 def unwrapped(node: Any) -> Any:
@@ -40,7 +40,7 @@ def unwrapped(node: Any) -> Any:
 
 
 def shape_of(node: Any, data: list[float], leaf: Callable[[Any], Shape | None]) -> Shape:
-    """An expression's tree with its numbers moved to `data`, so that like terms share it.
+    """Return an expression's tree, with its numbers moved to `data` so that like terms share it.
 
     `leaf` gives the shape of each part that stands for the curve's variable.
     """

@@ -1,7 +1,7 @@
-"""The direct walk: sums of constants, multiples of variables, and multiples of squares.
+"""The fast walk over expressions: sums of constants, linear terms and multiples of squares.
 
-Coefficients stay symbolic, and fixed variables stay variables, so the result outlives changes
-to either. Any other node is set aside for Pyomo's visitor.
+Coefficients stay symbolic, and fixed variables stay variables, so the result remains valid when
+either changes. Any other node is left for Pyomo's visitor.
 """
 
 from typing import Any
@@ -19,12 +19,12 @@ _MONOMIAL, _PRODUCT, _POWER = (
     nodes.ProductExpression,
     nodes.PowExpression,
 )
-_LONG = 20  # a sum of more terms is first sifted for the commonest, three times as fast
-_ONE = 1.0  # told by identity, since comparing a Param with == builds an expression
+_LONG = 20  # longer sums go through `slots.sift` first, which is three times as fast
+_ONE = 1.0  # compared by identity, since comparing a Param with == builds an expression
 
 
 def is_data(node: Any) -> bool:
-    """Is this a number, or an expression of Params and units alone?"""
+    """Return whether a node is a number, or an expression of Params and units alone."""
     return type(node) in native_types or not node.is_potentially_variable()
 
 
@@ -43,6 +43,7 @@ class Walk:
         self.ends: tuple[list[int], list[int], list[int]] = [], [], []
 
     def row(self, body: Any, minus: Any = None) -> None:
+        """Collect the terms of `body - minus` as the next row."""
         if minus is None and type(body) in _VARIABLES:
             self.variables.append(body)
             self.coefficients.append(_ONE)
@@ -57,7 +58,7 @@ class Walk:
         constants.append(len(self.constants))
 
     def _add(self, terms: Any, weight: Any, pending: list[Any]) -> None:
-        """The hot loop: it spells out the commonest shapes."""
+        """Collect `weight` times each term. This is the hot loop, so common cases are inlined."""
         variables, coefficients = self.variables, self.coefficients
         squared, square_coefficients = self.squared, self.square_coefficients
         plain = weight is _ONE
@@ -123,7 +124,7 @@ class Walk:
 
 
 def _quotient(weight: Any, divisor: Any) -> Any:
-    """A number where it can be one. Division by zero is left for the reader to name."""
+    """Divide, numerically if possible. A division by zero stays symbolic, to be reported later."""
     if type(weight) in native_types and type(divisor) in (int, float) and divisor:
         return weight / divisor
     return nodes.NPV_DivisionExpression((weight, divisor))

@@ -15,7 +15,13 @@ from pyomo_dana.plugin.read.components import distinct
 from pyomo_dana.plugin.read.model import Reading
 from pyomo_dana.plugin.read.outline import identical
 from pyomo_dana.plugin.split.labels import Names
-from pyomo_dana.plugin.split.merge import Seats, host_guests, merge_along, merge_units, spanning
+from pyomo_dana.plugin.split.merge import (
+    Memberships,
+    attach_to_nearest,
+    merge_along,
+    merge_units,
+    spanning,
+)
 from pyomo_dana.plugin.split.nodes import REMEDY, Nodes
 from pyomo_dana.plugin.split.rows import find_balances, orientation, stock_rows
 from pyomo_dana.plugin.split.units import find_units
@@ -23,14 +29,16 @@ from pyomo_dana.plugin.split.units import find_units
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    agent: Index  # of each column; that of a closed one means nothing
-    agents: int  # relays, which own no variable, included
-    coupling: Index  # rows
-    local: Index
+    """The agent of each column, and the division of the rows into coupling and local ones."""
+
+    agent: Index  # each column's agent; meaningless for an eliminated column
+    agents: int  # the number of agents, including relays, which own no variable
+    coupling: Index  # the rows that couple agents
+    local: Index  # the rows within one agent
 
 
 def named_rows(model: Any, coupling: Any, constraints: list[Any]) -> Mask:
-    """The rows that the option `coupling` names."""
+    """Return a mask of the rows that the option `coupling` names."""
     by_name = {component.name: component for component in model.component_objects(Constraint)}
     if isinstance(coupling, str):
         parts = re.split(r"\s*,\s*(?![^\[]*\])", coupling)  # at commas outside brackets
@@ -50,13 +58,13 @@ def named_rows(model: Any, coupling: Any, constraints: list[Any]) -> Mask:
 
 
 def split(model: Any, reading: Reading, form: Form, nodes: Nodes | None, is_named: bool) -> Split:
-    """The last solve's split serves again where all that it was made from is the same."""
+    """Split the form into agents, reusing the last solve's split if its inputs are unchanged."""
     if not is_named and (chosen := _one_each(reading, form, nodes)):
         return chosen
     memory, matrix = reading.memory, form.pattern
     facts = [matrix.indptr, matrix.indices, np.sign(matrix.data), form.open, form.named]
     facts += [form.costed, form.cost < 0, form.lower < 0, np.array(is_named)]
-    facts += [form.low == form.high, np.sign(form.low), np.sign(form.high), form.settled > 0]
+    facts += [form.low == form.high, np.sign(form.low), np.sign(form.high), form.fixed_supply > 0]
     names = nodes and nodes.names
     if memory.split is not None:
         outline, variables, old_facts, old_names, chosen = memory.split
@@ -71,7 +79,10 @@ def split(model: Any, reading: Reading, form: Form, nodes: Nodes | None, is_name
 
 
 def _one_each(reading: Reading, form: Form, nodes: Nodes | None) -> Split | None:
-    """What `_split` finds for the common model: one row over all of one `Var` with one index."""
+    """Return one agent per variable if the only row covers a whole singly indexed `Var`.
+
+    This is a fast path for the commonest model, and gives the same result as `_split`.
+    """
     variables, count = reading.variables, int(form.open.sum())
     if len(form.low) != 1 or form.width[0] != count or count < 2 or reading.lifted:
         return None
@@ -106,7 +117,7 @@ def _split(model: Any, reading: Reading, form: Form, nodes: Nodes | None, is_nam
     if is_named:
         balances, local = form.named & own_rows, ~form.named & own_rows
     else:
-        # A graph says by itself who the agents are.
+        # A user's graph already defines the agents.
         local = np.zeros_like(own_rows) if nodes else stock_rows(form, family) & own_rows
         balances = _balances(reading, form, own_rows, local)
     units = find_units(form, balances, columns, names)
@@ -114,21 +125,21 @@ def _split(model: Any, reading: Reading, form: Form, nodes: Nodes | None, is_nam
     label[columns], name[columns] = columns[units.leader], units.name
     row, column, a = form.entries
     entry = np.flatnonzero(balances[row] & (family[column] >= 0))
-    is_host = marked(column[entry], form.size)
+    in_balance = marked(column[entry], form.size)
     side = 2 * row[entry] + (a[entry] * orientation(form)[row[entry]] >= 0)
-    seats = side, column[entry], name[column[entry]]
+    memberships = side, column[entry], name[column[entry]]
     if nodes:
-        # Only a balance's variables are matched by index; the others go where their rows lead.
-        follows = (form.height > 0) & ~is_host & balances.any()
+        # Only a balance's variables are matched by index. The others follow their rows.
+        follows = (form.height > 0) & ~in_balance & balances.any()
         position = np.where(follows[columns], -1, units.position)
         node[columns] = nodes.match(model, variables, names, position)
-        label, seats = _with_nodes(label, seats, node)
+        label, memberships = _with_nodes(label, memberships, node)
     label = merge_along(form, local, label)
-    label = merge_units(form, ~balances & ~local, label, seats)
+    label = merge_units(form, ~balances & ~local, label, memberships)
     if nodes:
-        agent, agents = _seated(form, label, node, family, nodes), len(nodes.names)
+        agent, agents = _node_of_columns(form, label, node, family, nodes), len(nodes.names)
     else:
-        label = host_guests(form, label, family >= 0 if is_named else is_host)
+        label = attach_to_nearest(form, label, family >= 0 if is_named else in_balance)
         first, which = first_seen(label[open_columns])
         agent, agents = np.zeros(form.size, dtype=int), len(first)
         agent[open_columns] = which
@@ -147,13 +158,13 @@ def _balances(reading: Reading, form: Form, rows: Mask, local: Mask) -> Mask:
     return find_balances(form, rows, family)
 
 
-def _with_nodes(label: Index, seats: Seats, node: Index) -> tuple[Index, Seats]:
-    """A node's variables share a label, and all nodes one place, so that no two of them join."""
+def _with_nodes(label: Index, memberships: Memberships, node: Index) -> tuple[Index, Memberships]:
+    """Give each node's variables one label, and put all nodes in one set, so that none merge."""
     keyed = np.flatnonzero(node >= 0)
     _, first, which = np.unique(node[keyed], return_index=True, return_inverse=True)
     label = np.where(node[label] >= 0, np.arange(len(label)), label)
     label[keyed] = keyed[first][which]
-    place, column, name = seats
+    place, column, name = memberships
     name = np.where(node[column] >= 0, node[column], -1 - label[column])
     one_each = keyed[first]
     return label, (
@@ -164,7 +175,7 @@ def _with_nodes(label: Index, seats: Seats, node: Index) -> tuple[Index, Seats]:
 
 
 def _is_flat(variables: list[Any]) -> bool:
-    """Has each variable at most one index, so that each is a unit of its own?"""
+    """Return whether each variable has at most one index, and so is a unit of its own."""
     if tuple in set(map(type, map(slots.index, variables))):
         return False
     owners = distinct(list(map(slots.owner, variables)))
@@ -172,8 +183,8 @@ def _is_flat(variables: list[Any]) -> bool:
     return all(block is None or block.parent_block() is None for block in blocks)
 
 
-def _seated(form: Form, label: Index, node: Index, family: Index, nodes: Nodes) -> Index:
-    """Each column's node. One that the graph does not know, such as shed load, is hosted."""
+def _node_of_columns(form: Form, label: Index, node: Index, family: Index, nodes: Nodes) -> Index:
+    """Return each column's node. One not in the graph, such as shed load, joins the nearest."""
     node_of = np.full(form.size, -1)
     node_of[label[node >= 0]] = node[node >= 0]
     lacking = (node_of[label] < 0) & (family >= 0) & (form.height > 0)
@@ -181,4 +192,4 @@ def _seated(form: Form, label: Index, node: Index, family: Index, nodes: Nodes) 
     if lacking.any() and len(nodes.names) + lacking.sum() > 1:
         missing = listed(map(form.name, np.flatnonzero(lacking)))
         raise InputError(f"{nodes.title} lacks {missing}. Link each unit to another. {REMEDY}")
-    return np.maximum(node_of[host_guests(form, label, node >= 0)], 0)
+    return np.maximum(node_of[attach_to_nearest(form, label, node >= 0)], 0)

@@ -1,4 +1,4 @@
-"""What the names of variables and constraints tell about the structure."""
+"""Derives structure from the names and indices of variables and constraints."""
 
 from functools import cached_property
 from operator import itemgetter
@@ -14,7 +14,7 @@ Key = tuple[Any, ...]
 
 
 class Names:
-    """`unit[3].p[7]` belongs to the family `unit.p`, and has the key (3, 7)."""
+    """The family and key of each component: `unit[3].p[7]` has family `unit.p` and key (3, 7)."""
 
     def __init__(self, members: list[Any]) -> None:
         self._members, self._numbers = members, dict[Any, int]()
@@ -37,7 +37,7 @@ class Names:
         return [self._prefixes[k] + key for k, key in zip(self._owner.tolist(), keys, strict=True)]
 
     def codes(self, members: Index, position: int) -> Index:
-        """Number the values that some keys have at one position, alike for every family."""
+        """Number the values at one position of the members' keys, consistently across families."""
         keys = list(map(self.keys.__getitem__, members.tolist()))
         ragged = min(map(len, keys)) <= position
         parts = list(map(itemgetter(slice(position, position + 1) if ragged else position), keys))

@@ -31,7 +31,7 @@ class Nodes(UserGraph):
         return cls(*nodes_and_links(own), "The model's unit_graph")
 
     def match(self, model: Any, variables: list[Any], names: Names, position: Index) -> Index:
-        """Each variable's node, or -1. `position` is where in its key its unit is named."""
+        """Return each variable's node, or -1. `position` locates the unit's name in each key."""
         number = {node: k for k, node in enumerate(self.names)}
         by_key = {as_key(node): k for node, k in number.items()}
         found = np.array(
@@ -52,7 +52,7 @@ class Nodes(UserGraph):
         return found
 
     def _check_relays(self, model: Any, nodes: list[Hashable]) -> None:
-        """A node with no open variable relays messages, if it stands for a variable at all."""
+        """Check that each unmatched node, which will only relay, names a variable of the model."""
         if not nodes:
             return
         every = list(model.model().component_data_objects(Var))

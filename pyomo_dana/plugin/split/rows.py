@@ -1,4 +1,4 @@
-"""Tells which rows carry a stock from period to period, and which are demand balances."""
+"""Identifies the storage rows, which link periods, and the demand balances."""
 
 import numpy as np
 
@@ -8,18 +8,18 @@ from pyomo_dana.plugin.form import Form, marked, members_by_label
 
 
 def orientation(form: Form) -> Array:
-    """For each row, the sign that puts most of its variables on the side of supply."""
+    """Return the sign for each row that puts most of its variables on the supply side."""
     lean = np.sign(form.by_row.sum(np.sign(form.entries[2])))
     side = np.where(np.isfinite(form.low), form.low, form.high)
     return np.where(lean != 0, lean, np.where(side < 0, -1.0, 1.0))
 
 
 def stock_rows(form: Form, family: Index) -> Mask:
-    """The equalities that hold a stock, as `level[t] == level[t - 1] + inflow[t]`.
+    """Return the equalities that track a stock, such as `level[t] == level[t - 1] + inflow[t]`.
 
-    A stock is a family that is never negative, and whose members form a chain: each is in two
-    equalities at most, and no two stand on one side. A row with two costs on one side is a
-    balance all the same.
+    A stock is a non-negative family of variables whose members form a chain: each is in at most two
+    equalities, and no two have the same sign in a row. A row with two costed variables of the same
+    sign still counts as a balance.
     """
     row, column, a = form.entries
     count, families = len(form.low), family.max() + 1
@@ -38,10 +38,14 @@ def stock_rows(form: Form, family: Index) -> Mask:
 
 
 def find_balances(form: Form, among: Mask, family: Index) -> Mask:
-    """Take families of rows in order of merit: a later row must bring costs of its own."""
+    """Return the rows that are demand balances.
+
+    Families of rows are ranked by how much they look like balances. After the first family, a row
+    is taken only if it has a demand and most of its costed variables are in no earlier balance.
+    """
     row, column, a = form.entries
     equal = form.low == form.high
-    demand = np.where(orientation(form) > 0, form.low, -form.high) + form.settled
+    demand = np.where(orientation(form) > 0, form.low, -form.high) + form.fixed_supply
     is_ramp = (form.width == 2) & (form.by_row.sum(a) == 0) & (form.by_row.max(a) > 0) & ~equal
     eligible = among & ~is_ramp
     only_caps = not (eligible & np.isfinite(demand)).any()  # as for profit within a budget
