@@ -14,8 +14,8 @@ from pyomo.opt import SolverResults, SolverStatus
 
 from pyomo_dana.errors import InputError, suggest
 from pyomo_dana.plugin.compat import LegacySolverWrapper, TextIO_or_Logger
-from pyomo_dana.plugin.habits import LegacyConfig, OptionsDict, SolverAttributes
 from pyomo_dana.plugin.solver import Dana, Run
+from pyomo_dana.plugin.solver_attributes import LegacyConfig, OptionsDict, SolverAttributes
 
 logger = logging.getLogger("pyomo.solvers")
 
