@@ -165,7 +165,7 @@ class Network(ABC):
 
     @abstractmethod
     def observe(self, values: Array) -> Array:
-        """Sum `values` over all processes, uncounted. Observers may use this; methods must not."""
+        """Sum `values` over all processes for an observer, in no rounds. Methods must not."""
 
     def spread(self, values: NDArray[Any]) -> NDArray[Any]:
         """Give each node its group's row. With a single group, rely on broadcasting."""

@@ -122,7 +122,7 @@ class MpiNetwork(Network):
         return result
 
     def lowest(self, values: Array) -> Array:
-        """Return the minima over all ranks, uncounted. A NaN propagates.
+        """Return the minima over all ranks, and count no round. A NaN propagates.
 
         MPI does not guarantee that for floats, so the values are compared as integers that have the
         same order, with a negative NaN first.
@@ -133,7 +133,10 @@ class MpiNetwork(Network):
         return (keys ^ ((keys >> 63) & _MAGNITUDE)).view(np.float64)
 
     def swap(self, values: Array, partner: Index) -> Array:
-        """Swap each row with its `partner` rank, uncounted. Both ranks must use the same order."""
+        """Send row i to the rank `partner[i]`, and return the rows received in exchange.
+
+        This counts no round. Both ranks must list their rows in the same order.
+        """
         ranks, heard = np.unique(partner).tolist(), np.empty_like(values)
         sending = [self._comm.isend(values[partner == rank], rank) for rank in ranks]
         for rank in ranks:

@@ -1,7 +1,7 @@
 """Explains why a problem with coupled rows was not solved, using two auxiliary problems.
 
 The first minimises the violation of the rows, and the second looks for an unbounded ray. Both
-always have a solution. The same method solves them, and their rounds are added to the counts.
+always have a solution. The same method solves them, and their rounds count in the result.
 """
 
 from collections.abc import Callable

@@ -120,7 +120,7 @@ def _assign_nodes(problem: DispatchProblem, parts: Parts, graph: Graph | str) ->
         ]
         return _NodeMap(node, population, agent, graphs)
 
-    # Agents with no variable in a part still relay its messages.
+    # The agents of a part must lie in one connected component of the graph.
     component = graph.components[1]
     leader = agent[np.cumsum(population) - population]
     if (apart := component[agent] != component[leader[part]]).any():
@@ -130,6 +130,7 @@ def _assign_nodes(problem: DispatchProblem, parts: Parts, graph: Graph | str) ->
             f"The graph is disconnected: no path leads from {one} to {other}, which share a "
             "balance. Add a link between their pieces."
         )
+    # Agents with no variable in a part still relay its messages.
     graphs, everyone = [], [pairs]
     for piece in np.unique(component[leader[population > 1]]):
         members = np.flatnonzero(component == piece)

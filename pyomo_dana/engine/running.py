@@ -8,8 +8,6 @@ from pyomo_dana.comm.faulty import FaultyNetwork
 from pyomo_dana.comm.local import LocalNetwork, Topology
 from pyomo_dana.engine.driver import MethodRun, Watcher, drive
 from pyomo_dana.engine.mpi.job import announced_size
-from pyomo_dana.engine.mpi.joining import run_in_job
-from pyomo_dana.engine.mpi.launch import run_launched
 from pyomo_dana.engine.mpi.pieces import Whole
 from pyomo_dana.engine.start import starting_point
 from pyomo_dana.linalg.arrays import Index, Labels
@@ -54,6 +52,9 @@ def run(
 def _on_network(problem: DispatchProblem, whole: Whole, watch: Watcher | None) -> MethodRun:
     options, topology = whole.options, whole.topology
     if options.ranks:
+        from pyomo_dana.engine.mpi.joining import run_in_job
+        from pyomo_dana.engine.mpi.launch import run_launched
+
         if announced_size() > 1:
             return run_in_job(whole, watch)
         return run_launched(whole, options.ranks, watch)

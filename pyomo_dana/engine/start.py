@@ -55,7 +55,7 @@ def _same_balances(problem: DispatchProblem, earlier: Solution, x: np.ndarray) -
 
 
 def _kept_shares(agents: Agents, groups: Labels, x: np.ndarray) -> np.ndarray:
-    """Return each node's equal share of the change in demand: the last run left no mismatch."""
+    """Split each group's mismatch at `x`, which is the change in demand, among its nodes."""
     mismatch = groups.sum(agents.demand - agents.supply(x))
     return (mismatch / groups.sum(np.ones(len(groups.of))))[groups.of]
 

@@ -1,5 +1,7 @@
 """Solves systems with B·D·Bᵀ + δ, the normal matrix of the agents' own rows, without messages.
 
+D is a positive diagonal matrix, and δ a small diagonal regularisation.
+
 Ramp and state-of-charge rows make the matrix banded once they are reordered. Blocks of similar
 bandwidth are concatenated, so that one LAPACK call handles them all.
 """

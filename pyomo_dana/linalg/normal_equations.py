@@ -1,5 +1,7 @@
 """Solves the normal equations (A·D·Aᵀ + δ)·y = r as one sparse quasi-definite system.
 
+D is a positive diagonal matrix, and δ a small diagonal regularisation.
+
 Columns of A with few entries are multiplied out. Dense columns, such as a capacity that bounds
 every hour, would cause fill-in, so they form a border instead:
 

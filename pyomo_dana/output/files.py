@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import shutil
-import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -51,7 +50,7 @@ def replace_file(path: Path, content: bytes) -> None:
 @contextmanager
 def _draft(path: Path) -> Iterator[Path]:
     """Return an unused name in the same folder. ``tempfile`` would restrict the permissions."""
-    draft = Path(os.path.realpath(path)).with_name(f".dana-{uuid.uuid4().hex}")
+    draft = Path(os.path.realpath(path)).with_name(f".dana-{os.urandom(16).hex()}")
     try:
         yield draft
     except OSError as error:

@@ -47,7 +47,7 @@ def find_parts(problem: DispatchProblem) -> Parts:
 
 
 def link(matrix: sparse.csr_array) -> tuple[int, Index]:
-    """Label the columns, then the rows, so that a row shares its label with its columns."""
+    """Return the count and labels of the row-column graph's components, with the columns first."""
     rows, columns = matrix.shape
     ends = np.append(np.zeros(columns, dtype=matrix.indptr.dtype), matrix.indptr)
     pattern = sparse.csr_array(

@@ -14,7 +14,10 @@ DENSE_SIZE = 2000  # eigenvalues are exact up to this many nodes, and safe bound
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """The matrix LHL for the paper's methods, or else √H L √H, for every diagonal H from δ to Δ.
+    """The matrix whose spectrum the weights narrow: LHL if `two_sided`, or else √H L √H.
+
+    L is the weighted Laplacian, and H is any diagonal matrix of the costs' curvatures between δ
+    (`least`) and Δ (`greatest`). The paper's methods use LHL.
 
     Gradient descent uses √H L √H, and the default method uses it with H = I.
     """

@@ -54,7 +54,7 @@ def world() -> Any:
 
 
 def abort_at_uncaught_exceptions() -> None:
-    """Abort the job at an uncaught exception: a rank that only exits deadlocks in MPI_Finalize."""
+    """Abort the job at an uncaught exception, since a rank that only exits would deadlock."""
     if _started_size() > 1:
         _install_hook()
 

@@ -35,7 +35,7 @@ _MOST_QUOTED = 4000  # characters of a launcher's output in a message
 
 
 def find_mpiexec() -> str:
-    """Find mpiexec, preferring the one installed with this Python: it matches mpi4py's library."""
+    """Find mpiexec, preferring the one installed with this Python, since it matches mpi4py."""
     user = sysconfig.get_path("scripts", sysconfig.get_preferred_scheme("user"))
     places = [sysconfig.get_path("scripts"), str(Path(sys.executable).parent), user]
     found = shutil.which("mpiexec", path=os.pathsep.join([*places, *os.get_exec_path()]))

@@ -54,7 +54,7 @@ class AreaDispatch:
     bus_prices: pd.Series = field(repr=False)
     branches: pd.DataFrame = field(repr=False)  # flow_mw and shadow_price
     ties: pd.DataFrame = field(repr=False)  # as given, with the flow_mw out of this area
-    solution: Solution = field(repr=False)  # with the gap, the bound and the counts
+    solution: Solution = field(repr=False)  # holds the duality gap, the bound and the rounds
     names: pd.Series = field(repr=False)  # the user's name of each element, by key
 
 

@@ -51,7 +51,7 @@ class Runner:
         return translation.back(solution)
 
     def total(self, solution: Solution) -> Solution:
-        """Return ``solution`` with the counts, time and history of all runs so far."""
+        """Return ``solution`` with the effort, time and history of all runs so far."""
         seconds = time.perf_counter() - self.began
         return replace(solution, **self.effort, seconds=seconds, history=tuple(self.history))
 

@@ -15,7 +15,7 @@ HOPS = 2
 class Ties:
     """The exchange of prices for shared rows.
 
-    A table has one line per node, and one slot per balance of the node's group. If a row's holders
+    A "table" is an array with the shape (nodes, balances of the node's group). If a row's holders
     are not linked to each other, all nodes of the group relay its price.
     """
 

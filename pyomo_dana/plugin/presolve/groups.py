@@ -34,7 +34,7 @@ def lower_hull(group: Index, x: Array, y: Array) -> tuple[Index, Array]:
     at = x[order]
     apart = firsts(group[order]) | (np.diff(at, prepend=0) > 1e-13 * abs(at))
     cluster = np.cumsum(apart)
-    kept = order[np.lexsort((y[order], cluster))[apart]]  # the lowest of those at one x
+    kept = order[np.lexsort((y[order], cluster))[apart]]  # the lowest point at each x
     while True:
         joined = ~lasts(group[kept])[:-1]
         slopes = np.diff(y[kept]) / np.where(joined, np.diff(x[kept]), np.nan)

@@ -44,7 +44,7 @@ class _Recorder(OrderedVarRecorder):
 
 
 class _Visitor(QuadraticRepnVisitor):
-    """Older releases of Pyomo, 6.9.1 among them, drop an outer factor from the quadratic terms."""
+    """Applies an outer factor to the quadratic terms too. Pyomo 6.9.1, for one, drops it."""
 
     def finalizeResult(self, result: tuple[Any, Any]) -> Any:
         total = self.Result()

@@ -35,7 +35,8 @@ def merge_along(form: Form, rows: Mask, label: Index) -> Index:
 def merge_units(form: Form, rows: Mask, label: Index, memberships: Memberships) -> Index:
     """Merge along `rows`, shortest first, except where two units of one set would be merged."""
     place, column, name = memberships
-    breadth = np.ceil(2 * np.log2(np.maximum(form.width, 1)))  # few passes, even for wide rows
+    # Rows are grouped by the logarithm of their length, so that few passes are needed.
+    breadth = np.ceil(2 * np.log2(np.maximum(form.width, 1)))
     rows = rows & spanning(form, label)
     for step in np.unique(breadth[rows]):
         joined = merge_along(form, rows & (breadth == step), label)

@@ -254,7 +254,7 @@ def _of_periods(date: Labels, count: Labels, numbers: Array) -> Spacing:
 def _of_clocks(clock: Labels, columns: Sequence[Labels]) -> Spacing:
     """Return the spacing of clock times with no readable date.
 
-    A date-like text beside them may change only once per day.
+    The spacing is unknown if a date-like text beside them changes more than once per day.
     """
     labels = _joined(columns)
     if np.isnan(clock.clocks).any():

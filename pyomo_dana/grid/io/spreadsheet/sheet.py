@@ -68,7 +68,7 @@ class Sheet:
     rows: Rows
     lines: list[int]
     delimiter: str = ""
-    above: Sequence[int] = ()  # lines with numbers above the header
+    above: Sequence[int] = ()  # the lines above the header that may be data
     below: Mapping[int, str] = field(default_factory=dict)  # footers, with their first cells
     is_saved: bool = True  # whether the table came from a file, and not from a DataFrame
     guessed_encoding: bool = False

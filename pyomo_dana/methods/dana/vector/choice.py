@@ -35,7 +35,7 @@ def prefers_sparse(rows: HeldRows, nodes: int, q: int | str) -> bool:
 
 
 def _dense_entries(rows: HeldRows, nodes: int, budget: int) -> int:
-    """Count the entries of the agents' S and of its work arrays, stopping once over `budget`."""
+    """Count the entries of the agents' Schur complements and work arrays, up to `budget`."""
     local = rows.slot < 0
     entries = (nodes * rows.width + int(local.sum())) * rows.width
     if entries > budget or np.bincount(rows.node[local], minlength=1).max() <= FEW_ROWS:

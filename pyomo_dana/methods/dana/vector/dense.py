@@ -24,7 +24,7 @@ SINGULAR = 1e-15
 
 
 class DenseSystem(KktSystem):
-    """The dense Newton system. A table has one line per node, and one slot per balance."""
+    """The dense Newton system. A "table" is an array with the shape (nodes, balances)."""
 
     def __init__(self, agents: Agents, mixer: Mixer) -> None:
         super().__init__(agents, mixer)
@@ -36,7 +36,7 @@ class DenseSystem(KktSystem):
         self._normal = BandedNormal(rows.own.matrix[local])
         self._local = local[self._normal.order]
         self._upper = np.triu_indices(rows.width)
-        # Remark 1's Lz: the mismatch that sweeps have transferred between the nodes' shares.
+        # The mismatch that sweeps have moved between the nodes' shares (Lz in the paper's Remark 1)
         self._transfer = self._table(np.zeros(len(self._shared)))
         self._unsent: list[Array] = []
         self._cut_from: sparse.csr_array | None = None

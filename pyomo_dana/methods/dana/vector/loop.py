@@ -25,9 +25,9 @@ NO_COST = 1e-14  # a gap below this fraction of the first μ is tested even if t
 # After a failed test, the gap must fall by this factor before the next test.
 RETEST = 10
 # A group that stalls restarts with the next of these settings. The first suits most models. A large
-# ρ suits variables far from zero, small duals suit rows that leave no interior, and a start from
-# the best point rescales to the remaining error. Without a floor on ρ, tiny costs are resolved even
-# when a large penalty is paid.
+# primal regularisation ρ suits variables far from zero, and small duals suit rows with no interior.
+# `from_best` restarts near the best point so far, and `has_floor=False` resolves tiny costs beside
+# a large penalty.
 TACTICS = (
     Tactic(10, 1e-3, 1e-4, 1e-6, 3),
     Tactic(10, 1e-3, 1e-4, 1e-6, 3, has_floor=False),
