@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 from pyomo_dana.comm.base import Network
 from pyomo_dana.comm.elimination import Elimination, identity
 from pyomo_dana.comm.tree import Routes
-from pyomo_dana.linalg import fill
+from pyomo_dana.linalg import factor
 from pyomo_dana.linalg.arrays import Array, Index
 from pyomo_dana.linalg.normal_equations import NormalEquations
 
@@ -174,9 +174,10 @@ class Fronts(Elimination):
 
 def _check_size(routes: Routes) -> None:
     """Refuse fronts that are too large. Every rank knows the routes, so all raise together."""
-    if (entries := int((routes.widths**2).sum())) > fill.MOST_ENTRIES:
-        raise fill.TooLarge(
+    if (entries := int((routes.widths**2).sum())) > factor.MOST_ENTRIES:
+        raise factor.TooLarge(
             f"In the distributed elimination, {routes.widths.max():,} rows cross one link, and the "
-            f"frontal matrices need {entries:,} entries; dana takes at most {fill.MOST_ENTRIES:,}. "
-            "Leave ranks and noise out, or choose agents that share fewer rows."
+            f"frontal matrices need {entries:,} entries; dana takes at most "
+            f"{factor.MOST_ENTRIES:,}. Leave ranks and noise out, or choose agents that share "
+            "fewer rows."
         )

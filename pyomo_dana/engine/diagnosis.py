@@ -22,6 +22,7 @@ from pyomo_dana.problem.solution import Solution, Status
 # Violating a local row costs this many times as much as violating a balance, so that the message
 # names balances where it can.
 LOCAL_ROW_PENALTY = 30.0
+ROWS_CONFLICT = "The rows cannot all hold."
 
 
 def is_undecided(solution: Solution, options: Options) -> bool:
@@ -31,9 +32,15 @@ def is_undecided(solution: Solution, options: Options) -> bool:
 
 
 def diagnose(
-    problem: DispatchProblem, tol: float, solve: Callable[[DispatchProblem], Solution]
+    problem: DispatchProblem,
+    tol: float,
+    solve: Callable[[DispatchProblem], Solution],
+    is_infeasible: bool,
 ) -> Verdict | None:
-    """Return a verdict of infeasible or unbounded, or None if neither can be proved."""
+    """Return a verdict of infeasible or unbounded, or None if neither can be proved.
+
+    With `is_infeasible`, the proof is known, and only the explanation is needed.
+    """
     elastic = solve(_elastic(problem))
     if not np.isfinite(elastic.cost):
         return None
@@ -47,8 +54,10 @@ def diagnose(
         activity + short, rows.flow(x), np.arange(len(rows)) < len(elastic.prices), 0
     )
     noise = tol * max((size / _scales(rows)).max(initial=0), abs(duals) @ allowance)
-    if elastic.bound > max(noise, elastic.cost / 2):
+    if elastic.bound > max(0 if is_infeasible else noise, elastic.cost / 2):
         return Verdict(Status.INFEASIBLE, _infeasibility_message(problem, short))
+    if is_infeasible:
+        return None
     if elastic.cost > 100 * noise and elastic.status != Status.OPTIMAL:
         return None
     cone = _recession_cone(problem)
@@ -109,4 +118,4 @@ def _infeasibility_message(problem: DispatchProblem, short: np.ndarray) -> str:
         f"by {abs(short[i]):.6g}"
         for i in worst
     )
-    return f"The rows cannot all hold. In the nearest dispatch, {listed(misses)}."
+    return f"{ROWS_CONFLICT} In the nearest dispatch, {listed(misses)}."

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_dana.comm.local import Topology
-from pyomo_dana.engine.diagnosis import diagnose, is_undecided
+from pyomo_dana.engine.diagnosis import ROWS_CONFLICT, diagnose, is_undecided
 from pyomo_dana.engine.driver import MethodRun
 from pyomo_dana.engine.layout import lay_out
 from pyomo_dana.engine.log import Log
@@ -17,8 +17,9 @@ from pyomo_dana.methods.base import method_named
 from pyomo_dana.options import Options
 from pyomo_dana.problem.certificate import certify
 from pyomo_dana.problem.dispatch import DispatchProblem
+from pyomo_dana.problem.farkas import proves_infeasible
 from pyomo_dana.problem.parts import Parts, find_parts
-from pyomo_dana.problem.screen import screen
+from pyomo_dana.problem.screen import Verdict, screen
 from pyomo_dana.problem.solution import Solution, Status, total_effort
 
 
@@ -49,7 +50,8 @@ def solve_with(
             return _judge(blank, parts, outcome, options)
 
         solution = attempt(options)
-        if is_undecided(solution, options) and not parts.is_plain:
+        is_infeasible = solution.status == Status.INFEASIBLE
+        if (is_infeasible or is_undecided(solution, options)) and not parts.is_plain:
             if diagnosing:
                 solution = _diagnosed(solution, options, deadline)
             if solution.status == Status.INACCURATE and _defaulted_to_sweep(
@@ -84,12 +86,17 @@ def _diagnosed(failed: Solution, options: Options, deadline: float) -> Solution:
         runs.append(solve_with(problem, own, diagnosing=False))
         return runs[-1]
 
-    verdict = diagnose(failed.problem, options.tol, attempt)
-    if verdict is None:
-        return _with_effort_of(failed, *runs)
+    verdict = diagnose(failed.problem, options.tol, attempt, failed.status == Status.INFEASIBLE)
+    return _with_effort_of(
+        _without_dispatch(failed, verdict, options) if verdict else failed, *runs
+    )
+
+
+def _without_dispatch(failed: Solution, verdict: Verdict, options: Options) -> Solution:
+    """Return the `verdict` with the effort and history of the run, but none of its values."""
     blank = blank_solution(failed.problem, options, failed.weights)
     told = replace(blank, status=verdict.status, message=verdict.message, history=failed.history)
-    return _with_effort_of(replace(told, q=failed.q), failed, *runs)
+    return _with_effort_of(replace(told, q=failed.q), failed)
 
 
 def _judge(blank: Solution, parts: Parts, outcome: MethodRun, options: Options) -> Solution:
@@ -102,4 +109,11 @@ def _judge(blank: Solution, parts: Parts, outcome: MethodRun, options: Options) 
     with np.errstate(all="ignore"):
         certificate = certify(problem, parts, x, last.duals, options.tol)
     solution = replace(solution, x=x, prices=prices, local_duals=local)
-    return certified(solution, certificate, last.x, options)
+    solution = certified(solution, certificate, last.x, options)
+    if solution.status == Status.INACCURATE and not parts.is_plain:
+        with np.errstate(all="ignore"):
+            if proves_infeasible(problem, parts, x, last.duals, options.tol):
+                return _without_dispatch(
+                    solution, Verdict(Status.INFEASIBLE, ROWS_CONFLICT), options
+                )
+    return solution

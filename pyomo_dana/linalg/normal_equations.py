@@ -8,19 +8,16 @@ every hour, would cause fill-in, so they form a border instead:
     [ A₁·D₁·A₁ᵀ + δ   A₂·√D₂ ]
     [ √D₂·A₂ᵀ           -I   ]
 
-QDLDL factorises this matrix in any order, without pivoting (Vanderbei, 1995).
+This matrix can be factorised in any order, without pivoting (Vanderbei, 1995).
 """
 
-import threading
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-import qdldl
 from scipy import sparse
 
 from pyomo_dana.linalg.arrays import Array, Index
-from pyomo_dana.linalg.fill import check_size
+from pyomo_dana.linalg.factor import factor_for
 
 # Columns are multiplied out, shortest first, while the product has at most GROWTH entries per entry
 # of A, plus FEW_ENTRIES.
@@ -31,12 +28,10 @@ BORDER_DAMPING = 1e-12
 # Iterative refinement stops at this backward error, after this many passes, or when a pass reduces
 # the error by less than this factor.
 ACCURATE, MOST_REFINEMENTS, LEAST_GAIN = 1e-15, 4, 5
-# QDLDL stops silently at a zero pivot. A backward error above this reveals that.
+# A factorisation stops silently at a zero pivot. A backward error above this reveals that.
 BROKEN = 1e-2
 # After a zero pivot, the diagonal is increased by these fractions in turn.
 DIAGONAL_SHIFTS = 1e-13, 1e-11, 1e-9, 1e-6
-# A matrix with more entries may take seconds to factorise, so the deadline and Ctrl-C are polled.
-LONG, POLL_SECONDS = 100_000, 0.05
 
 
 def column_pairs(by_column: sparse.csc_array, chosen: Index) -> tuple[Index, Index, Index]:
@@ -55,7 +50,7 @@ class NormalEquations:
     """The factorisation of A·D·Aᵀ + δ, for a fixed sparsity pattern of A."""
 
     def __init__(self, pattern: sparse.csr_array, check_clock: Callable[[], None]) -> None:
-        self._rows, self._check_clock = pattern.shape[0], check_clock
+        self._rows = pattern.shape[0]
         places = np.arange(pattern.nnz), pattern.indices, pattern.indptr
         by_column = sparse.csr_array(places, shape=pattern.shape).tocsc()
         place, row = by_column.data, by_column.indices.astype(np.int64)
@@ -80,8 +75,7 @@ class NormalEquations:
             (np.zeros(len(keys)), keys % max(size, 1), ends), (size, size)
         )
         self._lower = self._upper.T  # shares the values
-        check_size(self._upper)
-        self._solver: Any = None
+        self._factor = factor_for(self._upper, check_clock)
         self._entries: Array | None = None
 
     def factorise(self, entries: Array, inverse_hessian: Array, damping: Array) -> None:
@@ -103,31 +97,28 @@ class NormalEquations:
         self._raised = BORDER_DAMPING * bordered
         values[self._diagonal] += self._raised
         self._unchecked = True
-        self._decompose()
+        self._factor.update(self._upper)
 
     def solve(self, rhs: Array) -> Array:
         """Solve with the last factor, with iterative refinement if the matrix has a border."""
         if not self._rows:
             return rhs
         whole = np.append(rhs, np.zeros(len(self._diagonal) - self._rows))
-        solution = self._substitute(whole)
+        solution = self._factor.solve(whole)
         for share in DIAGONAL_SHIFTS if self._unchecked and rhs.any() else ():
             self._unchecked = False
             if not self._residual(whole, solution)[1] > BROKEN:
                 break
             self._upper.data[self._diagonal[: self._rows]] *= 1 + share
-            self._decompose()
-            solution = self._substitute(whole)
+            self._factor.update(self._upper)
+            solution = self._factor.solve(whole)
         last = np.inf
         for _ in range(MOST_REFINEMENTS if len(whole) > self._rows else 0):
             residual, error = self._residual(whole, solution)
             if not ACCURATE < error < last / LEAST_GAIN:
                 break
-            solution, last = solution + self._substitute(residual), error
+            solution, last = solution + self._factor.solve(residual), error
         return solution[: self._rows]
-
-    def _substitute(self, rhs: Array) -> Array:
-        return np.zeros(len(rhs)) if self._solver is None else self._solver.solve(rhs)
 
     def _residual(self, rhs: Array, solution: Array) -> tuple[Array, float]:
         """Return the residual of `solution`, and its backward error with a unit diagonal."""
@@ -137,28 +128,3 @@ class NormalEquations:
             np.fmax.reduce(abs(v)) for v in (residual / self._root, solution * self._root)
         )
         return residual, worst / size
-
-    def _decompose(self) -> None:
-        failures: list[BaseException] = []
-
-        def work() -> None:
-            try:
-                if self._solver is None:
-                    self._solver = qdldl.Solver(self._upper, upper=True)
-                else:
-                    self._solver.update(self._upper, upper=True)
-            except RuntimeError:  # a zero pivot in the first factorisation; `solve` tries again
-                pass
-            except MemoryError as failure:
-                failures.append(failure)
-
-        if self._upper.nnz < LONG:
-            work()
-        else:  # QDLDL releases the GIL, but cannot be interrupted
-            worker = threading.Thread(target=work, daemon=True)
-            worker.start()
-            while worker.is_alive():
-                worker.join(POLL_SECONDS)
-                self._check_clock()
-        if failures:
-            raise failures[0]

@@ -12,7 +12,7 @@ from scipy import sparse
 from pyomo_dana.engine import solve_with
 from pyomo_dana.engine.log import Log
 from pyomo_dana.errors import DispatchWarning, listed
-from pyomo_dana.linalg.fill import TooLarge
+from pyomo_dana.linalg.factor import TooLarge
 from pyomo_dana.options import Options
 from pyomo_dana.plugin.answer import Answer
 from pyomo_dana.plugin.form import Form, Point

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from pyomo_dana.linalg import fill
 from pyomo_dana.linalg.normal_equations import NormalEquations
 
 
@@ -18,11 +17,3 @@ def test_normal_equations_with_a_long_column(seed):
     normal.factorise(matrix.data, weight, damping)
     dense = matrix.toarray() * weight @ matrix.T + np.diag(damping)
     assert normal.solve(rhs) == pytest.approx(np.linalg.solve(dense, rhs), rel=1e-7, abs=1e-9)
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_the_factor_is_counted_exactly_from_the_pattern(seed):
-    links = sparse.random_array((60, 60), density=0.03, random_state=seed).toarray()
-    matrix = np.diag((links + links.T).sum(axis=0) + 1) - links - links.T
-    entries = np.count_nonzero(np.linalg.cholesky(matrix))
-    assert fill.factor_entries(sparse.csr_array(matrix != 0)) == entries

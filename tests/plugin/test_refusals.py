@@ -11,7 +11,7 @@ from pyomo import gdp
 from pyomo.core.expr import DivisionExpression
 
 import pyomo_dana as dana
-from pyomo_dana.linalg import fill
+from pyomo_dana.linalg import factor
 from pyomo_dana.plugin import pipeline, solve_model
 from tests.support.models import long_models
 from tests.support.models.small import state, three_units
@@ -134,7 +134,7 @@ def test_all_obstacles_come_at_once():
 
 
 def test_too_large_a_factor_is_told_by_the_rows_that_make_it(monkeypatch):
-    monkeypatch.setattr(fill, "MOST_ENTRIES", 1000)
+    monkeypatch.setattr(factor, "MOST_ENTRIES", 1000)
     m = long_models.mesh(8, 6)
     with pytest.raises(
         dana.InputError, match=r"ohm, meet: .* dana takes at most 1,000. Solve these rows"

@@ -14,7 +14,7 @@ from pyomo_dana.grid.formulation.program import Program
 from pyomo_dana.grid.formulation.to_engine import Run, translate
 from pyomo_dana.grid.solve.agent_graph import with_agent_graph
 from pyomo_dana.grid.study.study import Study
-from pyomo_dana.linalg.fill import TooLarge
+from pyomo_dana.linalg.factor import TooLarge
 from pyomo_dana.options import Options
 from pyomo_dana.problem.solution import Record, Solution, total_effort
 

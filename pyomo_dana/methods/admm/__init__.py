@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from pyomo_dana.comm.base import Network
 from pyomo_dana.errors import InputError
-from pyomo_dana.linalg import fill
+from pyomo_dana.linalg import factor
 from pyomo_dana.methods import assumptions
 from pyomo_dana.methods.admm.scalar import run_scalar
 from pyomo_dana.methods.base import Iterate, Method
@@ -36,7 +36,7 @@ def check(problem: DispatchProblem, options: Options) -> None:
     elif problem.costs.smooth:
         name = problem.name(int(problem.costs.is_smooth.argmax()))
         fault = f"The cost of {name} is not quadratic, which admm needs where rows are coupled"
-    elif problem.agents * len(problem.balances) > fill.MOST_ENTRIES:
+    elif problem.agents * len(problem.balances) > factor.MOST_ENTRIES:
         fault = f"{problem.agents:,} agents and their coupling rows are too many for admm"
     else:
         return

@@ -72,7 +72,7 @@ def run_areas(
             due = iteration + math.ceil(math.sqrt(2 * test_rounds * iteration))
             failed = network.agree(most=[areas.failed])[0] > 0
             y = system.totals((rows.weight * y)[:, None], options.tol)[0][:, 0]
-            done |= bool((failed | (audit(system, options.tol, Point(x, y)) <= 1)).all())
+            done |= bool((failed | (audit(system, options.tol, Point(x, y))[0] <= 1)).all())
         yield Iterate(x, no_price, y)
         if done:
             return

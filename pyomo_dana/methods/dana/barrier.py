@@ -161,6 +161,17 @@ class Barrier:
         self.complementarity *= slack
         self.complementarity *= multiplier
 
+    def snap_to_slacks(self, distance: Array) -> None:
+        """Recompute x from its slack, where that is less than `distance`.
+
+        Otherwise the rounding errors of early, long steps would keep x off its limit, and a large
+        penalty would turn that error into a duality gap.
+        """
+        lower, upper = self.inverse_slack
+        nearer = np.where(lower >= -upper, lower, upper)
+        exact = np.where(nearer > 0, self.agents.lower, self.agents.upper) + 1 / nearer
+        self.x = np.where((abs(nearer) * distance > 1) & np.isfinite(exact), exact, self.x)
+
     def inverse_model_step(self, dx: Array, inverse_hessian: Array) -> Array:
         """Return the inverse of the longest step for which each cost's quadratic model holds.
 

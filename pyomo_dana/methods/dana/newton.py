@@ -49,8 +49,8 @@ class Newton(ABC):
         """Return Δx and Δλ, given the barrier's contribution `force` to the negative gradient."""
 
     @abstractmethod
-    def follow(self, direction: Direction, length: Array) -> None:
-        """Update the prices and the mismatch shares by each group's step length."""
+    def follow(self, direction: Direction, primal: Array, dual: Array) -> None:
+        """Update the prices and the mismatch shares, given each group's two step lengths."""
 
     def direction(self) -> Direction:
         """Return the predictor-corrector direction."""
@@ -84,6 +84,6 @@ class Newton(ABC):
             for array in (direction.dx, direction.slack, direction.multiplier):
                 array[..., idle] = 0
             direction.dprice[~active] = 0
-        self.follow(direction, primal)
+        self.follow(direction, primal, dual)
         barrier.advance(direction, agents.part.spread(primal), agents.part.spread(dual))
         return np.minimum(primal, dual), maxima

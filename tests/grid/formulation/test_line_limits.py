@@ -16,7 +16,7 @@ from pandapower.converter.pypower import to_ppc
 import pyomo_dana as dana
 from pyomo_dana.grid.io.pandapower.read import read_net
 from pyomo_dana.grid.solve import progress, runner, windows
-from pyomo_dana.linalg import fill
+from pyomo_dana.linalg import factor
 from tests import test_docs
 from tests.support.grids import random_nets, random_networks, small_grids
 from tests.support.grids.marks import needs_pandapower_3_3
@@ -307,7 +307,7 @@ def test_bad_keywords(run, keywords, message):
 
 
 def test_too_large_a_factor_gets_a_remedy(run, monkeypatch):
-    monkeypatch.setattr(fill, "MOST_ENTRIES", 100)
+    monkeypatch.setattr(factor, "MOST_ENTRIES", 100)
     with pytest.raises(dana.InputError, match="Split the profile"):
         run(five_buses(), profile=[1, 0.9] * 50, ramp="20%")
 

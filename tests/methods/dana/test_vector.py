@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pyomo_dana as dana
-from pyomo_dana.linalg import fill
+from pyomo_dana.linalg import factor
 from pyomo_dana.methods.dana.vector import choice
 from tests.support.arrays.horizons import (
     FEATURES,
@@ -95,7 +95,7 @@ def test_infeasibility_names_the_period(graph):
 
 @pytest.mark.parametrize(("q", "words"), [("sweep", "give q='exact'"), ("exact", "factor would")])
 def test_too_large_a_problem_is_refused(monkeypatch, q, words):
-    monkeypatch.setattr(fill, "MOST_ENTRIES", 2)
+    monkeypatch.setattr(factor, "MOST_ENTRIES", 2)
     monkeypatch.setattr(choice, "DENSE_ENTRIES_PER_SPARSE", -np.inf)
     with pytest.raises(dana.InputError, match=words):
         dana.solve(ramp_limited([100, 100, 100]), q=q)

@@ -52,8 +52,8 @@ class ScalarNewton(Newton):
         force += self._dx(dprice)
         return force, dprice
 
-    def follow(self, direction: Direction, length: Array) -> None:
-        self.price = self.price + length * direction.dprice
+    def follow(self, direction: Direction, primal: Array, dual: Array) -> None:
+        self.price = self.price + primal * direction.dprice
 
     def refresh(self, groups: Mask, tol: float) -> None:
         """Remove the rounding errors that the shares have accumulated. Exact sums have none."""
@@ -144,10 +144,10 @@ class SweptNewton(ScalarNewton):
         self._left = self._left_by_full_step(terms, swept, dprice, p, target, weight)
         return barrier.direction(dx, dprice, targets, agreed.mu, target)
 
-    def follow(self, direction: Direction, length: Array) -> None:
-        """Move the price, and move each share the fraction `length` towards its full-step value."""
-        super().follow(direction, length)
-        length, old, new = self.network.spread(length), self.shares, self._left
+    def follow(self, direction: Direction, primal: Array, dual: Array) -> None:
+        """Move the price, and move each share the fraction `primal` towards its full-step value."""
+        super().follow(direction, primal, dual)
+        length, old, new = self.network.spread(primal), self.shares, self._left
         values = old.values + length * (new.values - old.values)
         moved = Shares(values, np.fmax(old.largest_term, length * new.largest_term))
         self.shares = moved.where(length > 0, old)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyomo_dana.errors import InputError
-from pyomo_dana.linalg import fill
+from pyomo_dana.linalg import factor
 from pyomo_dana.linalg.banded import BandedNormal
 from pyomo_dana.problem.held import HeldRows
 
@@ -25,11 +25,11 @@ def prefers_sparse(rows: HeldRows, nodes: int, q: int | str) -> bool:
     if q in ("auto", "exact"):
         budget = NEGLIGIBLE + DENSE_ENTRIES_PER_SPARSE * rows.own.matrix.nnz
         return _dense_entries(rows, nodes, budget) > budget
-    if (entries := _dense_entries(rows, nodes, fill.MOST_ENTRIES)) > fill.MOST_ENTRIES:
+    if (entries := _dense_entries(rows, nodes, factor.MOST_ENTRIES)) > factor.MOST_ENTRIES:
         raise InputError(
             f"With q={q!r}, each of {nodes:,} agents holds a dense matrix over {rows.width:,} "
             f"coupling rows. That takes {entries:,} entries or more, and dana takes "
-            f"at most {fill.MOST_ENTRIES:,}. Leave q out, or give q='exact'."
+            f"at most {factor.MOST_ENTRIES:,}. Leave q out, or give q='exact'."
         )
     return False
 

@@ -84,6 +84,11 @@ class DenseSystem(KktSystem):
         dy[self._local] = step.y
         return Point(step.x, dy), [column[:, 0] for column in sums[: len(extra)]]
 
+    def shares(self, mismatch: Array) -> Array:
+        shares = mismatch.copy()
+        shares[self._shared] += self._transfer[self._cell]
+        return shares
+
     def maxima(self, columns: Array, extra: Sequence[Array]) -> tuple[Array, list[Array]]:
         tables = [self._table(column[self._shared], -np.inf) for column in columns.T]
         agreed = self.mixer.network.agree(most=[*tables, *extra])

@@ -56,6 +56,10 @@ class KktSystem(ABC):
     def totals(self, columns: Array, tol: float) -> tuple[Array, Array]:
         """Return each row's sums over its holders, and error bounds that are well within `tol`."""
 
+    def shares(self, mismatch: Array) -> Array:
+        """Return the holders' shares of each row's mismatch, as evenly as they are known."""
+        return mismatch
+
     def sums(self, extra: Sequence[Array]) -> list[Array]:
         """Return only the sums of `extra`, by a solve with the last factor."""
         return self.solve(np.zeros(len(self.agents.lower)), np.zeros(len(self.rows.row)), extra)[1]

@@ -1,10 +1,6 @@
-"""The interior-point Newton step for vector agents, and the polish of its solution.
+"""The interior-point Newton step for vector agents, and the polish of its solution."""
 
-The step has primal and dual regularisation: ρ is added to H, and δ to J·D·Jᵀ. ρ keeps the step
-bounded when the set of optima is unbounded, and δ does so when the rows leave no interior.
-"""
-
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,24 +9,18 @@ from pyomo_dana.linalg.csr import by_column
 from pyomo_dana.methods.base import Iterate
 from pyomo_dana.methods.dana.barrier import Direction
 from pyomo_dana.methods.dana.newton import Newton
+from pyomo_dana.methods.dana.vector.infeasibility import farkas_terms
 from pyomo_dana.methods.dana.vector.kkt import KktSystem, Point
+from pyomo_dana.methods.dana.vector.regularisation import Regularisation
 from pyomo_dana.methods.dana.vector.scaling import Scaling
 from pyomo_dana.methods.dana.vector.start import least_squares_start
 from pyomo_dana.problem.optimality import gap_scale_terms
 from pyomo_dana.problem.tolerances import ROUNDING
 
-# ρ starts at this fraction of μ / (typical move)², and grows by at most this factor per step.
-FIRST_RHO, RHO_GROWTH = 1e-8, 1e3
-# ρ stays above the first fraction of its initial value. Otherwise the D of free angles grows until
-# rounding hides a large grid's last mismatch. If a penalty inflated the initial value, the second
-# fraction, of (μ + typical cost) / (typical move)², gives a lower floor.
-LEAST_OF_FIRST, LEAST_OF_COST = 0.1, 1e-4
-# δ is at least the first fraction of its row's diagonal, which is the rounding level. A sweep's
-# error is far larger, and dependent balances would amplify it, so sweeps use the second fraction,
-# which shrinks with μ.
-DAMPING, SWEEP_DAMPING = 1e-16, 1e-8
-# With the duals at their largest, δ lets a row be violated by this fraction of its terms' sizes.
-ROW_VIOLATION = 1e-13
+# A row's damping is at least the first fraction of its diagonal, which is the rounding level. A
+# sweep's error is far larger, and dependent balances would amplify it, so sweeps use the second
+# fraction, which shrinks with μ.
+DAMPING, SWEEP_DAMPING = 1e-15, 1e-8
 # The polish takes a few proximal steps with one factorisation. It has no barrier, so ρ is larger.
 POLISH_STEPS, POLISH_STIFFNESS, POLISH_SWEEP_DAMPING = 3, 10, 1e-10
 SWEPT_POLISH_STEPS = 5  # each step also corrects most of the previous sweep's error
@@ -40,32 +30,26 @@ ZERO_OUTPUT = 1e-12
 # the distance to a limit such as 1e9.
 ZERO_DUAL = 1e-11
 WARM = 0.01  # the weight of the cold start in a warm start
-
-
-class Tactic(NamedTuple):
-    """The settings for the start and the regularisation, where no one value suits every model."""
-
-    moves_inside: float  # the distance of the start from the limits, in typical moves
-    rho_of_mu: float  # the proximal term ρ·|Δx|² is at most this fraction of μ
-    rho_of_gap: float  # ρ·|Δx·x|, which adds to the gap, is at most this fraction of the gap
-    rho_of_cost: float  # ρ·(typical move)² is at most this fraction of (μ + typical cost)
-    largest_dual: float  # δ damps duals beyond this many times the highest marginal cost
-    from_best: bool = False  # whether to start near the best point so far
-    has_floor: bool = True  # whether ρ has a lower bound
+# Within this fraction of a typical move from a limit, a variable is computed from its slack.
+NEAR_LIMIT = 1e-3
 
 
 class VectorNewton(Newton):
     """The regularised predictor-corrector iteration on a `KktSystem`."""
 
     def __init__(
-        self, system: KktSystem, scaling: Scaling, tactic: Tactic, near: Array | float
+        self, system: KktSystem, scaling: Scaling, largest_dual: float, tol: float
     ) -> None:
-        self.start = start = least_squares_start(system, scaling, tactic.moves_inside, near)
+        self.start = start = least_squares_start(system, scaling)
         super().__init__(system.agents, system.mixer, start.barrier, np.zeros(len(start.mu)))
-        self.system, self.rows, self.scaling, self.tactic = system, system.rows, scaling, tactic
+        self.system, self.rows, self.scaling, self._tol = system, system.rows, scaling, tol
         self.y = np.zeros(len(self.rows.row))
         self.gap = self.cost_scale = self.mu = start.mu
-        self._rho = self._first_rho = FIRST_RHO * start.mu / start.power**2
+        self.is_infeasible = np.zeros(len(start.mu), bool)
+        self.ray = self.y  # the duals that passed the Farkas test, in the infeasible groups
+        self._regularisation = Regularisation(system, scaling, start, largest_dual)
+        self._typical = self.agents.part.spread(start.power) / scaling.gain
+        self._scale = self.agents.part.spread(np.maximum(start.size, start.power)) / scaling.gain
         self._binds = np.zeros((2, len(start.barrier.x)), bool)
         terms = self.rows.own.terms
         self._bends = terms.bends(self.agents.lower, self.agents.upper) if terms else np.zeros(0)
@@ -87,7 +71,7 @@ class VectorNewton(Newton):
         agents, barrier, system, rows = self.agents, self.barrier, self.system, self.rows
         x = barrier.x
         self._add_curvature_of_rows()
-        self.inverse_hessian = 1 / (barrier.hessian() + self._primal_regularisation())
+        self.inverse_hessian = 1 / (barrier.hessian() + self._regularisation.rho)
         share: Array | float = DAMPING
         if not system.is_exact:
             fading = np.maximum(SWEEP_DAMPING * np.fmin(self.mu / self.start.mu, 1), DAMPING)
@@ -107,19 +91,30 @@ class VectorNewton(Newton):
         return self._predictor.x, self.mu
 
     def correct(self, force: Array) -> tuple[Array, Array]:
-        """Solve for the corrector, and sum the predictor's size along with it for the next ρ."""
-        dx, tactic = self._predictor.x, self.tactic
-        pull = self.scaling.gain**2 * dx
-        sizes = [self.agents.node_sum(abs(pull * other)) for other in (dx, self.barrier.x)]
-        self._step, (work, error) = self.system.solve(self._gradient - force, self._mismatch, sizes)
-        self._allowed_rho = np.fmin(
-            tactic.rho_of_mu * self.mu / work, tactic.rho_of_gap * self.gap / error
-        )
+        """Solve for the corrector. Its messages also test the duals and their step as rays."""
+        rays, system, group = (self.y, self._predictor.y), self.system, self.rows.group
+        at = self.barrier.x, self._scale, self._mismatch
+        terms = [farkas_terms(system, *at, ray, self._tol) for ray in rays]
+        self._step, sums = system.solve(self._gradient - force, self._mismatch, terms)
+        for ray, total in zip(rays, sums, strict=True):
+            if (found := self.active & (total > 0)).any():
+                self.ray = np.where(found[group], ray, self.ray)
+                self.is_infeasible |= found
+        self.active = self.active & ~self.is_infeasible
         return self._step.x, np.zeros(len(self.mu))
 
-    def follow(self, direction: Direction, length: Array) -> None:
-        self._update_rho(self.mu + length * (direction.target - self.mu))
-        length = length[self.rows.group]
+    def step(self, direction: Direction, extra: Sequence[Array]) -> tuple[Array, list[Array]]:
+        result = super().step(direction, extra)
+        self.barrier.snap_to_slacks(NEAR_LIMIT * self._typical)
+        return result
+
+    def follow(self, direction: Direction, primal: Array, dual: Array) -> None:
+        next_mu = self.mu + primal * (direction.target - self.mu)
+        self._regularisation.adapt(
+            self.point, self._step, next_mu, self._cost_per_limit, self.active
+        )
+        # The rows' duals move as far as the limits' multipliers, so the dual residual shrinks.
+        length = dual[self.rows.group]
         self.y = np.where(length > 0, self.y + length * self._step.y, self.y)
         # A slack that falls faster than its multiplier belongs to a limit that binds (Tapia).
         binds = (direction.slack < direction.multiplier) & (self.barrier.inverse_slack != 0)
@@ -130,7 +125,7 @@ class VectorNewton(Newton):
         agents, system, barrier, binds = self.agents, self.system, self.barrier, self._binds
         x = np.where(binds[0], agents.lower, np.where(binds[1], agents.upper, barrier.x))
         held, y = binds.any(axis=0) | ~barrier.moves, self.y
-        hessian = barrier.costs.curvature(x) + POLISH_STIFFNESS * self._primal_regularisation()
+        hessian = barrier.costs.curvature(x) + POLISH_STIFFNESS * self._regularisation.rho
         share = DAMPING if system.is_exact else POLISH_SWEEP_DAMPING
         self._factorise(x, np.where(held, 0.0, 1 / hessian), share)
         for _ in range(POLISH_STEPS if system.is_exact else SWEPT_POLISH_STEPS):
@@ -141,14 +136,6 @@ class VectorNewton(Newton):
         price = self._cost_per_limit / self.start.power
         y = np.where(abs(y) * self.scaling.row < ZERO_DUAL * price[self.rows.group], 0.0, y)
         return Point(np.clip(np.where(negligible, 0.0, x), agents.lower, agents.upper), y)
-
-    def _update_rho(self, next_mu: Array) -> None:
-        """Reduce ρ with μ. With a large ρ, the duals would lag while the barrier converged."""
-        stiffness = (next_mu + self._cost_per_limit) / self.start.power**2
-        most = np.fmin(self.tactic.rho_of_cost * stiffness, RHO_GROWTH * self._rho)
-        least = np.fmin(LEAST_OF_FIRST * self._first_rho, LEAST_OF_COST * stiffness)
-        rho = np.fmax(np.fmin(self._allowed_rho, most), least * self.tactic.has_floor)
-        self._rho = np.where(self.active, rho, self._rho)
 
     @property
     def _cost_per_limit(self) -> Array:
@@ -161,14 +148,10 @@ class VectorNewton(Newton):
             convex = np.where(weight * self._bends > 0, weight, 0.0)
             self.barrier.costs = terms.added_to(self.agents.costs, convex)
 
-    def _primal_regularisation(self) -> Array:
-        return self.agents.part.spread(self._rho) * self.scaling.gain**2
-
     def _factorise(self, x: Array, inverse_hessian: Array, share: Array | float) -> None:
-        """Factorise with δ = `share`·diagonal + the curvature of a barrier on the largest duals."""
+        """Factorise with the dual regularisation δ, plus `share` of each row's diagonal."""
         rows, jacobian = self.rows, self.rows.jacobian(x)
         terms = jacobian.data**2 * inverse_hessian[jacobian.indices]
         diagonal = np.bincount(rows.own.row_of_entry, terms, len(rows.row))
-        largest = self.tactic.largest_dual * self.start.price[rows.group] / self.scaling.row
-        violation = rows.weight * self.mu[rows.group] / largest + ROW_VIOLATION * rows.own.flow(x)
-        self.system.factorise(jacobian, inverse_hessian, share * diagonal + violation / largest)
+        delta = self._regularisation.delta(Point(x, self.y), self.mu)
+        self.system.factorise(jacobian, inverse_hessian, share * diagonal + delta)

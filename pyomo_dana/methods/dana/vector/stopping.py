@@ -24,8 +24,11 @@ from pyomo_dana.problem.optimality import (
 )
 
 
-def audit(system: KktSystem, tol: float, at: Point) -> Array:
-    """Return each group's worst row violation or duality gap, relative to the tolerance."""
+def audit(system: KktSystem, tol: float, at: Point) -> tuple[Array, Array]:
+    """Return each group's error relative to the tolerance, and its worst relative row violation.
+
+    The error is the larger of that violation and the duality gap.
+    """
     agents, rows, own = system.agents, system.rows, system.rows.own
     holder, limits = Labels(rows.node, len(agents.demand)), (agents.lower, agents.upper)
     real = ~rows.is_slack  # the certificate has no slack variables
@@ -45,13 +48,14 @@ def audit(system: KktSystem, tol: float, at: Point) -> Array:
     position = Position.of(agents.costs, limits, x, own, y)
     gaps = np.where(real, position.gaps(scales.spread(agents.part), MARGIN * tol), 0.0)
     infinite = ~np.isfinite(gaps)  # a sweep cannot average inf, so the flood carries it
-    worst = np.where(agents.node_max(1.0 * infinite) > 0, np.inf, worst)
+    unbounded = np.where(agents.node_max(1.0 * infinite) > 0, np.inf, 0.0)
     row_gap = holder.sum(rows.weight * (abs(slackness) + abs(y) * activity_error))
     gap = agents.node_sum(np.where(infinite, 0.0, gaps)) + row_gap
     cost_scale = agents.node_sum(
         gap_scale_terms(agents.costs.value(x), counted, y @ rows.jacobian(x))
     )
-    return _verdict(Sums(system.mixer, [gap, cost_scale], REFINEMENT, most=[worst]), scales, tol)
+    totals = Sums(system.mixer, [gap, cost_scale], REFINEMENT, most=[worst, unbounded])
+    return _verdict(totals, scales, tol), totals.most[0]
 
 
 def _row_terms(own: Rows, x: Array, counted: Array, ones: Array) -> Array:
@@ -81,7 +85,7 @@ def _verdict(sums: Sums, scales: Scales, tol: float) -> Array:
         """Return the worst result that the sums' errors allow for sign 1, and the best for -1."""
         (gap, cost_scale), (gap_error, scale_error) = sums.value, sign * sums.error
         gap = (gap + gap_error) / gap_scale(cost_scale - scale_error, scales)
-        return np.maximum(gap, sums.most[0]) / (MARGIN * tol)
+        return np.maximum(gap, np.maximum(*sums.most)) / (MARGIN * tol)
 
     while ((error(1) > 1) & (error(-1) <= 1)).any() and sums.refine(REFINEMENT):
         pass
