@@ -7,6 +7,7 @@ import pyomo_dana as dana
 from pyomo_dana.comm.fronts import Fronts
 from pyomo_dana.comm.local import LocalNetwork
 from pyomo_dana.comm.tree import Routes, Tree
+from pyomo_dana.linalg import factor
 from pyomo_dana.methods.dana.vector import choice
 from tests.support.arrays.horizons import fault, random_horizon
 
@@ -44,6 +45,16 @@ def test_the_factorisation_takes_the_agents_own_steps_and_counts(
     assert fault(problem, shortcut) is None
     monkeypatch.setattr(LocalNetwork, "elimination", literal)
     assert_same_run(shortcut, dana.solve(problem, graph=graph, trace=True))
+
+
+def test_the_supernodal_factorisation_takes_them_too(sparse_path, monkeypatch):
+    problem, options = horizon(0), {"graph": "ring", "trace": True}
+    with monkeypatch.context() as patch:
+        for name in ("SMALL", "SUPERNODAL_WORK_PER_ROW", "DISSECTION_WORK_PER_ENTRY"):
+            patch.setattr(factor, name, 0)
+        shortcut = dana.solve(problem, **options)
+    monkeypatch.setattr(LocalNetwork, "elimination", literal)
+    assert_same_run(shortcut, dana.solve(problem, **options))
 
 
 def test_ranks_take_the_same_steps_and_counts(sparse_path):

@@ -39,3 +39,12 @@ def test_variables_at_rest_do_not_shrink_the_start():
     solution = dana.solve(b.problem())
     assert fault(solution.problem, solution) is None
     assert solution.iterations < 40
+
+
+# Levels far from zero, a penalty beside tiny costs, and free variables that travel far.
+@pytest.mark.parametrize("seed", [5089, 5154, 5226, 5227, 5249, 5354, 5425, 5508])
+def test_the_regularisation_adapts_with_no_restart(seed):
+    problem = awkward.awkward(seed)
+    solution = dana.solve(problem)
+    assert awkward.fault(awkward.optimum(problem, solution.x), solution) is None
+    assert [record.phase for record in solution.history].count("start") == 1

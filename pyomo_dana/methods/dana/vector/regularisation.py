@@ -18,7 +18,7 @@ from pyomo_dana.methods.dana.vector.scaling import Scaling
 from pyomo_dana.methods.dana.vector.start import Start
 
 # By default, ρ·(typical move)² is this fraction of μ.
-RHO_OF_MU = 1e-3
+RHO_OF_MU = 1e-6
 # The default stops falling at the first fraction of the initial μ, or free angles would lose a
 # large grid's last mismatch. A penalty inflates the initial μ, so the second fraction, of the cost
 # per limit, also applies.
