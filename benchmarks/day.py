@@ -7,52 +7,21 @@ as sparse arrays in per unit. Times are CPU seconds of one run.
 from __future__ import annotations
 
 import argparse
-import math
 import sys
 import time
-from dataclasses import replace
 
-import numpy as np
 import pyomo.environ as pyo
-from scipy import sparse
 
 import pyomo_dana as dana
 from benchmarks import opf_peers as peers
+from benchmarks.horizon_peers import angle_form, load_factors
 from benchmarks.measure import ACCURACY
-from pyomo_dana.grid.data.case import Case
 from pyomo_dana.grid.io.sources import read_case
 from tests.support.arrays.fleet import relative
 
 CASES = "pglib_opf_case1354_pegase", "pglib_opf_case2383wp_k"
 RAMP = 0.1  # of each unit's maximum, per hour
-_ANGLE = 2 * np.pi * np.arange(24)
-# Load factors with a daily, a weekly and a yearly cycle.
-FACTORS = (
-    0.86
-    + 0.09 * np.sin((_ANGLE - 2 * np.pi * 9) / 24)
-    + 0.03 * np.sin(_ANGLE / 168)
-    + 0.02 * np.cos(_ANGLE / 8760)
-)
-
-
-def by_piqp(case: Case) -> float:
-    import piqp
-
-    hour, hours, loads = peers.power_flow(case), len(FACTORS), case.loads
-    powers = (np.where(loads.varies, factor, 1) * loads.power for factor in FACTORS)
-    sides = [peers.power_flow(replace(case, loads=replace(loads, power=p))).least for p in powers]
-    low, high = hour.lower[: len(case.units)], hour.upper[: len(case.units)]
-    units = np.flatnonzero(RAMP * high < high - low)
-    change = sparse.eye_array(hours - 1, hours, k=1) - sparse.eye_array(hours - 1, hours)
-    ramps = sparse.csc_matrix(sparse.kron(change, sparse.eye_array(len(hour.c1)).tocsr()[units]))
-    laws = sparse.csc_matrix(sparse.kron(sparse.eye_array(hours), hour.matrix))
-    c2, c1, lower, upper = (np.tile(v, hours) for v in (hour.c2, hour.c1, hour.lower, hour.upper))
-    most, scale = np.tile(RAMP * abs(high[units]), hours - 1), abs(c1).max()
-    solver, hessian = piqp.SparseSolver(), sparse.diags(2 * c2 / scale, format="csc")
-    solver.setup(hessian, c1 / scale, laws, np.concatenate(sides), ramps, -most, most, lower, upper)
-    if solver.solve() != piqp.PIQP_SOLVED:
-        return math.nan
-    return sum(map(hour.cost, np.reshape(solver.result.x, (hours, -1))))
+FACTORS = load_factors(24)
 
 
 def main() -> int:
@@ -65,7 +34,8 @@ def main() -> int:
         case, began = read_case(name), time.process_time()
         results = pyo.SolverFactory("dana").solve(model)
         ours, began = time.process_time() - began, time.process_time()
-        cost, theirs = by_piqp(case), time.process_time() - began
+        cost, _ = peers.by_piqp(angle_form(case, FACTORS, RAMP))
+        theirs = time.process_time() - began
         error = relative(pyo.value(model.cost), cost)
         differs |= not (pyo.check_optimal_termination(results) and error <= ACCURACY)
         print(

@@ -99,7 +99,7 @@ SUITES = {
 }
 
 
-def _timed(solve: Solver, name: str) -> tuple[float, float]:
+def timed(solve: Solver, name: str) -> tuple[float, float]:
     """The cost and the least time."""
     times: list[float] = []
     while len(times) < RUNS and sum(times) < ENOUGH:
@@ -131,11 +131,11 @@ def main(argv: list[str] | None = None) -> int:
     for name in names:
         row = known[name]
         allowed = LOCAL_MARGIN if column == "lossy_cost" and "lossy_bound" in row else ACCURACY
-        cost, ours = _timed(suite.solvers["dana"], name)
+        cost, ours = timed(suite.solvers["dana"], name)
         right = relative(cost, row[column]) <= allowed
         cells, wrong = [f"{ours:.3f}" if right else "WRONG"], wrong or not right
         for rival in rivals:
-            cost, seconds = _timed(suite.solvers[rival], name)
+            cost, seconds = timed(suite.solvers[rival], name)
             if relative(cost, row[column]) <= allowed:
                 ratios[rival].append(seconds / ours)
                 cells.append(f"{seconds:.3f} ({seconds / ours:.1f}×)")

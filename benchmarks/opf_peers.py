@@ -43,7 +43,7 @@ class Arrays:
         return float(self.c2 @ x**2 + self.c1 @ x + self.c0)
 
 
-def _incidence(case: Case) -> sparse.csr_array:
+def incidence(case: Case) -> sparse.csr_array:
     """A row for each closed branch."""
     branches, place = case.branches, sparse.eye_array(len(case.buses), format="csr")
     return place[branches.source[branches.closed]] - place[branches.target[branches.closed]]
@@ -51,7 +51,7 @@ def _incidence(case: Case) -> sparse.csr_array:
 
 def power_flow(case: Case, losses: bool = False) -> Arrays:
     """For PGLib's cases, which have one island and quadratic costs."""
-    branches, buses, ends = case.branches, len(case.buses), _incidence(case)
+    branches, buses, ends = case.branches, len(case.buses), incidence(case)
     x, shift, limit, least, most, r = (
         getattr(branches, name)[branches.closed]
         for name in ("reactance", "shift", "limit", "least_angle", "most_angle", "resistance")
@@ -85,7 +85,7 @@ def power_flow(case: Case, losses: bool = False) -> Arrays:
 
 def all_pairs(case: Case, shed_price: float) -> Arrays:
     """With load that may be shed, and a row for every pair of outage and branch."""
-    base, branches, ends = power_flow(case), case.branches, _incidence(case)
+    base, branches, ends = power_flow(case), case.branches, incidence(case)
     buses, count = len(case.buses), ends.shape[0]
     rest = ends[:, np.setdiff1d(np.arange(buses), list(case.slacks))]
     weighted = sparse.diags_array(1 / branches.reactance[branches.closed]) @ rest
@@ -122,18 +122,19 @@ def by_piqp(a: Arrays) -> tuple[float, float]:
     solver, scale = piqp.SparseSolver(), abs(a.c1[a.c1 != 0]).mean()
     solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = TOLERANCE
     hessian = sparse.diags(2 * a.c2 / scale, format="csc")
-    solver.setup(
-        hessian, a.c1 / scale, sparse.csc_matrix(a.matrix), a.least, x_l=a.lower, x_u=a.upper
-    )
+    rows, is_equal = sparse.csr_matrix(a.matrix), a.least == a.most
+    equalities = rows[is_equal].tocsc(), a.least[is_equal]
+    ranges = rows[~is_equal].tocsc(), a.least[~is_equal], a.most[~is_equal]
+    solver.setup(hessian, a.c1 / scale, *equalities, *ranges, a.lower, a.upper)
     solved = solver.solve() == piqp.PIQP_SOLVED
     return a.cost(solver.result.x) if solved else math.nan, 0.0
 
 
-def by_highs(a: Arrays) -> tuple[float, float]:
+def by_highs(a: Arrays, seconds: float = TIME_LIMIT) -> tuple[float, float]:
     import highspy
 
     solver, size = highspy.Highs(), len(a.c1)
-    for name, value in {"output_flag": False, "threads": 1, "time_limit": TIME_LIMIT}.items():
+    for name, value in {"output_flag": False, "threads": 1, "time_limit": seconds}.items():
         solver.setOptionValue(name, value)
     rows, hessian = a.matrix.tocsr(), sparse.diags_array(2 * a.c2, format="csc")
     solver.addVars(size, a.lower, a.upper)

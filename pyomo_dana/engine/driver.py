@@ -1,6 +1,6 @@
 """Steps a method, enforces the limits on iterations and time, and keeps the history."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,15 +37,26 @@ def drive(
     watch: Watcher | None = None,
 ) -> MethodRun:
     """Run the method until it ends, reaches a limit or loses its network."""
-    method = method_named(options.method)
-    max_iter = method.max_iter if options.max_iter is None else options.max_iter
+    iterates = method_named(options.method).run(agents, network, options, start)
+    return follow(iterates, _observer(agents, network, options.trace), network, options, watch)
+
+
+def follow(
+    iterates: Iterator[Iterate],
+    observe: Callable[[int, Iterate], Record],
+    network: Network,
+    options: Options,
+    watch: Watcher | None,
+) -> MethodRun:
+    """Draw a method's iterates within the limits, and record each."""
+    default = method_named(options.method).max_iter
+    max_iter = default if options.max_iter is None else options.max_iter
     history: list[Record] = []
     last, stopped, reason = None, None, ""
-    observe = _observer(agents, network, options.trace)
     try:
         # Methods compute with infinite limits and test their results for NaN themselves.
         with np.errstate(all="ignore"):
-            for iteration, iterate in enumerate(method.run(agents, network, options, start)):
+            for iteration, iterate in enumerate(iterates):
                 if iteration > max_iter:
                     stopped, reason = Status.ITERATION_LIMIT, f"reached max_iter={max_iter}"
                     break

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import TextIO
 
 from pyomo_dana import __version__
+from pyomo_dana.comm.base import Setup
 from pyomo_dana.comm.local import Topology
 from pyomo_dana.options import Options
 from pyomo_dana.problem.dispatch import DispatchProblem
@@ -18,13 +19,16 @@ class Log:
         self.streams = streams or [sys.stdout]
 
     def begin(self, problem: DispatchProblem, options: Options, topology: Topology) -> None:
-        setup = topology.setup
+        balances = len(problem.balances)
+        sizes = problem.agents, problem.size, balances, len(problem.rows) - balances
+        self.heading(options, sizes, topology.setup, topology.weights)
+
+    def heading(self, options: Options, sizes: Sequence[int], setup: Setup, weights: str) -> None:
+        """Print the method, the network, and the `sizes` in the order of their names."""
         self.write(
             f"pyomo_dana {__version__}, method {options.method}\n"
-            f"agents {problem.agents}, variables {problem.size}, "
-            f"balances {len(problem.balances)}, "
-            f"local rows {len(problem.rows) - len(problem.balances)}\n"
-            f"links {setup.links}, diameter {setup.diameter}, weights {topology.weights}\n\n"
+            + "agents {}, variables {}, balances {}, local rows {}\n".format(*sizes)
+            + f"links {setup.links}, diameter {setup.diameter}, weights {weights}\n\n"
             f"{'iter':>7} {'rounds':>9} {'cost':>17} {'imbalance':>10}  phase"
         )
 

@@ -57,6 +57,7 @@ def run_dispatch(
     shed_price: float | None = None,
     overload_price: float | None = None,
     areas: AreaChoice | None = None,
+    formulation: str | None = None,
     method: str = "dana",
     graph: GraphChoice | None = None,
     q: int | str = "auto",
@@ -117,6 +118,9 @@ def run_dispatch(
     areas : int, str, mapping, DataFrame or path, optional
         The agents, if there are line limits or losses: a number of areas, ``"case"`` for the
         case's own, or the area of each bus.
+    formulation : {"auto", "ptdf", "angles"}, optional
+        How line limits are modelled. The default, ``"auto"``, takes PTDF rows over the units, and
+        changes to angles if many limits bind. It keeps angles with ``areas`` or ``losses``.
 
     Returns
     -------
@@ -175,6 +179,7 @@ def rundcopp(
     shed_price: float | None = None,
     overload_price: float | None = None,
     areas: AreaChoice | None = None,
+    formulation: str | None = None,
     method: str = "dana",
     graph: GraphChoice | None = None,
     q: int | str = "auto",
@@ -224,7 +229,7 @@ def rundcopp(
     ----------------
     demand, links, profile, ramp, storage, period_hours, demand_column, line_limits, losses
         Keywords of the study, as for `run_dispatch`.
-    contingencies, shed_price, overload_price, areas
+    contingencies, shed_price, overload_price, areas, formulation
         Keywords of the study, as for `run_dispatch`.
     method, graph, q, weights, sdp_solver, step, tol, max_iter, time_limit, ranks, faults
         Options of the solver, as for `solve`.
@@ -278,6 +283,7 @@ def from_pandapower(
     shed_price: float | None = None,
     overload_price: float | None = None,
     areas: AreaChoice | None = None,
+    formulation: str | None = None,
     **unknown: Never,
 ) -> pyo.ConcreteModel:
     """Build the Pyomo model of a pandapower net's economic dispatch or DC optimal power flow.
@@ -301,7 +307,7 @@ def from_pandapower(
     ----------------
     demand, links, profile, ramp, storage, period_hours, demand_column, line_limits, losses
         Keywords of the study, as for `run_dispatch`.
-    contingencies, shed_price, overload_price, areas
+    contingencies, shed_price, overload_price, areas, formulation
         Keywords of the study, as for `run_dispatch`.
 
     Examples
@@ -334,6 +340,7 @@ def load_case(
     shed_price: float | None = None,
     overload_price: float | None = None,
     areas: AreaChoice | None = None,
+    formulation: str | None = None,
     **unknown: Never,
 ) -> pyo.ConcreteModel:
     """Build the Pyomo model of a case file or a named case, as `from_pandapower` does for a net.
@@ -355,7 +362,7 @@ def load_case(
     ----------------
     demand, links, profile, ramp, storage, period_hours, demand_column, line_limits, losses
         Keywords of the study, as for `run_dispatch`.
-    contingencies, shed_price, overload_price, areas
+    contingencies, shed_price, overload_price, areas, formulation
         Keywords of the study, as for `run_dispatch`.
 
     Examples

@@ -28,7 +28,7 @@ def solve_study(study: Study, **options: Any) -> Dispatch:
     return Dispatch(
         **common,
         overloads=tuple(overloads),
-        warnings=(*study.case.notes, *notes),
+        warnings=(*study.case.notes, *outcome.notes, *notes),
         study=study,
         flow=flow,
         outcome=outcome,

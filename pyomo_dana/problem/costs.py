@@ -62,7 +62,7 @@ class Costs:
     @cached_property
     def is_smooth(self) -> Mask:
         """Which variables have a term that is not quadratic."""
-        mask = np.zeros(len(self.c1), dtype=bool)
+        mask = np.zeros(self.c1.shape, dtype=bool)
         for term in self.smooth:
             mask[term.index] = True
         return mask

@@ -50,14 +50,22 @@ class DcPowerFlow:
     def solve(self, injection: Array, shift: Array) -> tuple[Array, Array]:
         """Return the buses' angles and the branches' flows.
 
-        ``injection`` and both results have one row per period. ``shift`` has one value per branch.
+        ``injection`` and both results have one row per period. ``shift`` has one value per branch,
+        and may have such rows too.
         """
-        right = np.tile(shift @ self.to_flow, (len(injection), 1))
+        right = np.empty((len(injection), self.to_flow.shape[1]))
+        right[:] = shift @ self.to_flow
         right[:, : self.angles] += injection[:, self.free]
         unknowns = self._solve(right.T)
         angle = np.zeros_like(injection)
         angle[:, self.free] = unknowns[: self.angles].T
         return angle, (self.to_flow @ unknowns).T - self.susceptance * shift
+
+    def ptdf(self, branches: Index) -> Array:
+        """Return ∂flow/∂injection, with one row per bus and one column for each of ``branches``."""
+        factors = np.zeros((len(self.free), len(branches)))
+        factors[self.free] = self._solve(self.to_flow[branches].toarray().T)[: self.angles]
+        return factors
 
     def shift_response(self, shifted: Index) -> Array:
         """Return ∂flow/∂shift, with one row per branch and one column per ``shifted`` branch."""

@@ -85,13 +85,18 @@ def add_overloads(
     program: Program, study: Study, flow: Index, agent: Index, limits: Limits, price: float
 ) -> Index:
     """Impose ``lower - overload ≤ flow ≤ upper + overload``, and return the overloads' indices."""
-    after_outage = study.rules.secure & np.isfinite(study.case.branches.emergency)
-    rated = study.live & (np.isfinite(limits[0]) | np.isfinite(limits[1]) | after_outage)
+    rated = overloadable(study, limits)
     members, doc = Members.of(study.case, "branch", rated), "MW over the rating"
     own = program.add_variables("overload", members, (0.0, np.inf), agent[rated], doc, price)
     overload = members.expand(own)
     _add_sides(program, study, "rating", flow, limits, rated, overload)
     return overload
+
+
+def overloadable(study: Study, limits: Limits) -> Mask:
+    """Return which branches have a limit to exceed, before or after an outage."""
+    after_outage = study.rules.secure & np.isfinite(study.case.branches.emergency)
+    return study.live & (np.isfinite(limits[0]) | np.isfinite(limits[1]) | after_outage)
 
 
 def _add_sides(

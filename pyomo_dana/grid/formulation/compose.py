@@ -19,6 +19,7 @@ from pyomo_dana.grid.formulation.program import Program
 from pyomo_dana.grid.formulation.security import ContingencyConstraints, add_security
 from pyomo_dana.grid.study.study import Study
 from pyomo_dana.linalg.arrays import Array, Index
+from pyomo_dana.problem.table import OPERATOR
 
 
 @dataclass(frozen=True)
@@ -45,19 +46,9 @@ def formulate(
     ``soft`` holds the lower and upper flow limits that may be violated at ``overload_price``. By
     default they are the ratings.
     """
-    horizon, rules = study.horizon, study.rules
-    periods = None if horizon.periods is None else len(horizon)
-    program = Program(periods, horizon.hours, [unit.cost for unit in study.case.units])
-    agent = _agents_of_units(study)
-    p = units.add_outputs(program, study, agent)
-    add_balances = balances.add_bus_balances if rules.networked else balances.add_island_balances
-    balance = add_balances(program, study)
-    units.feed(program, study, p, balance)
-    if periods is not None:
-        units.add_ramps(program, study, p)
-        units.add_storage(program, study, p, agent)
-    if rules.shed_price is not None:
-        balances.add_shedding(program, study, balance, agents_of_buses(study))
+    rules = study.rules
+    bus_agent = None if rules.shed_price is None else agents_of_buses(study)
+    program, balance = _injections(study, _agents_of_units(study), bus_agent)
     if study.areas is None:
         return Formulation(program, balance)
 
@@ -74,6 +65,30 @@ def formulate(
     if security:
         add_security(program, study, flow, security, overload)
     return Formulation(program, balance, angle, flow, overload)
+
+
+def formulate_injections(study: Study) -> Formulation:
+    """Build the program without its branches. Each unit is an agent, and the operator sheds."""
+    agent, bus_agent = np.arange(len(study.case.units)), np.full(len(study.island), OPERATOR)
+    return Formulation(*_injections(study, agent, bus_agent))
+
+
+def _injections(study: Study, agent: Index, bus_agent: Index | None) -> tuple[Program, Index]:
+    """Start a program with the units, the balances and shedding. Return it and the balances."""
+    horizon, rules = study.horizon, study.rules
+    periods = None if horizon.periods is None else len(horizon)
+    program = Program(periods, horizon.hours, [unit.cost for unit in study.case.units])
+    p = units.add_outputs(program, study, agent)
+    add_balances = balances.add_bus_balances if rules.networked else balances.add_island_balances
+    balance = add_balances(program, study)
+    units.feed(program, study, p, balance)
+    if periods is not None:
+        units.add_ramps(program, study, p)
+        units.add_storage(program, study, p, agent)
+    if rules.shed_price is not None:
+        assert bus_agent is not None
+        balances.add_shedding(program, study, balance, bus_agent)
+    return program, balance
 
 
 def agents_of_buses(study: Study) -> Index:

@@ -49,6 +49,11 @@ class Translation:
             shortfall[order] = self.elastic.shortfall(solution.x)
         return Run(solution, x, duals, shortfall)
 
+    def forth(self, solution: Solution, segments: Array, duals: Array) -> Solution:
+        """Return ``solution`` for this problem, given the duals in the program's order."""
+        prices, local = duals[self.shared], duals[~self.shared]
+        return replace(solution, problem=self.problem, x=segments, prices=prices, local_duals=local)
+
 
 def translate(
     program: Program, node: Index | None = None, coupling: Sequence[str] = ()

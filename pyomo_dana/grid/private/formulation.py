@@ -70,7 +70,7 @@ def prepare_area(case: Case, ties: Sequence[Tie], scenario: Scenario) -> AreaStu
     study = prepare(replace(case, units=[*case.units, *ends], slacks=slacks), scenario)
     case = replace(study.case, slacks=case.slacks)
     return AreaStudy(
-        case, study.horizon, study.island, None, [], study.rules, study.areas, None, ties
+        case, study.horizon, study.island, None, [], study.rules, study.areas, None, ties=ties
     )
 
 

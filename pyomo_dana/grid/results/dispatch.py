@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +30,9 @@ from pyomo_dana.linalg.arrays import Array, Mask
 from pyomo_dana.output.files import write_file
 from pyomo_dana.output.text import Text, counted, number, printable
 from pyomo_dana.problem.solution import Solution
+
+# The angle form is large, so after the PTDF form these fields are built only if they are read.
+_OF_ANGLE_FORM = "problem", "local_duals"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -58,6 +61,8 @@ class Dispatch(Solution):
         The overloaded branches, the worst first.
     skipped_outages, warnings : tuple of str
         The outages that would split an island, and the text of each warning.
+    formulation : str
+        How the flows were modelled: ``"ptdf"``, ``"angles"`` or ``"mixed"``.
     names : Series
         The user's own name of each element, by key.
     variables : dict
@@ -81,6 +86,17 @@ class Dispatch(Solution):
     study: Study
     flow: Flow | None
     outcome: StudySolution
+
+    def __post_init__(self) -> None:
+        for name in _OF_ANGLE_FORM if self.outcome.in_angles else ():
+            del vars(self)[name]
+
+    if not TYPE_CHECKING:  # or a type checker would accept any misspelt attribute
+
+        def __getattr__(self, name: str) -> Any:
+            if name in _OF_ANGLE_FORM:
+                return getattr(self.raw, name)
+            return object.__getattribute__(self, name)
 
     def __repr__(self) -> str:
         study = self.study
@@ -156,9 +172,15 @@ class Dispatch(Solution):
         return self.outcome.state
 
     @property
+    def formulation(self) -> str | None:
+        """``"ptdf"``, ``"angles"``, or ``"mixed"`` if windows differ; None without a network."""
+        return self.outcome.formulation if self.study.rules.networked else None
+
+    @cached_property
     def raw(self) -> Solution:
-        """The engine's own solution, with arrays in the order of the engine's variables."""
-        return self.outcome.solution
+        """The engine's own solution, with arrays in the order of the angle form's variables."""
+        solution, in_angles = self.outcome.solution, self.outcome.in_angles
+        return in_angles.restated(solution) if in_angles else solution
 
     @cached_property
     def model(self) -> Any:

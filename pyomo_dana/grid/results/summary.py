@@ -140,7 +140,10 @@ def _summary(result: Dispatch) -> list[tuple[str, str]]:
             lines.append(("price", price))
     steps = counted(result.iterations, "iteration")
     work = f"in {steps} of {result.method}, {result.seconds:.3f} s"
-    if study.areas:
+    if result.formulation in ("ptdf", "mixed"):
+        work += ", between the units and the operator"
+        work += " or among areas" * (result.formulation == "mixed")
+    elif study.areas:
         count = len(study.areas.labels)
         work += f", among {counted(count, 'area')}"
     lines.append(("rounds", f"{result.rounds:,} {work}"))

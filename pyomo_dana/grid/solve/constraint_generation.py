@@ -1,4 +1,4 @@
-"""Solves one window of a study, and adds violated contingency constraints until none is left."""
+"""Solves one window of a study, and adds violated constraints until none is left."""
 
 from __future__ import annotations
 
@@ -8,15 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_dana.grid.formulation.compose import formulate
 from pyomo_dana.grid.formulation.security import ContingencyConstraints
-from pyomo_dana.grid.solve.infeasibility import explained
-from pyomo_dana.grid.solve.operating_point import (
-    OperatingPoint,
-    contingency_prices,
-    operating_point,
-)
-from pyomo_dana.grid.solve.runner import Runner
+from pyomo_dana.grid.solve.choice import Choice
+from pyomo_dana.grid.solve.grid_point import InAngles
+from pyomo_dana.grid.solve.operating_point import OperatingPoint, contingency_prices
+from pyomo_dana.grid.solve.ptdf_form import NeedsAngles
 from pyomo_dana.grid.solve.screening import Screen
 from pyomo_dana.grid.study.flows import AT_LIMIT
 from pyomo_dana.grid.study.study import Study
@@ -33,6 +29,9 @@ class StudySolution:
     security: ContingencyConstraints  # the constraints that had to be added
     security_prices: Array  # the shadow price of each of those constraints
     plain_cost: float  # the optimal cost without contingency constraints
+    formulation: str = "angles"  # or "ptdf", or "mixed" if the windows differ
+    in_angles: InAngles | None = None  # if `solution` is that of the PTDF form
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def failed(
@@ -43,34 +42,40 @@ class StudySolution:
         return cls(solution, blank, security, np.zeros(len(security)), math.nan)
 
 
-def solve_window(study: Study, runner: Runner, screen: Screen | None, start: Any) -> StudySolution:
-    """Solve, screen every outage, add the violated constraints, and repeat.
+def solve_window(
+    study: Study, choice: Choice, screen: Screen | None, tol: float, start: Any = None
+) -> StudySolution:
+    """Solve, add the violated branch limits or else contingency constraints, and repeat.
 
     Each round of constraint generation solves a relaxation. So its dual bound, and any proof of
     infeasibility, also hold for the full N-1 problem.
     """
-    security, plain_cost = ContingencyConstraints.join(), math.nan
+    form, security, plain_cost = choice.form(study, start), ContingencyConstraints.join(), math.nan
     while True:
-        form = formulate(study, security)
-        run = runner.run(form.program, start, diagnosing=not study.rules.networked)
-        if not run.solution.solved:
-            failed = explained(study, runner, security, run.solution)
-            return StudySolution.failed(study, failed, security)
-        solution, state = run.solution, operating_point(study, form, run)
+        try:
+            form.solve(security)
+            if form.add_violated_limits():
+                continue
+            solution, state, duals, in_angles = form.answer()
+        except NeedsAngles as reason:
+            form = choice.instead(study, reason)
+            continue
+        if state is None:
+            outcome = StudySolution.failed(study, solution, security)
+            break
         plain_cost = plain_cost if security else solution.cost
         violated = screen.violated(state.flow, state.overload) if screen else security
         known = set(security.identities())
-        if not (new := [k for k, own in enumerate(violated.identities()) if own not in known]):
-            break
-        security, start = (
-            ContingencyConstraints.join([security, violated.take(np.array(new))]),
-            None,
-        )
-    if violated and (fault := _still_violated(study, state, violated, runner.options.tol)):
-        failed = replace(solution, status=Status.INACCURATE, message=fault)
-        return StudySolution.failed(study, failed, security)
-    prices = contingency_prices(study, form, run, state, security)
-    return StudySolution(solution, state, security, prices, plain_cost)
+        if new := [k for k, own in enumerate(violated.identities()) if own not in known]:
+            security = ContingencyConstraints.join([security, violated.take(np.array(new))])
+            continue
+        prices = contingency_prices(study, duals, state, security)
+        outcome = StudySolution(solution, state, security, prices, plain_cost)
+        if violated and (fault := _still_violated(study, state, violated, tol)):
+            failed = replace(solution, status=Status.INACCURATE, message=fault)
+            outcome = StudySolution.failed(study, failed, security)
+        break
+    return replace(outcome, formulation="ptdf", in_angles=in_angles) if in_angles else outcome
 
 
 def _still_violated(

@@ -11,6 +11,7 @@ import numpy as np
 from pyomo_dana.grid.formulation.branches import flow_limits
 from pyomo_dana.grid.formulation.compose import Formulation
 from pyomo_dana.grid.formulation.members import Axis, Members
+from pyomo_dana.grid.formulation.program import Program
 from pyomo_dana.grid.formulation.security import ContingencyConstraints
 from pyomo_dana.grid.formulation.to_engine import Run
 from pyomo_dana.grid.study.study import Study
@@ -108,30 +109,38 @@ class OperatingPoint:
 
 def operating_point(study: Study, form: Formulation, run: Run) -> OperatingPoint:
     """Read the variables and prices from a solved ``run``."""
-    price = np.where(study.island >= 0, run.duals[form.balance], np.nan) / study.horizon.hours
-    variables = {
-        name: Values.of(members, run.x[form.program.variables[name].index])
-        for name, members in form.program.members.items()
+    value = _value_of_flows(study, form, run) if study.rules.line_limits else None
+    return priced(study, values_of(form.program, run.x), run.duals[form.balance], value)
+
+
+def values_of(program: Program, x: Array) -> dict[str, Values]:
+    """Split ``x`` into the program's families of variables."""
+    return {
+        name: Values.of(members, x[program.variables[name].index])
+        for name, members in program.members.items()
     }
+
+
+def priced(
+    study: Study, variables: dict[str, Values], bus_duals: Array, value: Array | None
+) -> OperatingPoint:
+    """Add the LMPs, and the shadow prices if there is a marginal ``value`` of the flows."""
+    price = np.where(study.island >= 0, bus_duals, np.nan) / study.horizon.hours
     if shed := variables.get("shed"):
         variables["shed"] = replace(shed, table=_shed(study, shed.table, price))
     shadow = np.zeros((len(price), len(study.live)))
-    if study.rules.line_limits:
-        shadow = _shadow_prices(study, form, run, variables["flow"].table, price)
+    if value is not None:
+        shadow = _shadow_prices(study, value / study.horizon.hours, variables["flow"].table, price)
     return OperatingPoint(variables, price, shadow)
 
 
 def contingency_prices(
-    study: Study,
-    form: Formulation,
-    run: Run,
-    state: OperatingPoint,
-    security: ContingencyConstraints,
+    study: Study, duals: Array, state: OperatingPoint, security: ContingencyConstraints
 ) -> Array:
     """Return the shadow price of each contingency constraint, which is 0 unless it binds."""
     if not security:
         return np.empty(0)
-    price = -run.duals[form.program.rows["security"].index[0]] / study.horizon.hours
+    price = -duals / study.horizon.hours
     limit = security.limit + state.overload[security.period, security.branch]
     slack = 1 - security.sign * security.flows(study, state.flow) / limit
     return np.where(_binds(price / _mean(state.price)[security.period, 0], slack), price, 0.0)
@@ -148,11 +157,8 @@ def _shed(study: Study, shed: Array, price: Array) -> Array:
     return np.where(is_shed, shed, 0.0) + study.stranded()
 
 
-def _shadow_prices(study: Study, form: Formulation, run: Run, flow: Array, price: Array) -> Array:
-    """Return the shadow price of each branch's limit, which is 0 unless the limit binds.
-
-    It is the marginal value of the flow to all constraints other than the branch's own rating.
-    """
+def _value_of_flows(study: Study, form: Formulation, run: Run) -> Array:
+    """Return the marginal value of each flow to all constraints but its branch's own rating."""
     program, duals = form.program, run.duals.copy()
     for name, family in program.rows.items():
         if name.startswith("rating"):
@@ -160,7 +166,11 @@ def _shadow_prices(study: Study, form: Formulation, run: Run, flow: Array, price
     value = duals @ program.matrix
     if program.squares is not None:
         value += 2 * run.x * (duals @ program.squares)
-    value = np.where(study.live, value[form.flow], 0.0) / study.horizon.hours
+    return np.where(study.live, value[form.flow], 0.0)
+
+
+def _shadow_prices(study: Study, value: Array, flow: Array, price: Array) -> Array:
+    """Return the shadow price of each branch's limit, which is 0 unless the limit binds."""
     (lower, upper), rating = flow_limits(study), study.case.branches.limit
     limit = np.minimum(np.where(value > 0, upper, -lower), rating)
     with np.errstate(invalid="ignore"):

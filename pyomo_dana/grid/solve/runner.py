@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections import Counter
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from pyomo_dana.engine import solve_with
 from pyomo_dana.engine.log import Log
+from pyomo_dana.engine.table import TableAnswer, solve_table
+from pyomo_dana.engine.verdict import recorded
 from pyomo_dana.errors import InputError, suggest
 from pyomo_dana.grid.formulation.program import Program
 from pyomo_dana.grid.formulation.to_engine import Run, translate
 from pyomo_dana.grid.solve.agent_graph import with_agent_graph
 from pyomo_dana.grid.study.study import Study
+from pyomo_dana.linalg.arrays import Index
 from pyomo_dana.linalg.factor import TooLarge
 from pyomo_dana.options import Options
 from pyomo_dana.problem.solution import Record, Solution, total_effort
+from pyomo_dana.problem.table import TableProblem
 
 
 def how_to_shrink(study: Study) -> str:
@@ -31,17 +37,18 @@ class Runner:
 
     def __init__(self, study: Study, options: Options) -> None:
         self.study, self.began = study, time.perf_counter()
-        self.options, self.node = with_agent_graph(study, _with_step(study, options))
+        self.options = options
         self.effort: Any = Counter(total_effort())
         self.history: list[Record] = []
 
     def run(self, program: Program, start: Any = None, diagnosing: bool = True) -> Run:
         """Solve ``program``. With ``diagnosing``, the engine itself explains a failure."""
-        options = replace(self.options, start=start, coupling=None)
+        options, node = self._among_agents
+        options = replace(options, start=start, coupling=None)
         if options.time_limit is not None:
             left = options.time_limit - (time.perf_counter() - self.began)
             options = replace(options, time_limit=max(left, 0.0))
-        translation = translate(program, self.node, _coupling(program, self.options.coupling))
+        translation = translate(program, node, _coupling(program, self.options.coupling))
         log = Log() if options.tee else None
         try:
             solution = solve_with(translation.problem, options, log, diagnosing)
@@ -49,6 +56,24 @@ class Runner:
             raise InputError(f"{error} {how_to_shrink(self.study)}") from None
         self._count(solution)
         return translation.back(solution)
+
+    def run_table(
+        self, problem: TableProblem, blank: Solution, rough: bool
+    ) -> tuple[Solution, TableAnswer | None]:
+        """Solve a problem of the PTDF form. Return ``blank`` with the counts, and the point."""
+        limit = self.options.time_limit
+        deadline = math.inf if limit is None else self.began + limit
+        try:
+            outcome, answer = solve_table(problem, self.options, deadline, rough)
+        except TooLarge as error:
+            raise InputError(f"{error} {how_to_shrink(self.study)}") from None
+        solution = replace(recorded(blank, outcome), q="exact")
+        self._count(solution)
+        return solution, answer
+
+    @cached_property
+    def _among_agents(self) -> tuple[Options, Index | None]:
+        return with_agent_graph(self.study, _with_step(self.study, self.options))
 
     def total(self, solution: Solution) -> Solution:
         """Return ``solution`` with the effort, time and history of all runs so far."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from pyomo_dana.grid.formulation.security import ContingencyConstraints
 from pyomo_dana.grid.formulation.units import ramped
+from pyomo_dana.grid.solve.choice import Choice
 from pyomo_dana.grid.solve.constraint_generation import StudySolution, solve_window
 from pyomo_dana.grid.solve.operating_point import OperatingPoint
 from pyomo_dana.grid.solve.progress import progress
@@ -15,38 +16,53 @@ from pyomo_dana.grid.solve.runner import Runner
 from pyomo_dana.grid.solve.screening import Screen
 from pyomo_dana.grid.study.study import Study
 from pyomo_dana.options import Options
-from pyomo_dana.problem.solution import Solution, Status
+from pyomo_dana.problem.solution import Status
 
 # The size of a window, as (buses + branches) times periods. Larger windows need more memory, and
 # are no faster.
 WINDOW = 20_000
+# The PTDF form's windows are this many times as long, once it has solved one.
+PTDF_WINDOWS = 10
 
 
 def solve(study: Study, options: Options) -> StudySolution:
     """Solve ``study``. The solution counts the iterations and rounds of every run that it took."""
     runner, screen = Runner(study, options), Screen(study) if study.outages else None
-    periods, length = len(study.horizon), _window_length(study)
-    if length >= periods:
-        outcome = solve_window(study, runner, screen, options.start)
-        return replace(outcome, solution=runner.total(outcome.solution))
-    parts: list[StudySolution] = []
+    choice = Choice(study, options, runner)
+    if _window_length(study) >= len(study.horizon):
+        outcome = solve_window(study, choice, screen, options.tol, options.start)
+    else:
+        outcome = _in_windows(study, choice, screen, options.tol)
+    return replace(outcome, solution=runner.total(outcome.solution), notes=tuple(choice.notes))
+
+
+def _in_windows(study: Study, choice: Choice, screen: Screen | None, tol: float) -> StudySolution:
+    periods, first, forms = len(study.horizon), 0, set()
+    states, securities, prices = [], [], []
+    total: StudySolution | None = None  # with a running total, each window's problem can be freed
     with progress(periods, "dispatching", "periods") as bar:
-        for first in range(0, periods, length):
+        while first < periods:
+            length = _window_length(study) * (PTDF_WINDOWS if choice.has_learnt else 1)
             window = study.window(slice(first, first + length))
-            part = solve_window(window, runner, screen, None)
+            part = solve_window(window, choice, screen, tol)
+            forms.add(part.formulation)
+            formulation = part.formulation if len(forms) == 1 else "mixed"
             security = replace(part.security, period=part.security.period + first)
             if not part.solution.solved:
-                return StudySolution.failed(study, runner.total(part.solution), security)
-            # With a running total, each window's problem can be freed.
-            total = _summed([parts[-1].solution, part.solution]) if parts else part.solution
-            parts.append(replace(part, solution=total, security=security))
+                failed = StudySolution.failed(study, part.solution, security)
+                return replace(failed, formulation=formulation, in_angles=part.in_angles)
+            states.append(part.state)
+            securities.append(security)
+            prices.append(part.security_prices)
+            total, first = _summed([total, part]) if total else part, first + length
             bar.update(len(window.horizon))
-    return StudySolution(
-        runner.total(parts[-1].solution),
-        OperatingPoint.join([part.state for part in parts]),
-        ContingencyConstraints.join([part.security for part in parts]),
-        np.concatenate([part.security_prices for part in parts]),
-        sum(part.plain_cost for part in parts),
+    assert total is not None
+    return replace(
+        total,
+        state=OperatingPoint.join(states),
+        security=ContingencyConstraints.join(securities),
+        security_prices=np.concatenate(prices),
+        formulation=formulation,
     )
 
 
@@ -57,7 +73,9 @@ def _window_length(study: Study) -> int:
     return max(WINDOW // (len(study.island) + len(study.live)), 1)
 
 
-def _summed(windows: list[Solution]) -> Solution:
+def _summed(windows: list[StudySolution]) -> StudySolution:
     """Add up the windows' costs and bounds. The status and gap are those of the worst window."""
-    worst = max(windows, key=lambda window: (window.status != Status.OPTIMAL, window.gap))
-    return replace(worst, cost=sum(w.cost for w in windows), bound=sum(w.bound for w in windows))
+    worst = max(windows, key=lambda w: (w.solution.status != Status.OPTIMAL, w.solution.gap))
+    cost, bound = sum(w.solution.cost for w in windows), sum(w.solution.bound for w in windows)
+    solution = replace(worst.solution, cost=cost, bound=bound)
+    return replace(worst, solution=solution, plain_cost=sum(w.plain_cost for w in windows))

@@ -22,7 +22,7 @@ from pyomo_dana.linalg.arrays import Array
 if TYPE_CHECKING:
     from pyomo_dana.grid.io.profiles.read import Profile
 
-MAX_UNIT_PERIODS = 2_000_000
+MAX_UNIT_PERIODS = 2_000_000  # unless the periods are solved in windows
 MAX_BUS_PERIODS = 50_000_000
 
 
@@ -48,13 +48,17 @@ class Horizon:
         return float(lower[period]), float(upper[period])
 
 
-def horizon_of(case: Case, profile: Profile) -> Horizon:
+def horizon_of(case: Case, profile: Profile, networked: bool = False) -> Horizon:
     """Apply ``profile`` to the loads and units of ``case``."""
     count = len(profile.periods)
     size = max(len(case.buses), len(case.loads.keys), len(case.branches.keys))
-    if count * len(case.units) > MAX_UNIT_PERIODS or count * size > MAX_BUS_PERIODS:
+    if networked and not any(unit.storage or unit.ramp < math.inf for unit in case.units):
+        most_units = MAX_BUS_PERIODS
+    else:
+        most_units = MAX_UNIT_PERIODS
+    if count * len(case.units) > most_units or count * size > MAX_BUS_PERIODS:
         raise InputError(
-            f"{count:,} periods are too many for this case: the limits are {MAX_UNIT_PERIODS:,} "
+            f"{count:,} periods are too many for this case: the limits are {most_units:,} "
             f"units and {MAX_BUS_PERIODS:,} buses or branches, times periods. Split the profile."
         )
     limits = {

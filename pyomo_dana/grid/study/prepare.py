@@ -105,7 +105,8 @@ def _with_network(study: Study, scenario: Scenario) -> Study:
     areas = find_areas(case, study.island, wanted)
     outages = find_outages(case, study.live, scenario.contingencies) if study.rules.secure else None
     notes = [*case.notes, *notes, *areas.notes(), *(outages.notes if outages else ())]
-    return replace(study, case=replace(case, notes=notes), areas=areas, outages=outages)
+    case, formulation = replace(case, notes=notes), scenario.formulation or "auto"
+    return replace(study, case=case, areas=areas, outages=outages, formulation=formulation)
 
 
 def _from_table(source: TableSource, read: Callable[[Any], T]) -> T:
@@ -153,7 +154,7 @@ def _over_time(case: Case, scenario: Scenario) -> tuple[Case, Horizon]:
         if profile.demand is None:
             raise no_demand
         case = _with_demand(case, Scenario(demand=1.0))
-    return case, horizon_of(case, profile)
+    return case, horizon_of(case, profile, scenario.rules().networked)
 
 
 def _islands(

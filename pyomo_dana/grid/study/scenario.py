@@ -27,6 +27,7 @@ ContingencyList: TypeAlias = "bool | TableSource | Iterable[Any]"
 AreaChoice: TypeAlias = "int | TableSource | Mapping[Any, Any] | pd.Series"
 
 GROUPS = CASE, HORIZON, NETWORK = "case", "horizon", "network"
+FORMULATIONS = "auto", "ptdf", "angles"
 
 
 class Keyword(NamedTuple):
@@ -41,6 +42,13 @@ class Keyword(NamedTuple):
 def _keyword(group: str, metavar: str | None, text: str, check: Any = None) -> Any:
     default = False if metavar is None else None
     return field(default=default, metadata={"keyword": Keyword(group, metavar, text, check)})
+
+
+def _formulation(name: str, value: Any) -> str:
+    word = str(value).strip().lower()
+    if word not in FORMULATIONS:
+        raise InputError(f"{name}={value!r:.40} is not valid. Give 'auto', 'ptdf' or 'angles'.")
+    return word
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,6 +119,12 @@ class Scenario(_RuleKeywords):
     areas: AreaChoice | None = _keyword(
         NETWORK, "N|case|FILE", "the agents: a number of areas, the case's own, or a table by bus"
     )
+    formulation: str | None = _keyword(
+        NETWORK,
+        "|".join(FORMULATIONS),
+        "how flows are modelled: by angles, by PTDFs, or by the faster of the two (default: auto)",
+        _formulation,
+    )
 
     def __post_init__(self) -> None:
         for name, keyword in KEYWORDS.items():
@@ -132,6 +146,10 @@ class Scenario(_RuleKeywords):
             raise InputError("overload_price needs ratings to exceed. Set line_limits too.")
         if self.areas is not None and not rules.networked:
             raise InputError("areas are the agents of a network. Set line_limits or losses too.")
+        if self.formulation in ("ptdf", "angles") and not rules.networked:
+            raise InputError("formulation says how flows are modelled. Set line_limits too.")
+        if self.formulation == "ptdf" and rules.losses:
+            raise InputError("The PTDF form has no losses. Use formulation='angles' for them.")
         if self.links is not None and rules.networked:
             raise InputError(
                 "links join units, but with line limits or losses the agents are areas, which "

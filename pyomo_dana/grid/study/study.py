@@ -31,6 +31,7 @@ class Study:
     rules: Rules = field(default_factory=Rules)
     areas: Areas | None = None  # the agents of a network problem
     outages: Outages | None = None
+    formulation: str = "auto"
 
     @property
     def islands(self) -> int:

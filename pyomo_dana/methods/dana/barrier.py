@@ -1,11 +1,12 @@
 """Each variable's local state in the primal-dual interior-point (barrier) method."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from pyomo_dana.linalg.arrays import Array, Mask
-from pyomo_dana.problem.agents import Agents
+from pyomo_dana.linalg.arrays import Array, Labels, Mask
+from pyomo_dana.problem.costs import Costs
 
 # A linear variable with no limit nearby has no curvature, so it is regularised by this fraction of
 # μ/span². The term vanishes with μ, and lets the variable move a thousand spans in one step.
@@ -25,6 +26,22 @@ SECANT_REACH = 0.5  # the largest fraction of the way to a limit, where a slope 
 MOST_OVERSHOOT, SLOPE_ROUNDING = 0.9, 1e-12
 MOST_HALVINGS = 60  # after this many, a step is below the rounding error of x
 INSIDE = 0.99  # the fraction of the way to a limit within which a cost is surely defined
+
+
+class Holders(Protocol):
+    """What the barrier needs of the agents: their variables' data, and reductions by node."""
+
+    @property
+    def costs(self) -> Costs: ...
+    @property
+    def lower(self) -> Array: ...
+    @property
+    def upper(self) -> Array: ...
+    @property
+    def part(self) -> Labels: ...
+    def node_sum(self, values: Array) -> Array: ...
+    def node_min(self, values: Array) -> Array: ...
+    def node_max(self, values: Array) -> Array: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +65,11 @@ class Barrier:
     missing limit is simply 1/s = 0.
     """
 
-    def __init__(self, agents: Agents, x: Array, mu: Array, span: Array, unlimited: Mask) -> None:
+    def __init__(self, agents: Holders, x: Array, mu: Array, span: Array, unlimited: Mask) -> None:
         """Start every s·z at `mu`. `span` is how far a variable may be expected to move."""
         self.agents, self.x, self._secant_span = agents, x, span
         self.costs = costs = agents.costs
-        self.complementarity = np.empty((2, len(x)))
+        self.complementarity = np.empty((2, *x.shape))
         self.complementarity[:] = mu
         self._least_curvature = (
             LEAST_CURVATURE * mu / span**2 * costs.is_smooth if costs.smooth else 0.0

@@ -2,13 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from pyomo_dana.linalg.arrays import Array, Mask
-from pyomo_dana.methods.dana.barrier import Barrier, Direction
+from pyomo_dana.methods.dana.barrier import Barrier, Direction, Holders
 from pyomo_dana.methods.dana.mixing import Mixer
-from pyomo_dana.problem.agents import Agents
+
+AnyAgents = TypeVar("AnyAgents", bound=Holders)
 
 # μ falls by at most this factor in a step: a lower target would leave the central path.
 LEAST_CENTRING = 1e-4
@@ -30,15 +32,15 @@ def corrector_weight(inverse_step: Array) -> Array:
     return np.minimum(1, 1 / TRUSTED_STEP / np.maximum(inverse_step, 1)) ** 2
 
 
-class Newton(ABC):
+class Newton(ABC, Generic[AnyAgents]):
     """The predictor-corrector iteration. A subclass solves the Newton system for its agents."""
 
-    def __init__(self, agents: Agents, mixer: Mixer, barrier: Barrier, price: Array) -> None:
+    def __init__(self, agents: AnyAgents, mixer: Mixer, barrier: Barrier, price: Array) -> None:
         self.agents, self.mixer, self.network = agents, mixer, mixer.network
         self.barrier, self.price = barrier, price
         self.inverse_hessian = np.zeros(0)  # D
         self.active: Mask = np.ones(len(mixer.population), dtype=bool)  # groups that still step
-        self.limits = agents.node_sum(np.full(len(barrier.x), 2.0))  # the number of limits per node
+        self.limits = agents.node_sum(np.full(barrier.x.shape, 2.0))  # the count per node
 
     @abstractmethod
     def predict(self, complementarity: Array) -> tuple[Array, Array]:
@@ -80,9 +82,9 @@ class Newton(ABC):
             np.where(active, fraction / np.maximum(-k, fraction), 0) for k in (primal, dual)
         )
         if not active.all():  # an idle group's direction may be NaN
-            idle = np.broadcast_to(agents.part.spread(~active), direction.dx.shape)
+            idle = agents.part.spread(~active)
             for array in (direction.dx, direction.slack, direction.multiplier):
-                array[..., idle] = 0
+                np.copyto(array, 0, where=idle)
             direction.dprice[~active] = 0
         self.follow(direction, primal, dual)
         barrier.advance(direction, agents.part.spread(primal), agents.part.spread(dual))

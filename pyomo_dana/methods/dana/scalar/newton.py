@@ -31,7 +31,7 @@ FIRST_REDUCTION, LEAST_REDUCTION = 3 / AIMED_DISAGREEMENT, 1 / AIMED_DISAGREEMEN
 HARMLESS_ERROR = 20
 
 
-class ScalarNewton(Newton):
+class ScalarNewton(Newton[Agents]):
     """The Newton step with exact sums: one for the predictor, and one for the corrector."""
 
     shares: Shares | None = None  # not stored when sums are exact

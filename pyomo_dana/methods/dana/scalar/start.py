@@ -95,7 +95,7 @@ def centre(
 def reach(barrier: Barrier, a: Array | float) -> Array:
     """Return each node's largest power among unlimited variables, which may outgrow the scale."""
     if barrier.regularisation is None:
-        return np.zeros(len(barrier.agents.demand))
+        return barrier.agents.node_sum(np.zeros(len(barrier.x)))
     return barrier.agents.node_max(abs(barrier.x * a) * (barrier.regularisation > 0))
 
 

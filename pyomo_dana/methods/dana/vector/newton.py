@@ -14,6 +14,7 @@ from pyomo_dana.methods.dana.vector.kkt import KktSystem, Point
 from pyomo_dana.methods.dana.vector.regularisation import Regularisation
 from pyomo_dana.methods.dana.vector.scaling import Scaling
 from pyomo_dana.methods.dana.vector.start import least_squares_start
+from pyomo_dana.problem.agents import Agents
 from pyomo_dana.problem.optimality import gap_scale_terms
 from pyomo_dana.problem.tolerances import ROUNDING
 
@@ -34,7 +35,7 @@ WARM = 0.01  # the weight of the cold start in a warm start
 NEAR_LIMIT = 1e-3
 
 
-class VectorNewton(Newton):
+class VectorNewton(Newton[Agents]):
     """The regularised predictor-corrector iteration on a `KktSystem`."""
 
     def __init__(

@@ -1,0 +1,144 @@
+"""Solves a window in the PTDF form, with the branch limits that its dispatches come to violate."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_dana.engine.diagnosis import is_undecided
+from pyomo_dana.engine.verdict import blank_solution, certified
+from pyomo_dana.grid.data.power_flow import DcPowerFlow
+from pyomo_dana.grid.formulation.branches import flow_limits, overloadable
+from pyomo_dana.grid.formulation.flow_limits import FlowLimits
+from pyomo_dana.grid.formulation.ptdf import PtdfModel
+from pyomo_dana.grid.formulation.security import ContingencyConstraints
+from pyomo_dana.grid.solve.forms import Answer, Form
+from pyomo_dana.grid.solve.grid_certificate import certify_grid
+from pyomo_dana.grid.solve.grid_point import GridPoint, InAngles
+from pyomo_dana.grid.solve.infeasibility import explained
+from pyomo_dana.grid.solve.monitoring import Monitor
+from pyomo_dana.grid.solve.operating_point import OperatingPoint, Values, priced, values_of
+from pyomo_dana.grid.solve.runner import Runner
+from pyomo_dana.grid.study.study import Study
+from pyomo_dana.linalg.arrays import Index
+from pyomo_dana.methods.dana.table.loop import MARGIN
+from pyomo_dana.methods.dana.table.pooled import work
+from pyomo_dana.problem.solution import Solution, Status
+
+# Solves are rough until the new violations are at most this fraction of the monitored limits.
+SETTLED = 0.05
+# The angle form is the faster once a factorisation here takes this many floating-point operations
+# per period and bus or branch. Below the second number, its time is negligible in any case.
+MOST_WORK, LEAST_WORK = 2e4, 2e7
+
+
+class NeedsAngles(Exception):
+    """The PTDF form gives this window up. The message is a clause that says why."""
+
+
+class TooManyLimits(NeedsAngles):
+    """So many limits are monitored that the angle form is faster."""
+
+
+class PtdfForm(Form):
+    """Each solve covers only the periods that have new limits or a rough dispatch."""
+
+    def __init__(
+        self, study: Study, runner: Runner, power_flow: DcPowerFlow, likely: Index | None
+    ) -> None:
+        """``likely`` has the kinds of limit that bound in the window before, if there was one."""
+        self._study, self._runner, self._model = study, runner, PtdfModel(study, power_flow)
+        self._point, self._monitor = self._model.blank(), Monitor(study, self._model.floor)
+        self._limits = self._monitor.everywhere(np.empty(0, np.intp) if likely is None else likely)
+        self._duals = np.zeros(len(self._limits))
+        self._angle, self._flow = (
+            np.zeros(self._model.demand.shape),
+            np.zeros(self._point.overload.shape),
+        )
+        self._is_due, self._is_rough = np.ones(len(study.horizon), bool), likely is None
+        self._security = ContingencyConstraints.join()
+        self._blank = blank_solution(self._model.translation.problem, runner.options, "star")
+        self._failure: Solution | None = None
+
+    def binding(self) -> Index:
+        """Return the kinds of branch limit that have a shadow price in some period."""
+        return np.unique(self._limits.kind[(self._duals != 0) & (self._limits.side >= 0)])
+
+    def solve(self, security: ContingencyConstraints) -> None:
+        study, model = self._study, self._model
+        if len(new := np.arange(len(self._security), len(security))):
+            self._add(FlowLimits.of_outages(study, security.take(new)))
+        self._security, self._is_due = security, self._is_due | model.is_coupled
+        self._periods = periods = np.flatnonzero(self._is_due)
+        own = np.flatnonzero(self._is_due[self._limits.period])
+        limits = self._limits.take(own)
+        problem = model.problem(limits, periods)
+        affordable = MOST_WORK * len(periods) * (len(study.island) + len(study.live)) + LEAST_WORK
+        if study.formulation == "auto" and work(problem) > affordable:
+            raise TooManyLimits
+        self._solution, found = self._runner.run_table(problem, self._blank, self._is_rough)
+        if found is None:
+            self._fail(self._solution)
+            return
+        self._duals[own] = model.store(self._point, limits, periods, found)
+        self._angle[periods], self._flow[periods] = model.flows(self._point.x, periods)
+        self._is_due[:] = self._is_rough
+
+    def add_violated_limits(self) -> bool:
+        if self._failure:
+            return False
+        periods, tol = self._periods, MARGIN * self._runner.options.tol
+        flow, overload = self._flow[periods], self._point.overload[periods]
+        new, violations = self._monitor.violated(periods, flow, overload, tol)
+        self._is_rough &= bool(violations.sum() > SETTLED * len(self._limits))
+        self._add(new)
+        return bool(self._is_due.any())
+
+    def answer(self) -> Answer:
+        study, options = self._study, self._runner.options
+        if self._failure:
+            return Answer(self._failure, None, np.empty(0), InAngles(study, self._security, None))
+        # An interior-point method may leave a tiny dual of the wrong sign on a one-sided row.
+        duals = np.where(
+            np.isinf(np.where(self._duals > 0, self._limits.lower, self._limits.upper)),
+            0,
+            self._duals,
+        )
+        point = GridPoint.of(
+            self._model, self._point, (self._angle, self._flow), self._limits, duals
+        )
+        certificate = certify_grid(self._model, point, options.tol)
+        if not certificate.holds(options.tol):
+            raise NeedsAngles(f"its dispatch fails the certificate ({certificate})")
+        point = replace(point, flow=point.flow.clip(*flow_limits(study)) * study.live)
+        solution = self._model.translation.forth(self._solution, point.x.ravel(), point.duals)
+        solution = certified(solution, certificate, solution.x, options)
+        in_angles = InAngles(study, self._security, point)
+        return Answer(solution, self._state(point), point.security_duals, in_angles)
+
+    def _add(self, new: FlowLimits) -> None:
+        self._limits = FlowLimits.join([self._limits, new])
+        self._duals = np.append(self._duals, np.zeros(len(new)))
+        self._is_due[new.period] = True
+
+    def _fail(self, failed: Solution) -> None:
+        """Keep a run that a user's limit stopped, or whose infeasibility can be proved."""
+        if is_undecided(failed, self._runner.options):
+            failed = explained(self._study, self._runner, self._security, failed)
+            if failed.status != Status.INFEASIBLE:
+                raise NeedsAngles("its barrier did not converge")
+        self._failure = failed
+
+    def _state(self, point: GridPoint) -> OperatingPoint:
+        study, model = self._study, self._model
+        variables = values_of(model.program, model.variables(point.x).ravel())
+        variables["angle"] = Values("bus", study.island >= 0, point.angle)
+        variables["flow"] = Values("branch", study.live, point.flow)
+        if study.rules.overload_price is not None:
+            rating = study.case.branches.limit
+            variables["overload"] = Values(
+                "branch", overloadable(study, (-rating, rating)), point.overload
+            )
+        own = np.where(point.limits.side >= 0, point.limit_duals, 0.0)
+        return priced(study, variables, point.bus_duals, -point.limits.paid(own, point.flow.shape))
