@@ -19,6 +19,9 @@ from pyomo_dana.problem.tolerances import ROUNDING
 WIDEST = 10
 FIRST_MU = 0.6  # the first μ, as a fraction of the highest marginal cost times the mean span
 LARGEST_DUAL = 5.0  # the duals are damped beyond this many times the highest marginal cost
+# The proximal term ρ·span² is this fraction of the cost per limit. Without it, rounding in J·D·Jᵀ
+# would hide the last mismatch of a degenerate dispatch.
+RHO_OF_COST = 1e-6
 POLISH_STEPS = 2
 
 
@@ -70,7 +73,9 @@ class TableNewton(Newton[Star]):
 
     def predict(self, complementarity: Array) -> tuple[Array, Array]:
         star, layout, x = self.star, self.layout, self.barrier.x
-        self.inverse_hessian = self.barrier.inverse_hessian()
+        hessian = self.barrier.hessian()
+        hessian += RHO_OF_COST * self.cost_scale * self.mu / self.gap / self.span**2
+        self.inverse_hessian = np.reciprocal(hessian, out=hessian)
         self._response = Response(layout, self.inverse_hessian)
         paid = layout.paid(self.y, self.ramp_duals)
         self._gradient = self.barrier.slope() - paid
