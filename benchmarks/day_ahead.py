@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 import pyomo_dana as dana
 from benchmarks import horizon_peers as rivals
@@ -31,7 +32,8 @@ from pyomo_dana.grid.study.prepare import prepare
 from pyomo_dana.grid.study.scenario import Scenario
 from tests.support.arrays.fleet import relative
 
-RAMP, YEAR, WIND_FARMS = 0.1, 8760, 10
+RAMP, WIND_FARMS = 0.1, 10
+DAY, WEEK, MONTH, YEAR = 24, 168, 720, 8760
 RAMPED = {"ramp": f"{RAMP:.0%}"}
 STORES = pd.DataFrame({"bus": [101, 213, 313], "power": 100, "energy": 400, "efficiency": 0.85})
 LOAD_NOISE = 0.03
@@ -55,10 +57,26 @@ def _on_angles(solve: Callable[..., Any], factors: np.ndarray) -> Callable[[Any]
 def _piqp_on_our_angles(keywords: dict[str, Any], case: Any) -> float:
     """Stores and piecewise costs come from the package's own angle form."""
     study = prepare(case, Scenario(line_limits=True, **keywords))
-    problem = translate(formulate(study).program).problem
-    costs, rows, limits = problem.costs, problem.rows, (problem.lower, problem.upper)
-    sides = rows.matrix.tocsc(), rows.lower, rows.upper
-    return peers.by_piqp(peers.Arrays(costs.c2, costs.c1, costs.constant, *limits, *sides))[0]
+    program = formulate(study).program
+    translation = translate(program)
+    problem, origin = translation.problem, translation.origin
+    column, row = (
+        np.full(program.variables.size, peers.BASE),
+        np.full(program.rows.size, 1 / peers.BASE),
+    )
+    column[program.variables["angle"].index] = row[program.rows["ohm"].index] = 1  # radians
+    column, costs = column[origin], problem.costs
+    matrix = sparse.diags_array(row) @ program.matrix[:, origin] @ sparse.diags_array(column)
+    in_per_unit = peers.Arrays(
+        costs.c2 * column**2,
+        costs.c1 * column,
+        costs.constant,
+        problem.lower / column,
+        problem.upper / column,
+        matrix.tocsc(),
+        *(row * program.rows.column(side) for side in ("lower", "upper")),
+    )
+    return peers.by_piqp(in_per_unit)[0]
 
 
 def _ramped(name: str, hours: int, *on_angles: str) -> Trial:
@@ -71,17 +89,17 @@ def _ramped(name: str, hours: int, *on_angles: str) -> Trial:
 
 
 def days() -> Iterator[Trial]:
-    yield from (_ramped(name, 24, "PIQP", "HiGHS") for name in ("1354_pegase", "2383wp_k"))
-    yield from (_ramped(name, 24) for name in ("2869_pegase", "6470_rte", "9241_pegase"))
+    yield from (_ramped(name, DAY, "PIQP", "HiGHS") for name in ("1354_pegase", "2383wp_k"))
+    yield from (_ramped(name, DAY) for name in ("2869_pegase", "6470_rte", "9241_pegase"))
 
 
 def hard() -> Iterator[Trial]:
-    yield _ramped("3022_goc", 24, "PIQP")
-    for hours in (24, 168, 720):
+    yield _ramped("3022_goc", DAY, "PIQP")
+    for hours in (DAY, WEEK, MONTH):
         keywords = {"profile": rivals.load_factors(hours), "storage": STORES, **RAMPED}
-        piqp = {"PIQP, angles": partial(_piqp_on_our_angles, keywords)}
+        piqp = {"PIQP, angles": partial(_piqp_on_our_angles, keywords)} if hours <= WEEK else {}
         yield Trial(f"RTS_GMLC with stores, {hours} h", "case_RTS_GMLC", keywords, piqp)
-    yield from (_ramped("1354_pegase", hours) for hours in (24, 168, 720))
+    yield from (_ramped("1354_pegase", hours) for hours in (DAY, WEEK, MONTH))
 
 
 def years() -> Iterator[Trial]:
@@ -136,7 +154,7 @@ def main() -> int:
             theirs, seconds = timed(lambda name, solve=solve: (solve(read_case(name)), 0.0), name)  # type: ignore[misc]
             agrees = relative(cost, theirs) <= ACCURACY
             cells.append(
-                f"{peer} {seconds:.2f} ({seconds / ours:.2g}×){'' if agrees else ' DIFFERS'}"
+                f"{peer} {seconds:.2f} ({seconds / ours:.2f}×){'' if agrees else ' DIFFERS'}"
             )
             differs |= not agrees
             ratios += [seconds / ours] * (peer == "HiGHS, PTDF")

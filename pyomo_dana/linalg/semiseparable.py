@@ -21,7 +21,7 @@ from pyomo_dana.linalg.dense import cholesky
 ROWS_PER_STATE = 3
 # Otherwise a block has about as many rows as there are states, within this range.
 BLOCK_ROWS = 64, 192
-NEGLIGIBLE = 1e-60  # smaller products become 0, because subnormal numbers slow a processor down
+NEGLIGIBLE = 1e-30  # smaller products become 0, because subnormal numbers slow a processor down
 
 
 class Generators(NamedTuple):
@@ -30,8 +30,8 @@ class Generators(NamedTuple):
     entries: Array
     weighted: Array
     added: Array
-    earlier: Array
-    later: Array  # it is overwritten
+    earlier: Array  # this and the next are overwritten
+    later: Array
     through: Array
 
 
@@ -55,23 +55,24 @@ class Semiseparable:
         periods, states = data.through.shape
         block = first[:-1] // block_rows(int(first[-1]), states)
         cuts = [0, *(np.flatnonzero(np.diff(block)) + 1).tolist(), periods]
+        starts = first.tolist()
         self._blocks: list[_Block] = []
         known = None  # the sum, over the earlier blocks, of their outward products
         for begin, end in pairwise(cuts):
             check_clock()
-            rows, ends = slice(first[begin], first[end]), first[begin : end + 1]
-            matrix = _own_block(data, ends.tolist(), begin)
+            rows = slice(first[begin], first[end])
+            upper = np.zeros((rows.stop - rows.start,) * 2)
+            through = _fill(upper, data, starts, range(begin, end))
+            np.fill_diagonal(upper, upper.diagonal() + data.added[rows])
+            matrix = upper.T
             size, inward = matrix.diagonal().copy(), data.later[rows]
             if known is not None:
                 seen = inward @ known
                 matrix -= seen @ inward.T
             factor = cholesky(matrix, size)
-            outward, through = inward[:0], np.zeros(states)
+            outward = inward[:0]
             if end < periods:
-                decay = np.cumprod(data.through[begin:end][::-1], axis=0)[::-1]
-                decay[decay < NEGLIGIBLE] = 0
-                through, after = decay[0], np.vstack([decay[1:], np.ones(states)])
-                outward = data.earlier[rows] * np.repeat(after, np.diff(ends), axis=0)
+                outward = data.earlier[rows]
                 if known is not None:
                     outward -= seen * through
                     known *= np.outer(through, through)
@@ -91,16 +92,23 @@ class Semiseparable:
         return x
 
 
-def _own_block(data: Generators, ends: list[int], begin: int) -> Array:
-    """Form a block's lower triangle, and carry its rows of `later` back to the block's start."""
-    base, last = ends[0], ends[-1]
-    upper, later = np.zeros((last - base, last - base)), data.later[base:last]
-    entries, weighted, earlier = (a[base:last] for a in (data.entries, data.weighted, data.earlier))
-    for period in reversed(range(len(ends) - 1)):
-        top, end = ends[period] - base, ends[period + 1] - base
-        upper[top:end, top:end] = weighted[top:end] @ entries[top:end].T
-        rest = later[end:]
-        upper[top:end, end:] = earlier[top:end] @ rest.T
-        rest *= data.through[begin + period]
-    np.fill_diagonal(upper, upper.diagonal() + data.added[base:last])
-    return upper.T
+def _fill(upper: Array, data: Generators, first: list[int], periods: range) -> Array:
+    """Form the upper triangle of these periods' rows by halves, for few and large products.
+
+    Carry their rows of `earlier` to the end of the periods, and those of `later` to the start.
+    Return the product of `through` over the periods.
+    """
+    top, end = first[periods.start], first[periods.stop]
+    if len(periods) == 1:
+        upper[:] = data.weighted[top:end] @ data.entries[top:end].T
+        return data.through[periods.start]
+    half = len(periods) // 2
+    middle = first[periods[half]]
+    cut, earlier, later = middle - top, data.earlier[top:middle], data.later[middle:end]
+    before = _fill(upper[:cut, :cut], data, first, periods[:half])
+    after = _fill(upper[cut:, cut:], data, first, periods[half:])
+    np.matmul(earlier, later.T, out=upper[:cut, cut:])
+    earlier *= after
+    later *= before
+    both = before * after
+    return both * (both > NEGLIGIBLE)

@@ -30,7 +30,9 @@ from pyomo_dana.problem.solution import Solution, Status
 SETTLED = 0.05
 # The angle form is the faster once a factorisation here takes this many floating-point operations
 # per period and bus or branch. Below the second number, its time is negligible in any case.
-MOST_WORK, LEAST_WORK = 2e4, 2e7
+MOST_WORK, LEAST_WORK = 1e4, 1e7
+# Coupled periods fill in the angle form's factor, by one more such share per period, up to this.
+MOST_FILL = 12
 
 
 class NeedsAngles(Exception):
@@ -74,7 +76,8 @@ class PtdfForm(Form):
         own = np.flatnonzero(self._is_due[self._limits.period])
         limits = self._limits.take(own)
         problem = model.problem(limits, periods)
-        affordable = MOST_WORK * len(periods) * (len(study.island) + len(study.live)) + LEAST_WORK
+        size = len(periods) * (len(study.island) + len(study.live))
+        affordable = MOST_WORK * size * min(len(periods) / problem.groups, MOST_FILL) + LEAST_WORK
         if study.formulation == "auto" and work(problem) > affordable:
             raise TooManyLimits
         self._solution, found = self._runner.run_table(problem, self._blank, self._is_rough)

@@ -55,6 +55,22 @@ class Areas:
         ]
 
 
+class DefaultAreas(Areas):
+    """The default partition, which is found when it is first read. The PTDF form needs none."""
+
+    def __init__(self, case: Case, island: Index) -> None:
+        vars(self).update(chosen=False, _grid=(case, island))
+
+    def __getattr__(self, name: str) -> Any:
+        if name in Areas.__dataclass_fields__ and "_grid" in vars(self):
+            case, island = vars(self).pop("_grid")
+            vars(self).update(vars(find_areas(case, island, None)))
+        return object.__getattribute__(self, name)
+
+    def notes(self) -> list[str]:
+        return []
+
+
 def find_areas(case: Case, island: Index, wanted: Any) -> Areas:
     """Return the areas that the keyword ``areas`` asks for. None gives the default partition."""
     supplied, live = island >= 0, live_branches(case, island)

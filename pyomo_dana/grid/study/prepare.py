@@ -23,7 +23,7 @@ from pyomo_dana.grid.io.spreadsheet.text import is_path, naming
 from pyomo_dana.grid.io.tables.areas import read_areas
 from pyomo_dana.grid.io.tables.links import read_links
 from pyomo_dana.grid.io.tables.storage import add_storage
-from pyomo_dana.grid.study.areas import find_areas
+from pyomo_dana.grid.study.areas import DefaultAreas, find_areas
 from pyomo_dana.grid.study.contingencies import find_outages
 from pyomo_dana.grid.study.horizon import (
     Horizon,
@@ -102,7 +102,10 @@ def _with_network(study: Study, scenario: Scenario) -> Study:
     notes: list[str] = []
     if is_frame(wanted) or (is_path(wanted) and wanted != "case"):
         wanted, notes = _from_table(wanted, partial(read_areas, case=case))
-    areas = find_areas(case, study.island, wanted)
+    is_default = wanted is None
+    areas = (
+        DefaultAreas(case, study.island) if is_default else find_areas(case, study.island, wanted)
+    )
     outages = find_outages(case, study.live, scenario.contingencies) if study.rules.secure else None
     notes = [*case.notes, *notes, *areas.notes(), *(outages.notes if outages else ())]
     case, formulation = replace(case, notes=notes), scenario.formulation or "auto"

@@ -55,8 +55,10 @@ def read_profile(
     ``hours`` is the length of a period. By default it follows from the rows' labels.
     """
     sizes = _sizes(case)
-    names = ColumnNames(case, (key for key in sizes if key != "demand"))
     frame = None if isinstance(source, Path) else _as_frame(source)
+    # A bare list of factors names no element, and indexing a large case's names takes long.
+    keys = () if isinstance(source, list | tuple | np.ndarray) else sizes
+    names = ColumnNames(case, (key for key in keys if key != "demand"))
     if frame is None:
         sheet = read_sheet(source, None, WANTED, lambda rows: find_heading(rows, names))
     else:
