@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -38,12 +38,6 @@ class Values:
         table[:, members.chosen] = values
         return cls(members.axis, members.chosen, table)
 
-    @classmethod
-    def join(cls, windows: Sequence[Values]) -> Values:
-        """Concatenate the periods of ``windows``."""
-        chosen = np.any([window.chosen for window in windows], axis=0)
-        return cls(windows[0].axis, chosen, np.vstack([window.table for window in windows]))
-
 
 @dataclass(frozen=True)
 class OperatingPoint:
@@ -64,15 +58,24 @@ class OperatingPoint:
         output = Values.of(units, unknown(len(units.labels)))
         return cls({"p": output}, unknown(len(study.island)), unknown(len(study.live)))
 
-    @classmethod
-    def join(cls, windows: Sequence[OperatingPoint]) -> OperatingPoint:
-        """Concatenate the periods of ``windows``."""
-        names = windows[0].variables
-        return cls(
-            {name: Values.join([window.variables[name] for window in windows]) for name in names},
-            np.vstack([window.price for window in windows]),
-            np.vstack([window.shadow for window in windows]),
-        )
+    def extended(self, periods: int) -> OperatingPoint:
+        """Return room for the same tables over this many periods, for `put` to fill."""
+
+        def room(table: Array) -> Array:
+            return np.empty((periods, table.shape[1]))
+
+        variables = {
+            name: Values(own.axis, own.chosen.copy(), room(own.table))
+            for name, own in self.variables.items()
+        }
+        return OperatingPoint(variables, room(self.price), room(self.shadow))
+
+    def put(self, periods: slice, window: OperatingPoint) -> None:
+        """Copy the tables of a ``window`` into these periods."""
+        self.price[periods], self.shadow[periods] = window.price, window.shadow
+        for name, own in window.variables.items():
+            self.variables[name].table[periods] = own.table
+            self.variables[name].chosen[own.chosen] = True
 
     @property
     def output(self) -> Array:
@@ -104,7 +107,8 @@ class OperatingPoint:
         """Return a family's values. If the model has no such family, fill the shape of ``like``."""
         if family in self.variables:
             return self.variables[family].table
-        return np.full(like.shape, np.nan if np.isnan(self.output[0, 0]) else absent)
+        value = np.nan if np.isnan(self.output[0, 0]) else absent
+        return np.full(like.shape, value) if value else np.zeros(like.shape)  # zeros take no memory
 
 
 def operating_point(study: Study, form: Formulation, run: Run) -> OperatingPoint:

@@ -38,7 +38,8 @@ def solve(study: Study, options: Options) -> StudySolution:
 
 def _in_windows(study: Study, choice: Choice, screen: Screen | None, tol: float) -> StudySolution:
     periods, first, forms = len(study.horizon), 0, set()
-    states, securities, prices = [], [], []
+    securities, prices = [], []
+    state: OperatingPoint | None = None
     total: StudySolution | None = None  # with a running total, each window's problem can be freed
     with progress(periods, "dispatching", "periods") as bar:
         while first < periods:
@@ -51,15 +52,16 @@ def _in_windows(study: Study, choice: Choice, screen: Screen | None, tol: float)
             if not part.solution.solved:
                 failed = StudySolution.failed(study, part.solution, security)
                 return replace(failed, formulation=formulation, in_angles=part.in_angles)
-            states.append(part.state)
+            state = state or part.state.extended(periods)
+            state.put(slice(first, first + length), part.state)
             securities.append(security)
             prices.append(part.security_prices)
             total, first = _summed([total, part]) if total else part, first + length
             bar.update(len(window.horizon))
-    assert total is not None
+    assert total and state
     return replace(
         total,
-        state=OperatingPoint.join(states),
+        state=state,
         security=ContingencyConstraints.join(securities),
         security_prices=np.concatenate(prices),
         formulation=formulation,

@@ -65,11 +65,12 @@ def injections(study: Study, output: Array, shed: Array) -> Array:
 
 def overloads(study: Study, flow: Flow, limit: Array) -> list[Overload]:
     """Return the branches whose flow exceeds ``limit``, the worst first."""
-    size = np.nan_to_num(abs(flow.power))
-    peak, period = size.max(axis=0), size.argmax(axis=0)
+    peak = np.fmax(np.fmax.reduce(flow.power), -np.fmin.reduce(flow.power))
     loading = peak / limit
     over = np.flatnonzero(loading > 1 + AT_LIMIT)
+    over = over[np.argsort(-loading[over], kind="stable")]
+    periods = np.nan_to_num(abs(flow.power[:, over])).argmax(axis=0)
     return [
-        Overload(study.case.branches.keys[i], float(peak[i]), float(limit[i]), int(period[i]))
-        for i in over[np.argsort(-loading[over], kind="stable")]
+        Overload(study.case.branches.keys[i], float(peak[i]), float(limit[i]), int(period))
+        for i, period in zip(over.tolist(), periods, strict=True)
     ]
