@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -96,6 +96,8 @@ def _beside_methods(
     from pyomo_dana.report.methods import by_each_method, compare_methods, methods_table
 
     if study.rules.networked:
+        if study.formulation == "auto":  # all methods get the same agents, which are the areas
+            study = replace(study, formulation="angles")
         results = by_each_method(partial(solve_study, study, **given), methods)
     else:
         results = compare_methods(build_model(study), methods, **given)

@@ -65,17 +65,22 @@ def solve_table(
 
 
 def _pooled(layout: Layout) -> Star:
+    outputs = len(layout.problem.agent)
+    _check_size(layout.width * (outputs + layout.groups * int(np.diff(layout.first).max())))
     return PooledStar(layout, PooledNetwork(star(layout, wired=False)))
 
 
 def _literal(layout: Layout, options: Options) -> Star:
-    entries = len(agents_of(layout)) * layout.groups * layout.width**2
-    if entries > MOST_ENTRIES:
-        raise TooLarge(
-            f"The agents' matrices would have {entries:,} entries, and dana takes at most "
-            f"{MOST_ENTRIES:,}."
-        )
+    _check_size(len(agents_of(layout)) * layout.groups * layout.width**2)
     topology = star(layout, wired=True)
     if options.faults is None:
         return Star(layout, LocalNetwork(topology))
     return Star(layout, FaultyNetwork(topology, options.faults, str))
+
+
+def _check_size(entries: int) -> None:
+    if entries > MOST_ENTRIES:
+        raise TooLarge(
+            f"The PTDF form's matrices would have about {entries:,} entries, and dana takes at "
+            f"most {MOST_ENTRIES:,}. The angle form may fit."
+        )

@@ -100,7 +100,7 @@ def endless(values):
 
 factor._factorise, returned = endless, threading.Event()
 try:
-    options = {"line_limits": True, "time_limit": 1e5}
+    options = {"line_limits": True, "formulation": "angles", "time_limit": 1e5}
     print(dana.run_dispatch("pglib_opf_case1354_pegase", **options).status.value, flush=True)
 except KeyboardInterrupt:
     print("ctrl_c", flush=True)

@@ -32,6 +32,8 @@ def as_json(result: Dispatch) -> str:
         **{name: getattr(result, name) for name in ("gap", "method", *COUNTERS, "seconds")},
         "dispatch": dict(zip(keys, _by_column(result, result.x), strict=True)) if solved else None,
     }
+    if result.formulation:
+        record["formulation"] = result.formulation
     if periods is not None:
         record["periods"] = [str(period) for period in periods]
         record["energy"] = _plain("energy", result) if solved else None

@@ -4,6 +4,7 @@ import copy
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandapower as pp
@@ -228,7 +229,7 @@ def test_only_a_bound_makes_runs_that_stop_short_infeasible(run, monkeypatch, mo
     monkeypatch.setattr(runner, "solve_with", stopping_short)
     mpc = two_buses(rating=60)
     mpc["gen"][1, 8] = most
-    result = run(mpc)
+    result = run(mpc, formulation="angles")
     assert result.status == status and ("by 25 MW" in result.message) == (most == 15)
 
 
@@ -251,12 +252,17 @@ def test_load_is_shed_without_a_network():
     assert net.res_load.p_mw.tolist() == pytest.approx([459, 459, 612], abs=1e-3)
 
 
-def test_independent_periods_are_solved_in_windows(run, monkeypatch):
+@pytest.mark.parametrize("formulation", ["ptdf", "angles"])
+def test_independent_periods_are_solved_in_windows(run, monkeypatch, formulation):
+    run = partial(run, formulation=formulation)
+    monkeypatch.setattr(windows, "PTDF_WINDOWS", 1)
     factors = pd.Series([0.5, 1, 0.8, 1.1, 0.7], pd.date_range("2026-01-01", periods=5, freq="2h"))
     whole = run(five_buses(), profile=factors)
     monkeypatch.setattr(windows, "WINDOW", 25)
     split = run(five_buses(), profile=factors)
-    assert split.rounds > 2 * whole.rounds and split.cost == pytest.approx(whole.cost)
+    assert split.rounds > (
+        2 if formulation == "angles" else 1.5
+    ) * whole.rounds and split.cost == pytest.approx(whole.cost)
     pd.testing.assert_frame_equal(split.branches, whole.branches, atol=1e-3)
     hour, second = run(five_buses()), factors.index[1]
     assert split.bus_prices.loc[second].tolist() == pytest.approx(hour.bus_prices.tolist())
@@ -309,7 +315,7 @@ def test_bad_keywords(run, keywords, message):
 def test_too_large_a_factor_gets_a_remedy(run, monkeypatch):
     monkeypatch.setattr(factor, "MOST_ENTRIES", 100)
     with pytest.raises(dana.InputError, match="Split the profile"):
-        run(five_buses(), profile=[1, 0.9] * 50, ramp="20%")
+        run(five_buses(), profile=[1, 0.9] * 50, ramp="20%", formulation="angles")
 
 
 def test_the_manuals_examples(capsys):

@@ -39,7 +39,7 @@ class VectorNewton(Newton[Agents]):
     """The regularised predictor-corrector iteration on a `KktSystem`."""
 
     def __init__(
-        self, system: KktSystem, scaling: Scaling, largest_dual: float, tol: float
+        self, system: KktSystem, scaling: Scaling, largest_dual: Array | float, tol: float
     ) -> None:
         self.start = start = least_squares_start(system, scaling)
         super().__init__(system.agents, system.mixer, start.barrier, np.zeros(len(start.mu)))

@@ -42,12 +42,12 @@ class Regularisation:
     """The ρ of each variable and the δ of each held row, over one run of the barrier."""
 
     def __init__(
-        self, system: KktSystem, scaling: Scaling, start: Start, largest_dual: float
+        self, system: KktSystem, scaling: Scaling, start: Start, largest_dual: Array | float
     ) -> None:
         """δ damps the duals beyond `largest_dual` times the highest marginal cost."""
         self._system, self._gain, self._start = system, scaling.gain, start
         self._spread, self._origin = system.agents.part.spread, start.barrier.x
-        self._largest_dual = largest_dual * start.price[system.rows.group] / scaling.row
+        self._largest_dual = (largest_dual * start.price)[system.rows.group] / scaling.row
         self.rho = self._default_rho(start.mu, start.mu)
 
     def delta(self, at: Point, mu: Array) -> Array:

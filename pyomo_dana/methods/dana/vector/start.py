@@ -20,7 +20,9 @@ WIDE = 100
 FIRST_MU = 0.3
 # The typical move is averaged over at most this many variables per variable that moves.
 MOST_AT_REST = 100
-NO_MOVE = 1e-13  # a move below this fraction of the point's norm is rounding
+# A move below this fraction of the point's norm comes from the damping alone, as in an island with
+# no load whose reference angle is not zero.
+NO_MOVE = LEAST_SQUARES_DAMPING
 
 
 @dataclass(frozen=True, eq=False)
