@@ -46,8 +46,8 @@ def test_every_result_is_there_in_both_forms():
     assert ours.areas.cost.sum() == pytest.approx(theirs.cost)
     assert ours.security_cost == pytest.approx(theirs.security_cost, rel=1e-6)
     assert list(ours.variables) == list(theirs.variables)
-    for name, table in ours.variables.items():
-        assert table.to_numpy() == pytest.approx(theirs.variables[name].to_numpy(), abs=1e-3)
+    for name, values in ours.variables.items():
+        assert values.to_numpy() == pytest.approx(theirs.variables[name].to_numpy(), abs=1e-3)
     assert ours.problem.size == theirs.problem.size == len(ours.raw.x)
     assert len(ours.local_duals) == len(ours.problem.rows) - len(ours.problem.balances)
     assert json.loads(ours.to_json()).keys() == json.loads(theirs.to_json()).keys()
