@@ -21,11 +21,13 @@ from pyomo_dana.problem.table import TableProblem
 
 
 class TableAnswer(NamedTuple):
-    """The point at which the agents' stopping test passed."""
+    """The last point of a run."""
 
     x: Array  # each segment, by period
     duals: Array  # ∂cost/∂bound of each row
     ramp_duals: Array
+    is_done: bool  # whether the agents' stopping test passed
+    ran_away: bool  # whether the problem seems to be unbounded
 
 
 def solve_table(
@@ -35,7 +37,7 @@ def solve_table(
     rough: bool = False,
     literal: bool = False,
 ) -> tuple[MethodRun, TableAnswer | None]:
-    """Solve to ``options.tol``, or to a `rough` gap. There is no answer if the run failed.
+    """Solve to ``options.tol``, or to a `rough` gap. There is no answer if no run started.
 
     With `literal`, and under simulated faults, every agent forms its own messages.
     """
@@ -47,21 +49,22 @@ def solve_table(
         ramps = len(problem.ramp) * (problem.periods - 1)
         sizes = len(agents_of(layout)), problem.lower.size, len(problem.rows.kind), ramps
         log.heading(options, sizes, network.setup, "star")
-    is_balance = layout.kind < problem.rows.balances
 
     def observe(iteration: int, iterate: Iterate) -> Record:
         error = layout.split(iterate.x)[2] - layout.activity(layout.outputs(iterate.x))
-        cost, imbalance = layout.costs.total(iterate.x), float(abs(error[is_balance]).max())
+        cost, imbalance = layout.costs.total(iterate.x), float(abs(error[layout.is_balance]).max())
         return Record(iteration, network.rounds, cost, imbalance, iterate.phase)
 
     steps = run_table(agents, options.tol, rough)
     iterates = (Iterate(own.point.x, np.empty(0), phase=own.phase, state=own) for own in steps)
     run = follow(iterates, observe, network, options, log.record if log else None)
     last = run.last.state if run.last else None
-    if not (isinstance(last, Progress) and last.is_done):
+    if not isinstance(last, Progress):
         return run, None
     x, y, ramp_duals = last.point
-    return run, TableAnswer(layout.split(x)[0], y[layout.place], ramp_duals)
+    return run, TableAnswer(
+        layout.split(x)[0], y[layout.place], ramp_duals, last.is_done, last.ran_away
+    )
 
 
 def _pooled(layout: Layout) -> Star:

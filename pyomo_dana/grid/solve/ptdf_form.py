@@ -81,19 +81,22 @@ class PtdfForm(Form):
         if study.formulation == "auto" and work(problem) > affordable:
             raise TooManyLimits
         self._solution, found = self._runner.run_table(problem, self._blank, self._is_rough)
-        if found is None:
-            self._fail(self._solution)
+        self._ran_away = bool(found and found.ran_away)
+        if found is None or not (found.is_done or found.ran_away or self._is_stopped):
+            self._fail()
             return
-        self._duals[own] = model.store(self._point, limits, periods, found)
+        self._duals[own] = model.store(self._point, limits, periods, found[:3])
         self._angle[periods], self._flow[periods] = model.flows(self._point.x, periods)
-        self._is_due[:] = self._is_rough
+        self._is_due &= self._is_rough or self._ran_away
 
     def add_violated_limits(self) -> bool:
-        if self._failure:
+        if self._failure or self._is_stopped:
             return False
         periods, tol = self._periods, MARGIN * self._runner.options.tol
         flow, overload = self._flow[periods], self._point.overload[periods]
         new, violations = self._monitor.violated(periods, flow, overload, tol)
+        if self._ran_away and not len(new):
+            raise NeedsAngles("no branch limit bounds its cost")
         self._is_rough &= bool(violations.sum() > SETTLED * len(self._limits))
         self._add(new)
         return bool(self._is_due.any())
@@ -112,22 +115,29 @@ class PtdfForm(Form):
             self._model, self._point, (self._angle, self._flow), self._limits, duals
         )
         certificate = certify_grid(self._model, point, options.tol)
-        if not certificate.holds(options.tol):
-            raise NeedsAngles(f"its dispatch fails the certificate ({certificate})")
-        point = replace(point, flow=point.flow.clip(*flow_limits(study)) * study.live)
         solution = self._model.translation.forth(self._solution, point.x.ravel(), point.duals)
         solution = certified(solution, certificate, solution.x, options)
+        if not (solution.solved or self._is_stopped):
+            raise NeedsAngles(f"its dispatch fails the certificate ({certificate})")
+        point = replace(point, flow=point.flow.clip(*flow_limits(study)) * study.live)
         in_angles = InAngles(study, self._security, point)
-        return Answer(solution, self._state(point), point.security_duals, in_angles)
+        state = self._state(point) if solution.solved else None
+        return Answer(solution, state, point.security_duals, in_angles)
+
+    @property
+    def _is_stopped(self) -> bool:
+        """Whether the last run ended at a limit that the user set, or by simulated faults."""
+        return not is_undecided(self._solution, self._runner.options)
 
     def _add(self, new: FlowLimits) -> None:
         self._limits = FlowLimits.join([self._limits, new])
         self._duals = np.append(self._duals, np.zeros(len(new)))
         self._is_due[new.period] = True
 
-    def _fail(self, failed: Solution) -> None:
-        """Keep a run that a user's limit stopped, or whose infeasibility can be proved."""
-        if is_undecided(failed, self._runner.options):
+    def _fail(self) -> None:
+        """Keep a run that was stopped before it began, or whose infeasibility can be proved."""
+        failed = self._solution
+        if not self._is_stopped:
             failed = explained(self._study, self._runner, self._security, failed)
             if failed.status != Status.INFEASIBLE:
                 raise NeedsAngles("its barrier did not converge")

@@ -4,6 +4,7 @@ import json
 import pickle
 
 import numpy as np
+import pandapower as pp
 import pytest
 
 import pyomo_dana as dana
@@ -12,6 +13,7 @@ from pyomo_dana.grid.data.power_flow import DcPowerFlow
 from pyomo_dana.grid.solve import ptdf_form, screening, windows
 from pyomo_dana.grid.solve.monitoring import Monitor
 from tests.support.grids import random_studies
+from tests.support.grids.nets import network
 from tests.support.grids.random_studies import random_study, satisfies_angle_model
 from tests.support.grids.small_grids import five_buses, optimum, random_grid
 
@@ -123,6 +125,32 @@ def test_a_users_limit_ends_the_run(limit, status):
     result = run(**limit)
     assert (result.status, result.formulation) == (status, "ptdf")
     assert result.bus_prices.isna().all() and result.problem.size == len(result.raw.x)
+
+
+def test_a_stopped_run_reports_its_last_iterate():
+    result = run(max_iter=3)
+    assert result.cost > 0 and "reached max_iter=3 (gap" in result.message
+
+
+@pytest.mark.parametrize("limit", [np.nan, 1e9])
+def test_only_the_branches_may_bound_the_cost(limit):
+    net = network("case5")
+    pp.create_poly_cost(net, pp.create_ext_grid(net, 1), "ext_grid", 5)
+    net.ext_grid["min_p_mw"], net.ext_grid["max_p_mw"] = -limit, limit
+    ours, theirs = (dana.rundcopp(net, formulation=f) for f in ("ptdf", "angles"))
+    assert ours.formulation == "ptdf" and ours.cost == pytest.approx(theirs.cost)
+
+
+def test_trade_with_no_fixed_load():
+    net = network("case5")
+    net.ext_grid["min_p_mw"], net.load["p_mw"] = -500.0, 0.0
+    ours, theirs = (dana.rundcopp(net, formulation=f) for f in ("ptdf", "angles"))
+    assert ours.formulation == "ptdf" and ours.cost == pytest.approx(theirs.cost)
+
+
+def test_a_loose_tolerance_still_balances():
+    result = dana.run_dispatch("case118", line_limits=True, tol=0.1)
+    assert result.dispatch.sum() == pytest.approx(4242, abs=0.01)
 
 
 def test_faults_cost_rounds_but_change_no_value():

@@ -24,7 +24,7 @@ class Layout:
         self.place, self.width = (slot, rows.period % groups), int(slot.max()) + 1
         self.table = np.vstack([rows.table, np.zeros(len(problem.agent))])
         self.kind = self._padded(rows.kind, len(rows.table))
-        self.is_padding = self.kind == len(rows.table)
+        self.is_balance, self.is_padding = self.kind < rows.balances, self.kind == len(rows.table)
         self._cell = self.kind * periods + self._padded(rows.period, 0)
         self.row_scale = self._padded(rows.scale, 1.0)
         self.lagged_outputs = np.unique(rows.lagged.indices)

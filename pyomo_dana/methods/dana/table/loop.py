@@ -17,6 +17,7 @@ ROUGH = 1e-2
 MARGIN = 0.1  # an accurate run aims at this fraction of the tolerance
 # Duals of this many times the highest marginal cost suggest that there is no feasible dispatch.
 DIVERGED = 1e6
+RUNAWAY = 1e3  # an output of this many times the demand suggests an unbounded problem
 SLOWEST = 0.8  # within PATIENCE iterations, the mismatch or μ must fall to this fraction
 
 
@@ -27,6 +28,9 @@ class Progress:
     point: Point
     phase: str
     is_done: bool = False  # whether every group has passed its stopping test
+    ran_away: bool = (
+        False  # whether some group seems unbounded, as it may be before it has its rows
+    )
 
 
 def run_table(star: Star, tol: float, rough: bool) -> Iterator[Progress]:
@@ -38,13 +42,16 @@ def run_table(star: Star, tol: float, rough: bool) -> Iterator[Progress]:
     best = newton.point
     while True:
         direction = newton.direction()
-        length, _ = newton.step(direction, [])
+        length, (largest,) = newton.step(direction, [star.node_max(abs(newton.point.x))])
+        if (largest > RUNAWAY * newton.size).any():
+            yield Progress(newton.point, "barrier", ran_away=True)
+            return
         active = newton.active
         gap = newton.gap * (1 - length * (1 - direction.target / direction.mu))
         violation = (abs(newton.mismatch) / star.layout.row_scale).max(axis=0)
         small = (ROUGH if rough else MARGIN * tol) * newton.cost_scale
         ready = gap <= np.minimum(np.maximum(small, NO_COST * newton.first_mu), due)
-        ready &= active & (violation <= (ROUGH if rough else max(MET, tol)))
+        ready &= active & (violation <= (ROUGH if rough else MET))
         newton.active = active & ~ready
         yield Progress(newton.point, "barrier", rough and not newton.active.any())
 
@@ -95,4 +102,4 @@ def _passes(newton: TableNewton, point: Point, tol: float) -> Mask:
     gap = gap + (abs(y) * error).sum(axis=0)
     gap /= gap_scale(cost_scale, Scales(newton.span, np.minimum(newton.slope, 1)))
     worst = np.maximum((error / layout.row_scale).max(axis=0), agreed.most[0])
-    return np.maximum(gap, worst) <= 2 * MARGIN * tol
+    return (np.maximum(gap, worst) <= 2 * MARGIN * tol) & (worst <= MET)

@@ -15,8 +15,9 @@ from pyomo_dana.methods.dana.vector.regularisation import DUAL_GROWTH
 from pyomo_dana.problem.optimality import gap_scale_terms
 from pyomo_dana.problem.tolerances import ROUNDING
 
-# A range of more than this many times the largest scale of a row counts as unlimited.
-WIDEST = 10
+# A range counts as unlimited beyond this many times the largest island's demand, unless it is
+# within the MW that a real plant may have.
+WIDEST, REAL_RANGE = 10, 1e4
 FIRST_MU = 0.6  # the first μ, as a fraction of the highest marginal cost times the mean span
 LARGEST_DUAL = 5.0  # the duals are damped beyond this many times the highest marginal cost
 # The proximal term ρ·span² is this fraction of the cost per limit. Without it, rounding in J·D·Jᵀ
@@ -50,9 +51,9 @@ class TableNewton(Newton[Star]):
         """Start in the middle of each range, or near zero if the range is unlimited."""
         star, layout = self.star, self.layout
         width, size = star.upper - star.lower, np.zeros(star.lower.shape)
-        layout.split(size)[2][:] = layout.row_scale * ~layout.is_padding
+        layout.split(size)[2][:] = layout.row_scale * layout.is_balance
         (size,) = star.network.agree(most=[star.node_max(size)])
-        unlimited = width > WIDEST * size
+        unlimited = width > np.maximum(WIDEST * size, REAL_RANGE)
         counted = (width > 0) & ~unlimited
         slope = abs(star.costs.slope(np.clip(size, star.lower, star.upper))) * (width > 0)
         agreed = star.agree(
@@ -61,6 +62,7 @@ class TableNewton(Newton[Star]):
         )
         (slope,), (spans, count) = agreed.most, agreed.total
         self.span = np.where(count > 0, spans / count, size)
+        self.size = np.maximum(size, self.span)
         self.slope = np.where(slope > 0, slope, 1.0)
         self.mu = FIRST_MU * self.slope * self.span
         span = np.where(unlimited, np.minimum(self.span, size), width / 2)

@@ -34,9 +34,9 @@ LARGEST_DUAL = 5.0
 # If that is a penalty, their rounding errors can exceed a small optimum. So a group that stalls
 # restarts once, with duals that grow only as far as they must.
 LARGEST_DUAL_IN_RESTART = 1e-5
-# Congestion can instead need prices far above every cost. Damping them jams the barrier at a wide
-# gap, so a group that stalls above the first gap restarts with the second bound.
-WIDE_GAP, LARGEST_DUAL_AFTER_JAM = 1e-3, 1e4
+# Congestion can instead need prices far above every cost, and damping them jams the barrier early.
+# So a group that stalls above this fraction of its first μ restarts with the second bound.
+JAMMED_MU, LARGEST_DUAL_AFTER_JAM = 1e-6, 1e4
 
 
 class _Results:
@@ -91,7 +91,7 @@ def run_vectors(
         return
     newton = VectorNewton(system, scaling, LARGEST_DUAL, tol)
     yield from _descend(newton, results, ~results.done)
-    is_jammed = newton.gap > WIDE_GAP * newton.cost_scale
+    is_jammed = newton.mu > JAMMED_MU * newton.start.mu
     if (again := ~results.done & (results.was_near | is_jammed)).any():
         largest = np.where(is_jammed, LARGEST_DUAL_AFTER_JAM, LARGEST_DUAL_IN_RESTART)
         newton = VectorNewton(system, scaling, largest, tol)
