@@ -143,7 +143,7 @@ def main() -> int:
     parser.add_argument("suite", choices=SUITES)
     parser.add_argument("--alone", action="store_true", help="no peers, so the memory is dana's")
     given, differs, ratios = parser.parse_args(), False, []
-    _by_dana({"profile": [1, 1]}, _pglib("14_ieee"))  # imports stay out of the times
+    _by_dana({"profile": [1, 1]}, "case_RTS_GMLC")  # imports stay out of the times
     for title, name, keywords, others in SUITES[given.suite]():
         cost, ours = timed(partial(_by_dana, keywords), name)
         cells, differs = [title, f"dana {ours:.2f}"], differs or math.isnan(cost)

@@ -31,6 +31,7 @@ def add_study_flags(parser: argparse.ArgumentParser, groups: Iterable[str] = GRO
                 kind: dict[str, Any] = (
                     {"metavar": keyword.metavar} if keyword.metavar else {"action": "store_true"}
                 )
+                kind |= {"action": "append"} if name == "profile" else {}
                 add(f"--{name.replace('_', '-')}", help=keyword.help.replace("%", "%%"), **kind)
 
 
@@ -40,6 +41,10 @@ def load_study(case: str, arguments: argparse.Namespace, needs_demand: bool = Tr
     from pyomo_dana.grid.study.prepare import prepare
 
     given = {name: value for name, value in vars(arguments).items() if name in KEYWORDS}
+    if len(given.get("profile") or ()) == 1:
+        (given["profile"],) = given["profile"]
+    elif given.get("profile"):
+        given["profile"] = list(map(Path, given["profile"]))
     read = read_case(case)
     if not (needs_demand or read.loads.keys or read.has_network or given["demand"]):
         given["demand"] = 0.0
@@ -52,7 +57,9 @@ def check_output(
     """Refuse an output file that cannot be written or is one of the inputs."""
     if path is not None:
         tables = (name for name, keyword in KEYWORDS.items() if "FILE" in (keyword.metavar or ""))
-        check_target(path, suffixes, [case, *(getattr(arguments, name, None) for name in tables)])
+        given = [getattr(arguments, name, None) for name in tables]
+        files = [file for own in given for file in (own if isinstance(own, list) else [own])]
+        check_target(path, suffixes, [case, *files])
 
 
 def tell(kind: str, message: object) -> None:

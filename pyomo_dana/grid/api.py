@@ -23,8 +23,10 @@ from pyomo_dana.grid.study.scenario import (
     KEYWORDS,
     AreaChoice,
     ContingencyList,
+    PeriodRange,
     ProfileSource,
     Ramps,
+    ReserveNeeds,
     Scenario,
     TableSource,
 )
@@ -58,6 +60,12 @@ def run_dispatch(
     overload_price: float | None = None,
     areas: AreaChoice | None = None,
     formulation: str | None = None,
+    reserves: ReserveNeeds | None = None,
+    interfaces: TableSource | None = None,
+    profile_columns: str | None = None,
+    put_in_service: bool = False,
+    relax_minima: bool = False,
+    periods: PeriodRange | None = None,
     method: str = "dana",
     graph: GraphChoice | None = None,
     q: int | str = "auto",
@@ -94,7 +102,7 @@ def run_dispatch(
         default it follows the grid's branches.
     profile : list, Series, DataFrame or path, optional
         One row per period, with a factor on all loads, the total demand, or the MW of single
-        elements by key or name.
+        elements by key or name. It may be a list of tables with the same times.
     ramp : float, str or mapping, optional
         The ramp limit in MW per hour, or as a share of the maximum such as ``"20%"``. It is one
         value for all generators, or a mapping by unit.
@@ -109,8 +117,9 @@ def run_dispatch(
     losses : bool, default False
         Whether each branch loses its resistance times the square of its flow.
     contingencies : str, list, dict, DataFrame or path, optional
-        ``"all"``, or the branches whose outage the dispatch must survive (N-1). It implies
-        ``line_limits``.
+        The outages that the dispatch must survive: ``"all"`` branches, ``"n-1"`` for all
+        generators too, a list, a dict of elements that fail together, or a MATPOWER change table.
+        It implies ``line_limits``.
     shed_price : float, optional
         The price per MWh at which load may be shed. By default all load must be served.
     overload_price : float, optional
@@ -121,6 +130,20 @@ def run_dispatch(
     formulation : {"auto", "ptdf", "angles"}, optional
         How line limits are modelled. The default, ``"auto"``, takes PTDF rows over the units, and
         changes to angles if many limits bind. It keeps angles with ``areas`` or ``losses``.
+    reserves : float, str, list or mapping, optional
+        The reserve to hold: MW, or a share of the demand such as ``"5%"``, as one value or one per
+        period; a mapping of MW by zone; or ``"case"`` for ``mpc.reserves``.
+    interfaces : str, path or DataFrame, optional
+        Limits on signed sums of flows: ``"case"`` for ``mpc.if``, or a table with the columns
+        ``interface``, ``branch``, ``sign``, ``min_mw`` and ``max_mw``. It implies ``line_limits``.
+    profile_columns : {"areas", "zones"}, optional
+        Says that a profile's column with the label of an area or zone holds the load there.
+    put_in_service : bool, default False
+        Whether to dispatch the units that are out of service, if the profile names them.
+    relax_minima : bool, default False
+        Whether generators may run down to zero, as a stand-in for a unit commitment.
+    periods : int, str or tuple, optional
+        How many of the profile's periods to study, or the first and the last, counted from 1.
 
     Returns
     -------
@@ -180,6 +203,12 @@ def rundcopp(
     overload_price: float | None = None,
     areas: AreaChoice | None = None,
     formulation: str | None = None,
+    reserves: ReserveNeeds | None = None,
+    interfaces: TableSource | None = None,
+    profile_columns: str | None = None,
+    put_in_service: bool = False,
+    relax_minima: bool = False,
+    periods: PeriodRange | None = None,
     method: str = "dana",
     graph: GraphChoice | None = None,
     q: int | str = "auto",
@@ -230,6 +259,8 @@ def rundcopp(
     demand, links, profile, ramp, storage, period_hours, demand_column, line_limits, losses
         Keywords of the study, as for `run_dispatch`.
     contingencies, shed_price, overload_price, areas, formulation
+        Keywords of the study, as for `run_dispatch`.
+    reserves, interfaces, profile_columns, put_in_service, relax_minima, periods
         Keywords of the study, as for `run_dispatch`.
     method, graph, q, weights, sdp_solver, step, tol, max_iter, time_limit, ranks, faults
         Options of the solver, as for `solve`.
@@ -284,6 +315,12 @@ def from_pandapower(
     overload_price: float | None = None,
     areas: AreaChoice | None = None,
     formulation: str | None = None,
+    reserves: ReserveNeeds | None = None,
+    interfaces: TableSource | None = None,
+    profile_columns: str | None = None,
+    put_in_service: bool = False,
+    relax_minima: bool = False,
+    periods: PeriodRange | None = None,
     **unknown: Never,
 ) -> pyo.ConcreteModel:
     """Build the Pyomo model of a pandapower net's economic dispatch or DC optimal power flow.
@@ -308,6 +345,8 @@ def from_pandapower(
     demand, links, profile, ramp, storage, period_hours, demand_column, line_limits, losses
         Keywords of the study, as for `run_dispatch`.
     contingencies, shed_price, overload_price, areas, formulation
+        Keywords of the study, as for `run_dispatch`.
+    reserves, interfaces, profile_columns, put_in_service, relax_minima, periods
         Keywords of the study, as for `run_dispatch`.
 
     Examples
@@ -341,6 +380,12 @@ def load_case(
     overload_price: float | None = None,
     areas: AreaChoice | None = None,
     formulation: str | None = None,
+    reserves: ReserveNeeds | None = None,
+    interfaces: TableSource | None = None,
+    profile_columns: str | None = None,
+    put_in_service: bool = False,
+    relax_minima: bool = False,
+    periods: PeriodRange | None = None,
     **unknown: Never,
 ) -> pyo.ConcreteModel:
     """Build the Pyomo model of a case file or a named case, as `from_pandapower` does for a net.
@@ -363,6 +408,8 @@ def load_case(
     demand, links, profile, ramp, storage, period_hours, demand_column, line_limits, losses
         Keywords of the study, as for `run_dispatch`.
     contingencies, shed_price, overload_price, areas, formulation
+        Keywords of the study, as for `run_dispatch`.
+    reserves, interfaces, profile_columns, put_in_service, relax_minima, periods
         Keywords of the study, as for `run_dispatch`.
 
     Examples

@@ -147,7 +147,9 @@ def _unique(study: Study, prices: Array) -> Mask:
     """Return which units' output is sure to be the same at every optimum."""
     units = study.case.units
     curved = np.array([u.cost.c2 > 0 or bool(u.cost.higher) or u.lower == u.upper for u in units])
-    if study.horizon.periods is not None or any(unit.link for unit in units):
+    # An LMP alone does not place a unit that also sells reserve, or whose loss is a contingency.
+    is_shifted = study.reserves or (study.outages and study.outages.tripped.size)
+    if study.horizon.periods is not None or is_shifted or any(unit.link for unit in units):
         return curved
     buses = [unit.bus for unit in units]
     if (

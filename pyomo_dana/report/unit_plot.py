@@ -66,7 +66,9 @@ def _of_grid(result: Dispatch, period: Any) -> _Units:
     row = int(study.total_demand().argmax()) if period is None else period_row(result, period)
     output, price = result.state.output[row], result.state.price[row]
     paid = np.array([sum(gain * price[bus] for bus, gain in unit.taps) for unit in units])
-    slopes = np.array([u.cost.slope(*at) for u, *at in zip(units, output, paid, strict=True)])
+    offered = study.offer_prices()[row]
+    own = zip(units, output, paid - offered, strict=True)
+    slopes = offered + np.array([unit.cost.slope(*at) for unit, *at in own])
     lower, upper = np.array([study.horizon.bounds(unit, row) for unit in units]).T
     title = f"Dispatch{literal(study.when(row)) or f': cost {result.cost:,.8g}'}"
     return _Units(

@@ -16,7 +16,8 @@ MATPOWER_TABLE = "branch"
 NAME = "name"  # given in place of a table, it says that numbers are the branches' names
 # The tables in which a bare number is looked up. Switches are left out, as in contingencies="all".
 _NUMBERED = (MATPOWER_TABLE, "line", "trafo", "trafo3w", "impedance")
-TABLES = (*_NUMBERED, "switch")
+UNIT_TABLES = "gen", "sgen", "ext_grid"
+TABLES = (*_NUMBERED, "switch", *UNIT_TABLES)
 
 
 class BranchNames(Names):
@@ -104,6 +105,31 @@ class BranchNames(Names):
         if table == NAME:
             return {n: self.choose(str(n), found) for n, found in zip(numbers, named, strict=True)}
         return dict(zip(numbers, readings.get(table, [None] * len(numbers)), strict=True))
+
+
+class OutageNames(BranchNames):
+    """Looks up branches, and units for the texts that fit no branch."""
+
+    def __init__(self, case: Case) -> None:
+        super().__init__(case)
+        absent = [key for key in case.absent if key.partition(" ")[0] in UNIT_TABLES]
+        self._units = Names(case, [*(unit.key for unit in case.units), *absent], absent={})
+        for key in self._units.keys:
+            table, _, number = key.partition(" ")
+            if table in UNIT_TABLES:
+                self.tables[table][number] = key
+
+    def candidates(self, text: str) -> list[str]:
+        return super().candidates(text) or (
+            [] if text.isdecimal() else self._units.candidates(text)
+        )
+
+    def is_unit_name(self, text: str) -> bool:
+        """Return whether ``text`` fits only by a unit's name, as a substation's name may."""
+        return not super().candidates(text) and text not in self._units.keys
+
+    def spellings(self) -> list[str]:
+        return super().spellings() + self._units.spellings()
 
 
 def _only_fit(readings: dict[str, list[str | None]], numbers: list[int]) -> str:

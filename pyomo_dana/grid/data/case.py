@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from pyomo_dana.errors import InputError, listed
 from pyomo_dana.grid.data.costs import Cost, check_convex
+from pyomo_dana.grid.data.extras import Extras
 from pyomo_dana.linalg.arrays import Array, Index, Mask
 
 MAX_UNITS = 200_000
@@ -66,6 +67,16 @@ class Unit:
 
         if cost.higher and self.lower < self.upper:
             check_convex(self.key, cost, self.lower, self.upper)
+
+    @property
+    def is_generator(self) -> bool:
+        """Whether the unit can produce, and is neither a store nor a DC line."""
+        return self.upper > 0 and not (self.storage or self.link)
+
+    @property
+    def can_pick_up(self) -> bool:
+        """Whether the unit takes a share of a tripped generator's output."""
+        return self.is_generator and self.lower < self.upper
 
     @property
     def taps(self) -> tuple[tuple[int, float], ...]:
@@ -171,6 +182,7 @@ class Case:
     names: Mapping[str, str] = field(default_factory=dict)  # the user's own names, by key
     absent: Mapping[str, str] = field(default_factory=dict)  # why a unit or a load is left out
     bad_ratings: Sequence[str] = ()  # such as "line 3 has max_i_ka -1"
+    extras: Extras | None = None
 
     @property
     def has_network(self) -> bool:
@@ -203,6 +215,11 @@ class Case:
             if labels[target := self.branches.target[k]] == -1:
                 labels[target] = f"star of {self.branches.keys[k]}"
         return labels
+
+
+def price_key(key: str) -> str:
+    """Return the key under which a profile holds a unit's offer prices."""
+    return f"the price of {key}"
 
 
 def check_limits(key: str, lower: float, upper: float) -> None:

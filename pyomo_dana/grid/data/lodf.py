@@ -2,7 +2,7 @@
 
 An outage leaves the same flows in the other branches as some phase shift φ in the opened branch
 does. So the LODFs follow from S = ∂flow/∂shift, which also exists for a branch with no reactance.
-S is symmetric, so one solve gives either all LODFs of an outage or all LODFs on a branch.
+For one of n parallel circuits, φ = flow[k] / ((n - 1)/x - S[k, k]).
 """
 
 from __future__ import annotations
@@ -12,44 +12,41 @@ import numpy as np
 from pyomo_dana.grid.data.power_flow import DcPowerFlow
 from pyomo_dana.linalg.arrays import Array, Index
 
+ROUNDING = 1e-12  # a smaller factor is rounding error, and is set to zero
+
 
 class Lodfs:
-    """The LODFs of some outages. ``opened`` has two branches for each, or the same one twice.
+    """The LODFs of outages that each open one branch, as matrices of branches by outages.
 
-    Each method returns a matrix of branches by outages for the first opened branch, and another for
-    the second if any of these outages opens two.
+    S is symmetric, so one solve gives either all LODFs of an outage or all LODFs on a branch.
     """
 
     def __init__(self, power_flow: DcPowerFlow, opened: Index, circuits: Index) -> None:
-        self._power_flow, self._opened, self._circuits = power_flow, opened, circuits
-        self._is_double = opened[:, 0] != opened[:, 1]
-        self._shifts = np.full((len(opened), 2, 2), np.nan)  # ∂φ/∂flow of the opened branches
+        self._power_flow, self._opened = power_flow, opened
+        self._rest = _remaining(power_flow, opened, circuits)
+        self._shift = np.full(len(opened), np.nan)  # ∂φ/∂flow of the opened branch
 
-    def of_outages(self, outages: Index) -> list[Array]:
+    def of_outages(self, outages: Index) -> Array:
         """Return the LODFs of ``outages`` on all branches."""
-        opened, is_double = self._opened[outages], self._is_double[outages]
-        sides = opened.T[: 1 + is_double.any()]
-        responses = [self._power_flow.shift_response(branches) for branches in sides]
-        columns, shifts = np.arange(len(outages)), np.zeros((len(outages), 2, 2))
-        # For one of n parallel circuits, φ = flow[k] / ((n - 1)/x - S[k, k]).
-        first, spare = opened[:, 0], np.maximum(self._circuits[opened[:, 0]] - 1, 0)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            rest = np.where(spare > 0, spare / self._power_flow.reactance[first], 0)
-            shifts[:, 0, 0] = 1 / (rest - responses[0][first, columns])
-        if is_double.any():  # the two shifts that stop both flows are φ = -S[K, K]⁻¹ · flow[K]
-            own = np.stack([response[opened, columns[:, None]] for response in responses], axis=2)
-            shifts[is_double] = -np.linalg.inv(own[is_double])
-        self._shifts[outages] = shifts
-        return _factors(responses, shifts)
+        opened = self._opened[outages]
+        response = self._power_flow.shift_response(opened)
+        self._shift[outages] = 1 / (self._rest[outages] - response[opened, np.arange(len(opened))])
+        response *= self._shift[outages]
+        return response
 
-    def on_branches(self, branches: Index) -> list[Array]:
+    def on_branches(self, branches: Index) -> Array:
         """Return the LODFs of all outages on ``branches``, once `of_outages` has seen them all."""
-        response, sides = self._power_flow.shift_response(branches), self._opened.T
-        responses = [response[own].T.copy() for own in sides[: 1 + self._is_double.any()]]
-        return _factors(responses, self._shifts)
+        response = self._power_flow.shift_response(branches)[self._opened]
+        return np.multiply(response.T, self._shift, order="C")
 
 
-def _factors(responses: list[Array], shifts: Array) -> list[Array]:
-    if len(responses) == 1:
-        return [np.multiply(responses[0], shifts[:, 0, 0], out=responses[0])]
-    return [responses[0] * shifts[:, 0, j] + responses[1] * shifts[:, 1, j] for j in range(2)]
+def of_branches(power_flow: DcPowerFlow, opened: Index, circuits: Index) -> Array:
+    """Return the LODFs of one outage of several branches, with one column for each."""
+    response, rest = power_flow.shift_response(opened), _remaining(power_flow, opened, circuits)
+    return response @ np.linalg.inv(np.diag(rest) - response[opened])
+
+
+def _remaining(power_flow: DcPowerFlow, opened: Index, circuits: Index) -> Array:
+    """Return (n - 1)/x."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(circuits > 1, (circuits - 1) / power_flow.reactance[opened], 0)

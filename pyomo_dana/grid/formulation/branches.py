@@ -73,6 +73,15 @@ def add_ohms_law(program: Program, study: Study, flow: Index, angle: Index) -> N
     program.add(rows, -branches.reactance[live], flow[:, live])
 
 
+def add_interfaces(program: Program, study: Study, flow: Index) -> None:
+    """Impose ``lower ≤ Σ sign · flow ≤ upper`` on each interface that has a limit."""
+    assert study.interfaces is not None
+    own = study.interfaces.limited()
+    rows, terms = program.add_rows("interface", own.labels, own.lower, own.upper), own.signs.tocoo()
+    live = study.live[terms.col]
+    program.add(rows[:, terms.row[live]], terms.data[live], flow[:, terms.col[live]])
+
+
 def add_losses(program: Program, study: Study, flow: Index, balance: Index) -> None:
     """Draw each branch's loss, ``resistance · flow²``, from the balances at its ends, half each."""
     branches = study.case.branches

@@ -16,6 +16,7 @@ import numpy as np
 from pyomo_dana.grid.data.topology import adjacency, nearest
 from pyomo_dana.grid.formulation import balances, branches, units
 from pyomo_dana.grid.formulation.program import Program
+from pyomo_dana.grid.formulation.reserves import add_reserves
 from pyomo_dana.grid.formulation.security import ContingencyConstraints, add_security
 from pyomo_dana.grid.study.study import Study
 from pyomo_dana.linalg.arrays import Array, Index
@@ -55,6 +56,8 @@ def formulate(
     angle = branches.add_angles(program, study, study.areas.of_bus)
     flow = branches.add_flows(program, study, balance, study.areas.of_branch)
     branches.add_ohms_law(program, study, flow, angle)
+    if study.interfaces:
+        branches.add_interfaces(program, study, flow)
     if rules.losses:
         branches.add_losses(program, study, flow, balance)
     overload = None
@@ -85,6 +88,8 @@ def _injections(study: Study, agent: Index, bus_agent: Index | None) -> tuple[Pr
     if periods is not None:
         units.add_ramps(program, study, p)
         units.add_storage(program, study, p, agent)
+    if study.reserves:
+        add_reserves(program, study, p, agent)
     if rules.shed_price is not None:
         assert bus_agent is not None
         balances.add_shedding(program, study, balance, bus_agent)

@@ -24,7 +24,17 @@ def costless(study: AnyStudy, **rules: Any) -> AnyStudy:
     """Return ``study`` with free generation, and with these changes to its rules."""
     units = [replace(unit, cost=Cost()) for unit in study.case.units]
     case = replace(study.case, units=units)
-    return replace(study, case=case, rules=replace(study.rules, **rules))
+    reserves = study.reserves and replace(study.reserves, price=0 * study.reserves.price)
+    horizon, own = replace(study.horizon, prices=None), replace(study.rules, **rules)
+    return replace(study, case=case, horizon=horizon, rules=own, reserves=reserves)
+
+
+def least_reserve_shortfall(study: Study, security: ContingencyConstraints) -> Formulation:
+    """Minimise the MW by which the reserves fall short of their requirements."""
+    names = (name for name in ("shed_price", "overload_price") if getattr(study.rules, name))
+    form = formulate(costless(study, **dict.fromkeys(names, 0.0)), security)
+    form.program.relax(form.program.rows["reserve_requirement"].index, 1.0)
+    return form
 
 
 def least_overload(study: Study, security: ContingencyConstraints) -> Formulation:
@@ -36,6 +46,8 @@ def least_overload(study: Study, security: ContingencyConstraints) -> Formulatio
     free = replace(free, case=replace(free.case, branches=branches))
     form = formulate(free, security, soft=flow_limits(study))
     form.program.relax(form.balance[:, list(study.held_angles)], _IMBALANCE_PRICE)
+    if study.interfaces:
+        form.program.relax(form.program.rows["interface"].index, 1.0)
     return form
 
 

@@ -1,10 +1,10 @@
-"""The limits on flows that the PTDF form monitors: a branch's own, and those after an outage."""
+"""The limits that the PTDF form monitors: of branches and interfaces, and after outages."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +15,7 @@ from pyomo_dana.grid.study.study import Study
 from pyomo_dana.linalg.arrays import Array, Index
 
 HARD = -1  # in place of a branch, for a limit that no overload relaxes
+SECURITY, INTERFACE = -1, -2  # in place of a side
 
 
 class Side(NamedTuple):
@@ -46,16 +47,17 @@ def sides(study: Study) -> list[Side]:
 
 @dataclass(frozen=True)
 class FlowLimits:
-    """The rows ``lower ≤ Σ weight · flow[branch] - overload[relaxed] ≤ upper``."""
+    """The rows ``lower ≤ on_flows · flow + on_outputs · p - overload[relaxed] ≤ upper``."""
 
     period: Index
-    side: Index  # the position of the row's `Side`; -1 for a contingency constraint
-    kind: Index  # rows of one kind differ only in their period
-    branch: Index  # three per row: the monitored branch, and the two that an outage may open
-    weight: Array
+    side: Index  # the position of the row's `Side`, or else SECURITY or INTERFACE
+    kind: Index  # the rows of one side and kind differ only in their period
+    branch: Index  # the monitored branch, or one of an interface's
     lower: Array
     upper: Array
     relaxed: Index  # the branch whose overload enters the row, or HARD
+    on_flows: sparse.csr_array
+    on_outputs: sparse.csr_array
 
     def __len__(self) -> int:
         return len(self.period)
@@ -63,19 +65,51 @@ class FlowLimits:
     @classmethod
     def join(cls, parts: Sequence[FlowLimits]) -> FlowLimits:
         """Concatenate ``parts``."""
-        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+        parts = [part for part in parts if len(part)] or parts[:1]
+        if len(parts) == 1:
+            return parts[0]
+        columns = ([getattr(part, item.name) for part in parts] for item in fields(cls))
+        stacked: Any = (
+            sparse.vstack(c, "csr") if c[0].ndim > 1 else np.concatenate(c) for c in columns
+        )
+        return cls(*stacked)
 
     @classmethod
     def of_branches(
-        cls, all_sides: list[Side], side: Index, period: Index, branch: Index
+        cls, study: Study, all_sides: list[Side], side: Index, period: Index, branch: Index
     ) -> FlowLimits:
         """Return the limits of single branches."""
         sign, lower, upper, rows = (np.array(column) for column in zip(*all_sides, strict=True))
-        weight = np.outer(sign[side], [1.0, 0.0, 0.0])
-        kind, thrice = side * lower.shape[1] + branch, np.repeat(branch[:, None], 3, axis=1)
-        relaxed = np.where((rows != "")[side], branch, HARD)
+        kind, relaxed = side * len(study.live) + branch, np.where((rows != "")[side], branch, HARD)
+        on_flows = _terms(1.0 * sign[side, None], branch[:, None], len(study.live))
+        bounds, no_outputs = (
+            (lower[side, branch], upper[side, branch]),
+            _no_outputs(study, len(side)),
+        )
+        return cls(period, side, kind, branch, *bounds, relaxed, on_flows, no_outputs)
+
+    @classmethod
+    def of_interfaces(cls, study: Study) -> FlowLimits:
+        """Return the interfaces' limits in all periods, ordered by period."""
+        assert study.interfaces is not None
+        own = study.interfaces.limited()
+        period, kind = np.divmod(
+            np.arange(len(study.horizon) * len(own.labels)), len(own.labels) or 1
+        )
+        signs, each = sparse.csr_array(own.signs[kind] * study.live), np.ones(len(kind), np.intp)
+        branch, bounds = (
+            own.signs.indices[own.signs.indptr[kind]],
+            (own.lower[kind], own.upper[kind]),
+        )
         return cls(
-            period, side, kind, thrice, weight, lower[side, branch], upper[side, branch], relaxed
+            period,
+            INTERFACE * each,
+            kind,
+            branch,
+            *bounds,
+            HARD * each,
+            signs,
+            _no_outputs(study, len(kind)),
         )
 
     @classmethod
@@ -83,16 +117,25 @@ class FlowLimits:
         """Return the contingency constraints in this form."""
         assert study.outages is not None
         count, is_priced = len(security), study.rules.overload_price is not None
-        pair = security.outage * len(study.live) + security.branch
+        opened, tripped = (
+            study.outages.opened[security.outage],
+            study.outages.tripped[security.outage],
+        )
+        weight = security.sign[:, None] * np.column_stack([np.ones(count), security.factor])
+        by_flow, by_output = np.hsplit(weight, [1 + opened.shape[1]])
+        kind = 2 * (security.outage * len(study.live) + security.branch) + (security.sign > 0)
+        # The shares in which units pick up follow their maxima, which a profile may vary.
+        varies = by_output.any(axis=1) & bool(study.horizon.limits)
         return cls(
             security.period,
-            np.full(count, -1),
-            -1 - 2 * pair - (security.sign > 0),
-            np.column_stack([security.branch, study.outages.opened[security.outage]]),
-            security.sign[:, None] * np.column_stack([np.ones(count), security.factor]),
+            np.full(count, SECURITY),
+            kind * (len(study.horizon) + 1) + varies * (security.period + 1),
+            security.branch,
             np.full(count, -np.inf),
             security.limit,
             security.branch if is_priced else np.full(count, HARD),
+            _terms(by_flow, np.column_stack([security.branch, opened]), len(study.live)),
+            _terms(by_output, tripped, len(study.case.units)),
         )
 
     def take(self, index: Index) -> FlowLimits:
@@ -102,14 +145,43 @@ class FlowLimits:
     @property
     def size(self) -> Array:
         """The largest finite magnitude of each row's bounds."""
-        both = abs(np.array([self.lower, self.upper]))
-        return np.where(np.isinf(both), 0, both).max(axis=0)
+        return finite_size(self.lower, self.upper)
 
-    def flows(self, flow: Array) -> Array:
-        """Return each row's weighted sum of ``flow``, which has one row per period."""
-        return (self.weight * flow[self.period[:, None], self.branch]).sum(axis=1)
+    def values(self, flow: Array, output: Array) -> Array:
+        """Return each row's weighted sum. ``flow`` and ``output`` have one row per period."""
+        total = np.zeros(len(self))
+        for matrix, table in ((self.on_flows, flow), (self.on_outputs, output)):
+            row = np.repeat(np.arange(len(self)), np.diff(matrix.indptr))
+            total += np.bincount(
+                row, matrix.data * table[self.period[row], matrix.indices], len(self)
+            )
+        return total
 
-    def paid(self, duals: Array, shape: tuple[int, ...]) -> Array:
-        """Return what the rows' ``duals`` pay for each flow, with one row per period."""
-        places = np.repeat(self.period, 3), self.branch.ravel()
-        return sparse.coo_array(((self.weight * duals[:, None]).ravel(), places), shape).toarray()
+    def paid(self, duals: Array, periods: int, to_outputs: bool = False) -> Array:
+        """Return what the rows' ``duals`` pay for each flow or output, with one row per period."""
+        matrix = self.on_outputs if to_outputs else self.on_flows
+        row, width = np.repeat(np.arange(len(self)), np.diff(matrix.indptr)), matrix.shape[1]
+        paid = np.bincount(
+            self.period[row] * width + matrix.indices, matrix.data * duals[row], periods * width
+        )
+        return paid.astype(float, copy=False).reshape(periods, width)
+
+
+def finite_size(lower: Array, upper: Array) -> Array:
+    """Return the larger finite magnitude of each pair of bounds, or 0."""
+    both = abs(np.array([lower, upper]))
+    return np.where(np.isinf(both), 0, both).max(axis=0)
+
+
+def signed(duals: Array, lower: Array, upper: Array) -> Array:
+    """Zero the tiny duals of the wrong sign that a barrier may leave on one-sided rows."""
+    return np.where(np.isinf(np.where(duals > 0, lower, upper)), 0.0, duals)
+
+
+def _terms(weight: Array, column: Index, width: int) -> sparse.csr_array:
+    row, term = np.nonzero(weight)
+    return sparse.csr_array((weight[row, term], (row, column[row, term])), (len(weight), width))
+
+
+def _no_outputs(study: Study, count: int) -> sparse.csr_array:
+    return sparse.csr_array((count, len(study.case.units)))

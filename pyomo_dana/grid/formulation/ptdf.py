@@ -13,12 +13,14 @@ from scipy import sparse
 
 from pyomo_dana.grid.data.power_flow import DcPowerFlow
 from pyomo_dana.grid.formulation.compose import formulate_injections
-from pyomo_dana.grid.formulation.flow_limits import HARD, FlowLimits
+from pyomo_dana.grid.formulation.flow_limits import HARD, FlowLimits, finite_size, signed
 from pyomo_dana.grid.formulation.to_engine import translate
 from pyomo_dana.grid.study.study import Study
 from pyomo_dana.linalg.arrays import Array, Index
 from pyomo_dana.problem.table import OPERATOR, TableProblem, TableRows
 from pyomo_dana.problem.tolerances import FLOOR_SHARE
+
+_SIDES = 8  # more than the values that `FlowLimits.side` takes
 
 
 @dataclass(frozen=True)
@@ -42,10 +44,10 @@ class PtdfModel:
         problem, periods = self.translation.problem, self.periods
         self.lower, self.upper = (v.reshape(-1, periods) for v in (problem.lower, problem.upper))
         self._origin = self.translation.origin[::periods] // periods
-        self.is_coupled = program.rows.size > len(program.rows["bus_balance"])
+        self.is_coupled = any(len(program.rows.get(name, ())) for name in ("ramp", "stored"))
 
         supplied = np.flatnonzero(study.island >= 0)
-        self._side = program.rows.column("lower")
+        self._side, self._top = (program.rows.column(side) for side in ("lower", "upper"))
         self.demand = np.zeros(self.balance.shape)
         self.demand[:, supplied] = self._side[self.balance[:, supplied]]
         self.feeds = (
@@ -79,6 +81,10 @@ class PtdfModel:
         """Add up the segments ``x`` of each of the program's variables."""
         count = self.feeds.shape[1]
         return x if len(x) == count else _one_hot(self._origin, count) @ x
+
+    def outputs(self, x: Array) -> Array:
+        """Return the units' outputs, with one row per period."""
+        return self.variables(x)[: len(self.study.case.units)].T
 
     def injection(self, x: Array, periods: Index | slice = slice(None)) -> Array:
         """Return the net injection of each bus, with one row for each of ``periods``."""
@@ -135,7 +141,10 @@ class PtdfModel:
         balances = self.study.islands * len(periods)
         point.energy[:, periods] = duals[:balances].reshape(-1, len(periods))
         point.duals[self._ramp_rows.ravel()] = ramp_duals.ravel()
-        point.duals[self._local_rows] = duals[balances : len(duals) - len(limits)]
+        own = self._local_rows[np.isin(self._local_period, periods)]
+        point.duals[own] = signed(
+            duals[balances : balances + len(own)], self._side[own], self._top[own]
+        )
         return duals[len(duals) - len(limits) :]
 
     def _terms(self, rows: Index) -> tuple[sparse.csr_array, sparse.csr_array]:
@@ -183,9 +192,10 @@ class PtdfModel:
         )
 
     def _rows(self, limits: FlowLimits, periods: Index) -> TableRows:
-        """Return the islands' balances, the units' own equalities, and then the flow limits."""
+        """Return the islands' balances, the units' other rows, and then the flow limits."""
         islands, relaxed = self.study.islands, _relaxed(limits)
-        _, example, kind = np.unique(limits.kind, return_index=True, return_inverse=True)
+        identity = limits.kind * _SIDES + limits.side
+        _, example, kind = np.unique(identity, return_index=True, return_inverse=True)
         kinds, top, outputs = limits.take(example), len(self._table), len(self._outputs)
         table = np.zeros((top + len(kinds), outputs + len(relaxed)))
         table[:top, :outputs] = self._table
@@ -195,36 +205,40 @@ class PtdfModel:
             table[top:, outputs:] -= kinds.relaxed[:, None] == relaxed
             if self._fixed_flow is None:
                 self._fixed_flow = self.flows(self._fixed)[1]
-            offset = limits.flows(self._fixed_flow)
+            offset = limits.values(self._fixed_flow, self.outputs(self._fixed))
         before = self._before[:, self._outputs].tocoo()
         lagged = sparse.csr_array((before.data, (islands + before.row, before.col)), table.shape)
-        equal = np.append(self._need[:, periods], self._side[self._local_rows])
-        own_periods = np.tile(np.arange(len(periods)), islands), self._local_period
-        own_kinds = np.repeat(np.arange(islands), len(periods)), islands + self._local_kind
-        own_scales = (
-            self.island_size[:, periods].ravel(),
-            np.full(len(self._local_rows), self.floor),
-        )
+        is_own = np.isin(self._local_period, periods)
+        need, local = self._need[:, periods].ravel(), self._local_rows[is_own]
+        local_sides = self._side[local], self._top[local]
+        own_periods = np.tile(periods, islands), self._local_period[is_own]
+        own_kinds = np.repeat(np.arange(islands), len(periods)), islands + self._local_kind[is_own]
+        sizes = self.island_size[:, periods].ravel(), finite_size(*local_sides), limits.size
         return TableRows(
             table,
             lagged,
             islands,
-            np.concatenate([*own_periods, np.searchsorted(periods, limits.period)]),
+            np.searchsorted(periods, np.concatenate([*own_periods, limits.period])),
             np.concatenate([*own_kinds, top + kind]),
-            np.append(equal, limits.lower - offset),
-            np.append(equal, limits.upper - offset),
-            np.concatenate([*own_scales, np.maximum(limits.size, self.floor)]),
+            np.concatenate([need, local_sides[0], limits.lower - offset]),
+            np.concatenate([need, local_sides[1], limits.upper - offset]),
+            np.maximum(np.concatenate(sizes), self.floor),
         )
 
     def _weighted_factors(self, kinds: FlowLimits) -> Array:
-        """Return each row's weighted sum of its branches' PTDFs."""
-        branches, place = np.unique(kinds.branch, return_inverse=True)
-        if new := [branch for branch in branches.tolist() if branch not in self._factors]:
+        """Return each row's weighted sum of its branches' PTDFs, plus its own terms of outputs."""
+        branches = np.unique(kinds.on_flows.indices).tolist()
+        if new := [branch for branch in branches if branch not in self._factors]:
             factors = self._taps @ self.power_flow.ptdf(np.array(new))
             self._factors.update(zip(new, factors.T, strict=True))
-        rows = np.repeat(np.arange(len(kinds)), kinds.branch.shape[1])
-        weights = sparse.csr_array((kinds.weight.ravel(), (rows, place.ravel())))
-        return weights @ np.array([self._factors[branch] for branch in branches.tolist()])
+        known = np.array([self._factors[b] for b in branches]).reshape(
+            len(branches), len(self._outputs)
+        )
+        table = kinds.on_flows[:, branches] @ known
+        if kinds.on_outputs.nnz:
+            is_unit = self._outputs < kinds.on_outputs.shape[1]
+            table[:, is_unit] += kinds.on_outputs[:, self._outputs[is_unit]].toarray()
+        return table
 
 
 def _relaxed(limits: FlowLimits) -> Index:

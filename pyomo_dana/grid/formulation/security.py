@@ -14,13 +14,13 @@ from pyomo_dana.linalg.arrays import Array, Index
 
 @dataclass(frozen=True)
 class ContingencyConstraints:
-    """``sign · (flow[branch] + Σ LODF · flow[opened]) ≤ limit``, for some outages and periods."""
+    """``sign · (flow[branch] + Σ factor · flow[opened] + Σ factor · p[tripped]) ≤ limit``."""
 
     period: Index
     outage: Index
     branch: Index  # the monitored branch
     sign: Index
-    factor: Array  # two LODFs per constraint, one for each branch that the outage may open
+    factor: Array  # for each of the outage's `opened` branches, and then its `tripped` units
     limit: Array
 
     def __len__(self) -> int:
@@ -30,18 +30,25 @@ class ContingencyConstraints:
     def join(cls, parts: Sequence[ContingencyConstraints] = ()) -> ContingencyConstraints:
         """Concatenate ``parts``, of which there may be none."""
         whole = np.empty(0, np.intp)
-        parts = [cls(whole, whole, whole, whole, np.empty((0, 2)), np.empty(0)), *parts]
+        none = cls(whole, whole, whole, whole, np.empty((0, 0)), np.empty(0))
+        parts = [part for part in parts if len(part)] or [none]
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
     def take(self, index: Index) -> ContingencyConstraints:
         """Return the constraints at these positions."""
         return ContingencyConstraints(*(getattr(self, item.name)[index] for item in fields(self)))
 
-    def flows(self, study: Study, power: Array) -> Array:
-        """Return the post-contingency flow of each monitored branch, given the base-case flows."""
+    def flows(self, study: Study, power: Array, output: Array) -> Array:
+        """Return each monitored branch's flow after the outage, given the base case."""
+        if not len(self):
+            return np.empty(0)
         assert study.outages is not None
-        opened = power[self.period[:, None], study.outages.opened[self.outage]]
-        return power[self.period, self.branch] + (self.factor * opened).sum(axis=1)
+        period, outages = self.period[:, None], study.outages
+        lost = (
+            power[period, outages.opened[self.outage]],
+            output[period, outages.tripped[self.outage]],
+        )
+        return power[self.period, self.branch] + (self.factor * np.hstack(lost)).sum(axis=1)
 
     def identities(self) -> list[tuple[int, ...]]:
         """Return the period, outage, branch and sign of each constraint."""
@@ -55,7 +62,7 @@ def add_security(
     security: ContingencyConstraints,
     overload: Index | None,
 ) -> None:
-    """Add ``±(flow + LODF · flow[outage]) ≤ rating + overload`` for each of ``security``."""
+    """Add ``±(flow after the outage) ≤ rating + overload`` for each of ``security``."""
     assert study.outages is not None
     outages, names, timed = study.outages, study.case.branches.names, program.periods is not None
     keys: list[Hashable] = [
@@ -68,7 +75,11 @@ def add_security(
         security.sign,
     )
     program.add(rows, sign, flow[period, security.branch])
-    for opened, lodf in zip(outages.opened[security.outage].T, security.factor.T, strict=True):
-        program.add(rows, sign * lodf, flow[period, opened])
+    p, at = program.variables["p"].index, period[:, None]
+    lost = np.hstack(
+        [flow[at, outages.opened[security.outage]], p[at, outages.tripped[security.outage]]]
+    )
+    row, term = np.nonzero(security.factor)
+    program.add(rows[row], sign[row] * security.factor[row, term], lost[row, term])
     if overload is not None:
         program.add(rows, -1, overload[period, security.branch])

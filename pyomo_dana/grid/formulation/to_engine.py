@@ -117,7 +117,7 @@ def _segments(program: Program) -> tuple[Segments, Costs]:
     """Split each unit's output at the breakpoints of its cost, and return the segments' costs."""
     p, constant = program.variables["p"].index, program.constant
     slope = program.variables.column("price")
-    slope[p] = [cost.c1 + (cost.lines[0][0] if cost.lines else 0) for cost in program.costs]
+    slope[p] += [cost.c1 + (cost.lines[0][0] if cost.lines else 0) for cost in program.costs]
     owners, starts, slopes = [np.empty(0, np.intp)], [np.empty(0)], [slope]
     for own, cost in zip(p.T, program.costs, strict=True):
         constant += len(own) * (cost.c0 + (cost.lines[0][1] if cost.lines else 0))

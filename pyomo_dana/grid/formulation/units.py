@@ -26,7 +26,9 @@ def output_limits(study: Study) -> tuple[Array, Array]:
 def add_outputs(program: Program, study: Study, agent: Index) -> Index:
     """Add the units' outputs, ``lower ≤ p ≤ upper``, and return their indices."""
     units = Members.of(study.case, "unit")
-    return program.add_variables("p", units, output_limits(study), agent, "MW fed in")
+    return program.add_variables(
+        "p", units, output_limits(study), agent, "MW fed in", study.offer_prices()
+    )
 
 
 def feed(program: Program, study: Study, p: Index, balance: Index) -> None:

@@ -53,6 +53,8 @@ class Dispatch(Solution):
         The energy, congestion and loss components of each LMP.
     branches, outages : DataFrame
         Each branch's flow and shadow price, and the contingency constraints that bind.
+    reserves, reserve_prices, interfaces : Series or DataFrame
+        The reserve of each unit, its price in each zone, and each interface's flow and price.
     areas, ties, bus_areas : DataFrame or Series
         Each area's cost and net export, the flows between areas, and the area of each bus.
     congestion_rent, losses_mw, security_cost : float or Series
@@ -286,6 +288,31 @@ class Dispatch(Solution):
         return self._by_period(rent if self.study.rules.networked else 0.0 * abs(rent))
 
     @property
+    def reserves(self) -> pd.Series | pd.DataFrame:
+        """The MW of reserve that each unit holds."""
+        keys = [unit.key for unit in self.study.case.units]
+        return self._labelled(self.state.table("reserve", self.state.output), keys, "unit")
+
+    @property
+    def reserve_prices(self) -> pd.Series | pd.DataFrame:
+        """The cost per hour of one more MW of reserve in each zone; empty without reserves."""
+        zones = self.study.reserves.zones if self.study.reserves else []
+        return self._labelled(self.state.dual("reserve_requirement", len(zones)), zones, "zone")
+
+    @property
+    def interfaces(self) -> pd.DataFrame:
+        """Each interface's flow and limits, and the cost per hour that one more MW would save."""
+        if (own := self.study.interfaces) is None:
+            return pd.DataFrame(
+                columns=["flow_mw", "min_mw", "max_mw", "shadow_price"], dtype=float
+            )
+        flow = self.state.flow @ own.signs.T
+        price = 0 * flow + 0.0
+        price[:, own.has_limit] = abs(self.state.dual("interface", int(own.has_limit.sum())))
+        columns = {"flow_mw": flow, "min_mw": own.lower, "max_mw": own.upper, "shadow_price": price}
+        return self._table(own.labels, "interface", np.ones(len(own.labels), bool), columns)
+
+    @property
     def outages(self) -> pd.DataFrame:
         """The binding contingency constraints, with each branch's flow after the outage."""
         study, price = self.study, self.outcome.security_prices
@@ -302,7 +329,7 @@ class Dispatch(Solution):
             **({} if periods is None else {"period": periods[security.period]}),
             "outage": np.array(outages, object),
             "branch": np.array(branches, object),
-            "flow_mw": security.flows(study, self.state.flow) if security else np.empty(0),
+            "flow_mw": security.flows(study, self.state.flow, self.state.output),
             "limit_mw": security.limit,
             "shadow_price": price[order],
             **self._names("outage_name", outages),
@@ -312,7 +339,7 @@ class Dispatch(Solution):
 
     @property
     def skipped_outages(self) -> tuple[str, ...]:
-        """The outages that would split an island, and so were not studied."""
+        """The outages that would split an island or leave it no generator, and were not studied."""
         return tuple(self.study.outages.skipped) if self.study.outages else ()
 
     @property
@@ -341,10 +368,10 @@ class Dispatch(Solution):
         def total(area: ArrayLike, values: Array) -> Array:
             return sum_by(np.asarray(area, np.intp) + 1, values, count + 1)[:, 1:]
 
-        hourly = [
-            [unit.cost(p) for unit, p in zip(units, row, strict=True)] for row in state.output
-        ]
-        cost = total(areas.of_bus[[unit.bus for unit in units]], np.array(hourly))
+        hourly = study.unit_costs(state.output)
+        if study.reserves:
+            hourly += study.reserves.price * state.table("reserve", state.output)
+        cost = total(areas.of_bus[[unit.bus for unit in units]], hourly)
         cost += total(areas.of_bus, state.shed) * (rules.shed_price or 0)
         cost += total(areas.of_branch, state.overload) * (rules.overload_price or 0)
         source, target, sent = self._transfers()[1:]

@@ -52,6 +52,9 @@ def network_tables(result: Dispatch) -> Iterator[str]:
     if result.study.rules.secure and len(outages := result.outages):
         lost = {"outage": "after the loss of", "outage_name": "its name"}
         yield _highest_priced(outages, lost | {"branch": "binding branch", "branch_name": "name"})
+    if result.study.interfaces and len(tight := result.interfaces.query("shadow_price > 0")):
+        shown = tight.filter(["flow_mw", "shadow_price"]).reset_index()
+        yield _highest_priced(shown, {"interface": "binding interface"})
     if has_areas(result):
         areas = result.areas
         if result.study.horizon.periods is not None:

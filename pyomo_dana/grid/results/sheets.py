@@ -6,23 +6,31 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pyomo_dana.grid.results.dispatch import Dispatch
-    from pyomo_dana.grid.study.scenario import Rules
     from pyomo_dana.grid.study.study import Study
 
 # The results that have one value per label, with that value's heading in a sheet.
-SERIES = {"bus_prices": "price", "shed": "shed_mw", "bus_areas": "area", "energy": "energy_mwh"}
+SERIES = {
+    "bus_prices": "price",
+    "shed": "shed_mw",
+    "bus_areas": "area",
+    "energy": "energy_mwh",
+    "reserves": "reserve_mw",
+    "reserve_prices": "price",
+}
 TOTALS = ("congestion_rent", "losses_mw")
 
 
-def result_names(rules: Rules, areas: bool) -> list[str]:
-    """Return the attributes of a ``Dispatch`` that JSON and workbooks hold under these rules."""
-    names = []
+def result_names(study: Study, areas: bool) -> list[str]:
+    """Return the attributes of a ``Dispatch`` that JSON and workbooks hold for this study."""
+    rules, names = study.rules, []
     if rules.networked:
         names += ["bus_prices", "price_parts", "branches", "congestion_rent", "losses_mw"]
     if rules.networked or rules.shed_price:
         names.append("shed")
     if rules.secure:
         names += ["outages", "security_cost", "skipped_outages"]
+    names += ["reserves", "reserve_prices"] if study.reserves else []
+    names += ["interfaces"] if study.interfaces else []
     return [*names, "areas", "ties", "bus_areas"] if areas else names
 
 
@@ -39,7 +47,7 @@ def result_rows(name: str, result: Dispatch) -> list[list[Any]]:
         rows = zip(map(str, value.index), value.to_numpy().tolist(), strict=True)
         buses = value.columns.tolist()
         cells = ([t, *pair] for t, row in rows for pair in zip(buses, row, strict=True))
-        return [["period", "bus", SERIES[name]], *cells]
+        return [["period", value.columns.name, SERIES[name]], *cells]
     if value.ndim == 1:
         value = value.to_frame(SERIES[name])
     frame = value if name == "outages" else value.reset_index()
@@ -67,10 +75,12 @@ def dispatch_rows(result: Dispatch) -> list[list[Any]]:
     study, periods = result.study, result.study.horizon.periods
     output = result.x.reshape(len(study.horizon), -1).tolist()
     prices = result.state.price.tolist()
+    costs = (study.unit_costs(result.state.output) * study.horizon.hours).tolist()
+    reserves = result.state.table("reserve", result.state.output).tolist()
     energy = {} if periods is None else result.energy.to_dict("list")
     rows, names = [], study.case.names
     for t in range(len(study.horizon)):
-        for unit, power in zip(study.case.units, output[t], strict=True):
+        for j, (unit, power) in enumerate(zip(study.case.units, output[t], strict=True)):
             island = int(study.island[unit.bus])
             row: dict[str, Any] = {} if periods is None else {"period": str(periods[t])}
             row["unit"] = unit.key
@@ -80,9 +90,10 @@ def dispatch_rows(result: Dispatch) -> list[list[Any]]:
                     "bus": study.case.buses[unit.bus],
                     "island": island,
                 }
-            cost = unit.cost(power) * study.horizon.hours
-            row |= {"p_mw": power, "cost": cost, "price": prices[t][unit.bus]}
+            row |= {"p_mw": power, "cost": costs[t][j], "price": prices[t][unit.bus]}
             if energy:
                 row["energy_mwh"] = energy[unit.key][t] if unit.key in energy else None
+            if study.reserves:
+                row["reserve_mw"] = reserves[t][j]
             rows.append(list(row.values()))
     return [list(row), *rows]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pyomo_dana.errors import listed
 from pyomo_dana.grid.results.network_summary import (
     amount,
     left_out,
@@ -81,6 +82,8 @@ def _units(result: Dispatch) -> str:
         columns["island"] = [study.island[unit.bus] for unit in units]
     columns["min MW"] = [number(unit.lower, digits) for unit in units]
     columns["output MW"] = [number(power, digits) for power in result.x]
+    if study.reserves:
+        columns["reserve MW"] = [number(power, digits) for power in result.reserves]
     columns["max MW"] = [number(unit.upper, digits) for unit in units]
     columns["cost"] = [number(unit.cost(p), 2) for unit, p in zip(units, result.x, strict=True)]
     if study.rules.networked:
@@ -122,6 +125,14 @@ def _profile_lines(result: Dispatch) -> list[tuple[str, str]]:
     return [*lines, ("profile", "; ".join(horizon.remarks))] if horizon.remarks else lines
 
 
+def _reserve_prices(result: Dispatch) -> str:
+    """Return each zone's price of reserve, or over a horizon its highest."""
+    prices = result.reserve_prices
+    highest, word = (prices, "") if prices.ndim == 1 else (prices.max(), "at most ")
+    texts = (f"{price:z.4f} in {zone!r}" for zone, price in highest.items())
+    return f"{word}{listed(texts)}, per MW and hour"
+
+
 def _summary(result: Dispatch) -> list[tuple[str, str]]:
     study, solved = result.study, result.solved
     lines = [("case", f"{study.case.name}, {len(study.case.units):,} units")]
@@ -131,6 +142,8 @@ def _summary(result: Dispatch) -> list[tuple[str, str]]:
         lines.append(("cost", f"{result.cost:z.{_decimals([result.cost]) - 1}f}"))
     if solved and study.rules.shed_price:
         lines.append(("shed", amount(result, result.state.shed)))
+    if solved and study.reserves:
+        lines.append(("reserves", _reserve_prices(result)))
     if solved and study.rules.networked:
         lines += network_summary(result)
     elif solved and study.horizon.periods is None:

@@ -37,7 +37,7 @@ def as_json(result: Dispatch) -> str:
     if periods is not None:
         record["periods"] = [str(period) for period in periods]
         record["energy"] = _plain("energy", result) if solved else None
-    for name in result_names(result.study.rules, has_areas(result)):
+    for name in result_names(result.study, has_areas(result)):
         record[name] = _plain(name, result) if solved else None
     if result.study.case.names:
         record["names"] = dict(result.study.case.names)

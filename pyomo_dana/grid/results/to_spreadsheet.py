@@ -83,6 +83,6 @@ def as_workbook(result: Dispatch, summary_first: bool) -> bytes:
 def _sheets(result: Dispatch) -> Iterator[tuple[str, list[list[Any]]]]:
     if result.solved:
         yield "dispatch", dispatch_rows(result)
-        for name in result_names(result.study.rules, has_areas(result)):
+        for name in result_names(result.study, has_areas(result)):
             yield name, with_names(result_rows(name, result), result.study)
     yield "summary", [["item", "value"], *map(list, summary_rows(result))]

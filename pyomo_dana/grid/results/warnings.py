@@ -148,7 +148,7 @@ def _overloads_after_outages(study: Study, outcome: StudySolution) -> Iterator[s
     security = outcome.security
     if not (security and study.outages and study.rules.overload_price):
         return
-    size, worst = abs(security.flows(study, outcome.state.flow)), {}
+    size, worst = abs(security.flows(study, outcome.state.flow, outcome.state.output)), {}
     for k in np.argsort(-size / security.limit).tolist():
         if size[k] > security.limit[k] * (1 + AT_LIMIT) and security.branch[k] not in worst:
             worst[security.branch[k]] = (

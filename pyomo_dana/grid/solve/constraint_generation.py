@@ -64,7 +64,9 @@ def solve_window(
             outcome = StudySolution.failed(study, solution, security)
             break
         plain_cost = plain_cost if security else solution.cost
-        violated = screen.violated(state.flow, state.overload) if screen else security
+        violated = (
+            screen.violated(study, state.flow, state.output, state.overload) if screen else security
+        )
         known = set(security.identities())
         if new := [k for k, own in enumerate(violated.identities()) if own not in known]:
             security = ContingencyConstraints.join([security, violated.take(np.array(new))])
@@ -84,7 +86,7 @@ def _still_violated(
     """Describe the worst constraint that is in the model and is violated beyond the tolerance."""
     assert study.outages is not None
     allowed = violated.limit + state.overload[violated.period, violated.branch]
-    excess = abs(violated.flows(study, state.flow)) - allowed
+    excess = abs(violated.flows(study, state.flow, state.output)) - allowed
     worst = int(np.argmax(excess / allowed))
     if excess[worst] <= max(AT_LIMIT, 10 * tol) * allowed[worst]:
         return ""

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_dana.grid.data.topology import components, sum_by
-from pyomo_dana.grid.formulation.flow_limits import HARD, sides
+from pyomo_dana.grid.formulation.flow_limits import HARD, finite_size, sides
 from pyomo_dana.grid.formulation.ptdf import PtdfModel
 from pyomo_dana.grid.solve.grid_point import GridPoint
 from pyomo_dana.linalg.arrays import Array, Index
@@ -68,7 +68,11 @@ class _Check:
             model.translation.origin,
         )
         limits, paid = (problem.lower, problem.upper), (duals @ matrix)[origin]
-        position = Position(problem.costs, limits, x, paid, (abs(duals) @ abs(matrix))[origin])
+        # A contingency constraint of a generator pays its output directly.
+        direct = self.point.limits.paid(self.point.limit_duals, model.periods, True).T.ravel()
+        direct = np.append(direct, np.zeros(matrix.shape[1] - len(direct)))[origin]
+        paid, size = paid + direct, (abs(duals) @ abs(matrix))[origin] + abs(direct)
+        position = Position(problem.costs, limits, x, paid, size)
         least = (own.min(keepdims=True) for own in extremes(problem.costs, limits, x))
         self.scales, values = Scales.of(Extremes(*least)), problem.costs.value(x)
         self.cost = values.sum() + problem.costs.constant
@@ -81,9 +85,9 @@ class _Check:
         self.scale += self._by_part(gap_scale_terms(values, x, paid).reshape(shape).T, part)
 
     def local_rows(self) -> None:
-        """Check the ramp limits and the stores' equations."""
+        """Check the ramp limits, the stores' equations and the reserves."""
         model, program = self.model, self.model.program
-        if not model.is_coupled:
+        if program.rows.size == len(program.rows["bus_balance"]):
             return
         own = slice(len(program.rows["bus_balance"]), None)
         matrix, x, duals = (
@@ -92,9 +96,11 @@ class _Check:
             self.point.duals[own],
         )
         lower, upper = (program.rows.column(side)[own] for side in ("lower", "upper"))
-        size = np.maximum(np.maximum(abs(matrix) @ abs(x), upper), model.floor)
-        part = self.of_variable[matrix.indices[matrix.indptr[:-1]] // model.periods]
-        np.add.at(self.gap[0], part, self._rows(matrix @ x, lower, upper, duals, size))
+        size = np.maximum(np.maximum(abs(matrix) @ abs(x), finite_size(lower, upper)), model.floor)
+        first = np.append(matrix.indices, 0)[matrix.indptr[:-1]]  # a row may be empty
+        variable, period = np.divmod(first, model.periods)
+        terms = self._rows(matrix @ x, lower, upper, duals, size)
+        np.add.at(self.gap, (period, self.of_variable[variable]), terms)
 
     def network(self) -> None:
         """Check the laws of Kirchhoff and Ohm, and the stationarity in the flows and the angles."""
@@ -109,7 +115,7 @@ class _Check:
 
         kirchhoff = abs(model.injection(point.x) - point.flow @ incidence)
         ohm = abs(point.angle @ incidence.T - reactance * point.flow - shift)
-        paid = point.limits.paid(point.limit_duals, point.flow.shape)
+        paid = point.limits.paid(point.limit_duals, model.periods)
         by_flow = abs(point.bus_duals @ incidence.T + reactance * point.ohm_duals - paid)
         by_angle = abs(point.ohm_duals @ incidence)
         by_angle[:, list(study.held_angles)] = 0
@@ -142,10 +148,13 @@ class _Check:
                 self.residuals.append((excess / size).max(initial=0))
         is_soft = limits.relaxed != HARD
         relaxed = limits.period[is_soft], limits.relaxed[is_soft]
-        activity, size = limits.flows(point.flow), np.maximum(limits.size, floor)
+        activity, size = (
+            limits.values(point.flow, self.model.outputs(point.x)),
+            np.maximum(limits.size, floor),
+        )
         activity[is_soft] -= point.overload[relaxed]
         terms = self._rows(activity, limits.lower, limits.upper, point.limit_duals, size)
-        np.add.at(self.gap, (limits.period, self.of_branch[limits.branch[:, 0]]), terms)
+        np.add.at(self.gap, (limits.period, self.of_branch[limits.branch]), terms)
         if price := self.overload_price:
             reduced = np.full(point.overload.shape, price)
             np.add.at(reduced, relaxed, point.limit_duals[is_soft])

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_dana.engine.verdict import blank_solution
 from pyomo_dana.grid.formulation.compose import formulate
-from pyomo_dana.grid.formulation.flow_limits import FlowLimits, sides
+from pyomo_dana.grid.formulation.flow_limits import INTERFACE, SECURITY, FlowLimits, sides
 from pyomo_dana.grid.formulation.ptdf import PtdfModel, PtdfPoint
 from pyomo_dana.grid.formulation.security import ContingencyConstraints
 from pyomo_dana.grid.formulation.to_engine import translate
@@ -47,7 +47,7 @@ class GridPoint:
         are what the limits pay for the flows, and its angles are the LMPs' congestion components.
         """
         study, (angle, flow) = model.study, flows
-        paid, supplied = limits.paid(limit_duals, flow.shape), study.island >= 0
+        paid, supplied = limits.paid(limit_duals, len(flow)), study.island >= 0
         congestion, dual_flow = model.power_flow.solve(np.zeros(angle.shape), paid)
         bus_duals = np.where(supplied, point.energy.T[:, study.island] + congestion, 0.0)
         point.duals[model.balance[:, supplied]] = bus_duals[:, supplied]
@@ -58,7 +58,12 @@ class GridPoint:
     @property
     def security_duals(self) -> Array:
         """The duals of the contingency constraints, in the order in which they were added."""
-        return self.limit_duals[self.limits.side < 0]
+        return self.limit_duals[self.limits.side == SECURITY]
+
+    @property
+    def interface_duals(self) -> Array:
+        """The duals of the interfaces' limits, with one row per period."""
+        return self.limit_duals[self.limits.side == INTERFACE].reshape(len(self.flow), -1)
 
 
 @dataclass(frozen=True)
@@ -84,12 +89,14 @@ class InAngles:
         for name in program.variables.keys() & {"angle", "flow", "overload"}:
             x[program.variables[name].index] = getattr(point, name)[:, program.members[name].chosen]
         duals[program.rows["ohm"].index] = point.ohm_duals[:, self.study.live]
+        if self.study.interfaces:
+            duals[program.rows["interface"].index] = point.interface_duals
         if self.security:
             duals[program.rows["security"].index[0]] = point.security_duals
         for k, side in enumerate(sides(self.study)):
             if side.rows:
                 own = point.limits.side == k
-                column = np.cumsum(np.isfinite(side.upper))[point.limits.branch[own, 0]] - 1
+                column = np.cumsum(np.isfinite(side.upper))[point.limits.branch[own]] - 1
                 rows = program.rows[side.rows].index[point.limits.period[own], column]
                 duals[rows] = point.limit_duals[own]
         return translation.forth(solution, np.append(x, point.x.ravel()[first:]), duals)

@@ -7,16 +7,23 @@ their communication rounds are added to the study's count.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from pyomo_dana.engine.diagnosis import is_undecided
 from pyomo_dana.errors import listed
 from pyomo_dana.grid.formulation.branches import flow_limits
 from pyomo_dana.grid.formulation.compose import Formulation
-from pyomo_dana.grid.formulation.elastic import least_overload, least_shedding
+from pyomo_dana.grid.formulation.elastic import (
+    least_overload,
+    least_reserve_shortfall,
+    least_shedding,
+)
 from pyomo_dana.grid.formulation.security import ContingencyConstraints
 from pyomo_dana.grid.formulation.to_engine import Run
 from pyomo_dana.grid.solve.runner import Runner
+from pyomo_dana.grid.study.reserves import SYSTEM
 from pyomo_dana.grid.study.study import Study
 from pyomo_dana.linalg.arrays import Array
 from pyomo_dana.problem.solution import Solution, Status, as_infeasible
@@ -36,6 +43,12 @@ def explained(
     A positive dual bound on the minimum overload proves infeasibility, even if the engine did not.
     """
     may_be_infeasible = failed.status == Status.INFEASIBLE or is_undecided(failed, runner.options)
+    if study.reserves and may_be_infeasible:
+        form = least_reserve_shortfall(study, security)
+        run = runner.run(form.program, diagnosing=False)
+        if run.solution.solved:
+            return _short_of_reserves(study, form, run, failed, runner.options.tol)
+        study = replace(study, reserves=None)  # there is no dispatch even with no reserves
     if not (study.rules.networked and may_be_infeasible):
         return failed
     if study.rules.overload_price is not None:
@@ -52,11 +65,49 @@ def explained(
         return failed
     message, by_angles = _imbalance(study, form, run, noise), None
     if not message:
-        message, by_angles = _too_small(study, form, run, security)
+        tight = _over_interfaces(study, form, run, noise)
+        message, by_angles = _too_small(study, form, run, security, noise if tight else 0.0)
+        message, by_angles = f"{tight} {message}".strip(), True if tight else by_angles
     if by_angles is not None:
         unserved = _unserved(study, runner, security)
         message += unserved + _remedy(study, by_angles, unserved != _SHEDDING_FAILS)
     return as_infeasible(failed, message or failed.message)
+
+
+def _short_of_reserves(
+    study: Study, form: Formulation, run: Run, failed: Solution, tol: float
+) -> Solution:
+    """Say by how much the reserves fall short, if the dual bound proves that they do."""
+    assert study.reserves is not None
+    noise = max(_NOISE, 10 * tol) * (
+        study.reserves.required.max() + abs(study.total_demand()).max()
+    )
+    if run.solution.bound <= noise * study.horizon.hours:
+        return failed
+    short, zones = (
+        run.shortfall[form.program.rows["reserve_requirement"].index],
+        study.reserves.zones,
+    )
+    places = (
+        f"{short[t, k]:.6g} MW{'' if zones[k] == SYSTEM else f' in zone {zones[k]}'}{study.when(t)}"
+        for t, k in _largest(short)
+    )
+    remedy = "" if study.rules.shed_price else ", or set shed_price to shed load for it"
+    at_least = "at least " * study.rules.secure
+    text = f"The reserves fall short, by {at_least}{listed(places)}. Require less{remedy}."
+    return as_infeasible(failed, text)
+
+
+def _over_interfaces(study: Study, form: Formulation, run: Run, noise: float) -> str:
+    """Describe the interfaces that the minimum total overload falls on."""
+    if study.interfaces is None:
+        return ""
+    excess = abs(run.shortfall[form.program.rows["interface"].index])
+    if excess.max(initial=0) <= noise:
+        return ""
+    labels = study.interfaces.limited().labels
+    places = (f"{labels[k]} by {excess[t, k]:.5g} MW{study.when(t)}" for t, k in _largest(excess))
+    return f"The limits of these interfaces are too tight: {listed(places)}."
 
 
 def _imbalance(study: Study, form: Formulation, run: Run, noise: float) -> str:
@@ -81,7 +132,7 @@ def _imbalance(study: Study, form: Formulation, run: Run, noise: float) -> str:
 
 
 def _too_small(
-    study: Study, form: Formulation, run: Run, security: ContingencyConstraints
+    study: Study, form: Formulation, run: Run, security: ContingencyConstraints, least: float
 ) -> tuple[str, bool | None]:
     """Describe the branches that the minimum total overload falls on.
 
@@ -93,7 +144,10 @@ def _too_small(
     excess = np.where(study.live, np.maximum(flow - upper, lower - flow), 0.0).clip(0)
     outage = np.full(excess.shape, -1)
     if security:
-        after = security.sign * security.flows(study, flow) - security.limit
+        after = (
+            security.sign * security.flows(study, flow, run.x[form.program.variables["p"].index])
+            - security.limit
+        )
         for k in np.argsort(after).tolist():
             if after[k] > excess[place := (security.period[k], security.branch[k])] * (
                 1 + _NEGLIGIBLE
@@ -108,7 +162,7 @@ def _too_small(
             text += _AT_ANGLE
         return text + study.when(t)
 
-    if not excess.any():
+    if not (excess > least).any():
         return "", None
     # Contingency constraints that were not generated yet may need a larger overload.
     total = f"{'at least ' if study.rules.secure else ''}{excess.sum():.5g} MW"

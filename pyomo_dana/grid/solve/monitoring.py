@@ -19,7 +19,7 @@ class Monitor:
 
     def __init__(self, study: Study, floor: float) -> None:
         """``floor`` is the least MW that a violation is measured against."""
-        self._sides, self._floor, self._rounds = sides(study), floor, 0
+        self._study, self._sides, self._floor, self._rounds = study, sides(study), floor, 0
         self._is_monitored = np.zeros(
             (len(study.horizon), len(self._sides) * len(study.live)), bool
         )
@@ -59,4 +59,4 @@ class Monitor:
     def _add(self, period: Index, kind: Index) -> FlowLimits:
         self._is_monitored[period, kind] = True
         side, branch = np.divmod(kind, max(len(self._sides[0].upper), 1))
-        return FlowLimits.of_branches(self._sides, side, period, branch)
+        return FlowLimits.of_branches(self._study, self._sides, side, period, branch)

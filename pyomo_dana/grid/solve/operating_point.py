@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,7 @@ from pyomo_dana.linalg.arrays import Array, Mask
 # So a limit counts as binding if its dual, relative to the mean LMP, exceeds both this value and
 # its slack, relative to the limit.
 _LEAST_PRICE = 1e-6
+PRICED_ROWS = "reserve_requirement", "interface"  # the families whose duals are results
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class OperatingPoint:
     variables: Mapping[str, Values]  # every family of the program, by name
     price: Array  # the LMP of each bus, per MWh; NaN where there is no supply
     shadow: Array  # the shadow price of each branch's limit
+    duals: Mapping[str, Array] = field(default_factory=dict)  # per hour, of the PRICED_ROWS
 
     @classmethod
     def blank(cls, study: Study) -> OperatingPoint:
@@ -68,11 +70,18 @@ class OperatingPoint:
             name: Values(own.axis, own.chosen.copy(), room(own.table))
             for name, own in self.variables.items()
         }
-        return OperatingPoint(variables, room(self.price), room(self.shadow))
+        return OperatingPoint(
+            variables,
+            room(self.price),
+            room(self.shadow),
+            {name: room(own) for name, own in self.duals.items()},
+        )
 
     def put(self, periods: slice, window: OperatingPoint) -> None:
         """Copy the tables of a ``window`` into these periods."""
         self.price[periods], self.shadow[periods] = window.price, window.shadow
+        for name, duals in window.duals.items():
+            self.duals[name][periods] = duals
         for name, own in window.variables.items():
             self.variables[name].table[periods] = own.table
             self.variables[name].chosen[own.chosen] = True
@@ -103,6 +112,11 @@ class OperatingPoint:
         """The MW by which each branch exceeds its rating at ``overload_price``."""
         return self.table("overload", self.shadow)
 
+    def dual(self, family: str, width: int) -> Array:
+        """Return the duals of one of the PRICED_ROWS; NaN if there is no dispatch."""
+        is_known = width and family in self.duals
+        return self.duals[family] if is_known else np.full((len(self.price), width), np.nan)
+
     def table(self, family: str, like: Array, absent: float = 0.0) -> Array:
         """Return a family's values. If the model has no such family, fill the shape of ``like``."""
         if family in self.variables:
@@ -114,7 +128,13 @@ class OperatingPoint:
 def operating_point(study: Study, form: Formulation, run: Run) -> OperatingPoint:
     """Read the variables and prices from a solved ``run``."""
     value = _value_of_flows(study, form, run) if study.rules.line_limits else None
-    return priced(study, values_of(form.program, run.x), run.duals[form.balance], value)
+    duals = duals_of(form.program, run.duals)
+    return priced(study, values_of(form.program, run.x), run.duals[form.balance], value, duals)
+
+
+def duals_of(program: Program, duals: Array) -> dict[str, Array]:
+    """Return the duals of those PRICED_ROWS that the program has, with one row per period."""
+    return {name: duals[program.rows[name].index] for name in PRICED_ROWS if name in program.rows}
 
 
 def values_of(program: Program, x: Array) -> dict[str, Values]:
@@ -126,7 +146,11 @@ def values_of(program: Program, x: Array) -> dict[str, Values]:
 
 
 def priced(
-    study: Study, variables: dict[str, Values], bus_duals: Array, value: Array | None
+    study: Study,
+    variables: dict[str, Values],
+    bus_duals: Array,
+    value: Array | None,
+    duals: dict[str, Array],
 ) -> OperatingPoint:
     """Add the LMPs, and the shadow prices if there is a marginal ``value`` of the flows."""
     price = np.where(study.island >= 0, bus_duals, np.nan) / study.horizon.hours
@@ -135,7 +159,11 @@ def priced(
     shadow = np.zeros((len(price), len(study.live)))
     if value is not None:
         shadow = _shadow_prices(study, value / study.horizon.hours, variables["flow"].table, price)
-    return OperatingPoint(variables, price, shadow)
+    hourly = {name: own / study.horizon.hours for name, own in duals.items()}
+    hourly = {
+        name: own * (abs(own) > _LEAST_PRICE * _mean(price)) + 0.0 for name, own in hourly.items()
+    }
+    return OperatingPoint(variables, price, shadow, hourly)
 
 
 def contingency_prices(
@@ -146,7 +174,7 @@ def contingency_prices(
         return np.empty(0)
     price = -duals / study.horizon.hours
     limit = security.limit + state.overload[security.period, security.branch]
-    slack = 1 - security.sign * security.flows(study, state.flow) / limit
+    slack = 1 - security.sign * security.flows(study, state.flow, state.output) / limit
     return np.where(_binds(price / _mean(state.price)[security.period, 0], slack), price, 0.0)
 
 

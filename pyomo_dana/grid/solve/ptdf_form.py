@@ -10,7 +10,7 @@ from pyomo_dana.engine.diagnosis import is_undecided
 from pyomo_dana.engine.verdict import blank_solution, certified
 from pyomo_dana.grid.data.power_flow import DcPowerFlow
 from pyomo_dana.grid.formulation.branches import flow_limits, overloadable
-from pyomo_dana.grid.formulation.flow_limits import FlowLimits
+from pyomo_dana.grid.formulation.flow_limits import FlowLimits, signed
 from pyomo_dana.grid.formulation.ptdf import PtdfModel
 from pyomo_dana.grid.formulation.security import ContingencyConstraints
 from pyomo_dana.grid.solve.forms import Answer, Form
@@ -18,21 +18,31 @@ from pyomo_dana.grid.solve.grid_certificate import certify_grid
 from pyomo_dana.grid.solve.grid_point import GridPoint, InAngles
 from pyomo_dana.grid.solve.infeasibility import explained
 from pyomo_dana.grid.solve.monitoring import Monitor
-from pyomo_dana.grid.solve.operating_point import OperatingPoint, Values, priced, values_of
+from pyomo_dana.grid.solve.operating_point import (
+    OperatingPoint,
+    Values,
+    duals_of,
+    priced,
+    values_of,
+)
 from pyomo_dana.grid.solve.runner import Runner
 from pyomo_dana.grid.study.study import Study
 from pyomo_dana.linalg.arrays import Index
 from pyomo_dana.methods.dana.table.loop import MARGIN
 from pyomo_dana.methods.dana.table.pooled import work
 from pyomo_dana.problem.solution import Solution, Status
+from pyomo_dana.problem.table import TableProblem
 
 # Solves are rough until the new violations are at most this fraction of the monitored limits.
 SETTLED = 0.05
 # The angle form is the faster once a factorisation here takes this many floating-point operations
 # per period and bus or branch. Below the second number, its time is negligible in any case.
-MOST_WORK, LEAST_WORK = 1e4, 1e7
-# Coupled periods fill in the angle form's factor, by one more such share per period, up to this.
-MOST_FILL = 12
+MOST_WORK, LEAST_WORK = 1500, 5e6
+# The angle form's factor fills in, which multiplies its work: by the first number per coupled
+# period, up to the second, and by the third under contingency constraints.
+FILL_PER_PERIOD, MOST_FILL, SECURITY_FILL = 3, 72, 20
+# About this fraction of the violations that are not monitored yet will become rows.
+LIKELY_ROWS = 0.5
 
 
 class NeedsAngles(Exception):
@@ -62,6 +72,9 @@ class PtdfForm(Form):
         self._security = ContingencyConstraints.join()
         self._blank = blank_solution(self._model.translation.problem, runner.options, "star")
         self._failure: Solution | None = None
+        self._growth = 1.0  # the expected ratio of the final number of rows to the present one
+        if study.interfaces:
+            self._add(FlowLimits.of_interfaces(study))
 
     def binding(self) -> Index:
         """Return the kinds of branch limit that have a shadow price in some period."""
@@ -74,11 +87,9 @@ class PtdfForm(Form):
         self._security, self._is_due = security, self._is_due | model.is_coupled
         self._periods = periods = np.flatnonzero(self._is_due)
         own = np.flatnonzero(self._is_due[self._limits.period])
-        limits = self._limits.take(own)
+        limits = self._limits if len(own) == len(self._limits) else self._limits.take(own)
         problem = model.problem(limits, periods)
-        size = len(periods) * (len(study.island) + len(study.live))
-        affordable = MOST_WORK * size * min(len(periods) / problem.groups, MOST_FILL) + LEAST_WORK
-        if study.formulation == "auto" and work(problem) > affordable:
+        if study.formulation == "auto" and work(problem, self._growth) > self._affordable(problem):
             raise TooManyLimits
         self._solution, found = self._runner.run_table(problem, self._blank, self._is_rough)
         self._ran_away = bool(found and found.ran_away)
@@ -98,19 +109,17 @@ class PtdfForm(Form):
         if self._ran_away and not len(new):
             raise NeedsAngles("no branch limit bounds its cost")
         self._is_rough &= bool(violations.sum() > SETTLED * len(self._limits))
+        # The violations of a dispatch with no limits at all say little.
+        left_out = max(violations.sum() - len(new), 0) if len(self._limits) else 0
         self._add(new)
+        self._growth = 1 + LIKELY_ROWS * left_out / (len(self._limits) + 1)
         return bool(self._is_due.any())
 
     def answer(self) -> Answer:
         study, options = self._study, self._runner.options
         if self._failure:
             return Answer(self._failure, None, np.empty(0), InAngles(study, self._security, None))
-        # An interior-point method may leave a tiny dual of the wrong sign on a one-sided row.
-        duals = np.where(
-            np.isinf(np.where(self._duals > 0, self._limits.lower, self._limits.upper)),
-            0,
-            self._duals,
-        )
+        duals = signed(self._duals, self._limits.lower, self._limits.upper)
         point = GridPoint.of(
             self._model, self._point, (self._angle, self._flow), self._limits, duals
         )
@@ -128,6 +137,12 @@ class PtdfForm(Form):
     def _is_stopped(self) -> bool:
         """Whether the last run ended at a limit that the user set, or by simulated faults."""
         return not is_undecided(self._solution, self._runner.options)
+
+    def _affordable(self, problem: TableProblem) -> float:
+        """Return the work of a factorisation at which the angle form is as fast."""
+        size = problem.periods * (len(self._study.island) + len(self._study.live))
+        fill = min(1 + FILL_PER_PERIOD * (problem.periods / problem.groups - 1), MOST_FILL)
+        return LEAST_WORK + MOST_WORK * size * max(fill, SECURITY_FILL if self._security else 1)
 
     def _add(self, new: FlowLimits) -> None:
         self._limits = FlowLimits.join([self._limits, new])
@@ -154,4 +169,8 @@ class PtdfForm(Form):
                 "branch", overloadable(study, (-rating, rating)), point.overload
             )
         own = np.where(point.limits.side >= 0, point.limit_duals, 0.0)
-        return priced(study, variables, point.bus_duals, -point.limits.paid(own, point.flow.shape))
+        duals = duals_of(model.program, point.duals)
+        if study.interfaces:
+            duals["interface"] = point.interface_duals
+        value = -point.limits.paid(own, model.periods)
+        return priced(study, variables, point.bus_duals, value, duals)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
@@ -12,8 +12,10 @@ import numpy as np
 
 from pyomo_dana.deferred import pd
 from pyomo_dana.errors import InputError
-from pyomo_dana.grid.data.case import Case, Unit
+from pyomo_dana.grid.data.case import Case, Unit, price_key
+from pyomo_dana.grid.data.costs import Cost
 from pyomo_dana.grid.data.names import Names
+from pyomo_dana.grid.data.regions import KINDS, loads_by_region
 from pyomo_dana.grid.io.spreadsheet.sheet import as_text
 from pyomo_dana.grid.io.spreadsheet.text import naming
 from pyomo_dana.grid.study.scenario import RampRate, Ramps
@@ -36,6 +38,7 @@ class Horizon:
     # The minimum and maximum MW in each period, for the units that the profile names.
     limits: Mapping[str, tuple[Array, Array]] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()  # how the profile was read
+    prices: Mapping[str, Array] | None = None  # per MWh and period, on top of some units' costs
 
     def __len__(self) -> int:
         return len(self.loads)
@@ -68,7 +71,44 @@ def horizon_of(case: Case, profile: Profile, networked: bool = False) -> Horizon
     }
     for unit in case.units:
         _check_over_time(unit)
-    return Horizon(_loads(case, profile), profile.periods, profile.hours, limits, profile.remarks)
+    prices = {
+        u.key: profile.elements[k]
+        for u in case.units
+        if (k := price_key(u.key)) in profile.elements
+    }
+    loads = _loads(case, profile)
+    return Horizon(loads, profile.periods, profile.hours, limits, profile.remarks, prices)
+
+
+def with_offer_prices(case: Case, horizon: Horizon) -> Case:
+    """Remove the linear or piecewise cost of the units whose price the profile gives."""
+
+    def offering(unit: Unit) -> Unit:
+        cost = Cost() if unit.cost.lines else replace(unit.cost, c1=0.0)
+        return replace(unit, cost=cost)
+
+    priced = horizon.prices or {}
+    return replace(case, units=[offering(u) if u.key in priced else u for u in case.units])
+
+
+def with_spare_units(case: Case, wanted: Container[str] | None = None) -> Case:
+    """Put the ``wanted`` units in service. By default, put in all whose data is sound."""
+    spare = case.extras.spare if case.extras else {}
+    keys = [
+        k
+        for k, unit in spare.items()
+        if (isinstance(unit, Unit) if wanted is None else k in wanted)
+    ]
+    absent = dict(case.absent)
+    for key in keys:
+        absent.pop(key, None)
+    return replace(case, units=[*case.units, *(spare[key] for key in keys)], absent=absent)
+
+
+def with_relaxed_minima(case: Case) -> Case:
+    """Let every generator that can move run down to zero."""
+    units = [replace(u, lower=0.0) if u.can_pick_up and u.lower > 0 else u for u in case.units]
+    return replace(case, units=units)
 
 
 def with_ramps(case: Case, ramp: Ramps) -> Case:
@@ -82,7 +122,7 @@ def with_ramps(case: Case, ramp: Ramps) -> Case:
         for key in (key for key, count in Counter(keys).items() if count > 1):
             raise InputError(f"ramp names {case.label(key)} twice. Keep one limit.")
     else:
-        generators = (u for u in case.units if u.upper > 0 and not (u.storage or u.link))
+        generators = (unit for unit in case.units if unit.is_generator)
         rates = {unit.key: ramp for unit in generators}
     units = [
         replace(unit, ramp=_rate(unit, rates[unit.key])) if unit.key in rates else unit
@@ -112,6 +152,19 @@ def _loads(case: Case, profile: Profile) -> Array:
         if key in profile.elements:
             power[:, i] = profile.elements[key] * (-1 if loads.kind[i] == "sgen" else 1)
             together[i] = False
+    regional = np.zeros(len(together), bool)
+    has_regions = any(key.startswith(KINDS) for key in profile.elements)
+    for key, own in (
+        r for kind in KINDS if has_regions for r in loads_by_region(case, kind).items()
+    ):
+        if key in profile.elements:
+            if regional[own].any():
+                raise InputError(
+                    f"The profile's {key} shares loads with another. Use areas or zones."
+                )
+            free, regional[own] = own[together[own]], True
+            rest = profile.elements[key] - power[:, own[~together[own]]].sum(axis=1)
+            power[:, free], together[own] = rest[:, None] * shares(loads.power[free], key), False
     if profile.factor is not None:
         power[:, together] *= profile.factor[:, None]
     if profile.demand is not None:
@@ -120,10 +173,10 @@ def _loads(case: Case, profile: Profile) -> Array:
     return power
 
 
-def shares(power: Array) -> Array:
+def shares(power: Array, where: str = "The case") -> Array:
     """Return each load's share of the total."""
     if not power.sum() > 0:
-        raise InputError("The case has no load to spread the demand over.")
+        raise InputError(f"{where} has no load to spread the demand over.")
     return power / power.sum()
 
 

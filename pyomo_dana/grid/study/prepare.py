@@ -15,12 +15,14 @@ from scipy import sparse
 
 from pyomo_dana.deferred import pd
 from pyomo_dana.errors import InputError, listed
-from pyomo_dana.grid.data.case import Case, Loads, Unit
+from pyomo_dana.grid.data.case import Case, Loads, Unit, price_key
 from pyomo_dana.grid.data.costs import Cost
+from pyomo_dana.grid.data.extras import Interfaces, or_raise
 from pyomo_dana.grid.data.topology import adjacency, components, unit_links
 from pyomo_dana.grid.io.spreadsheet.sheet import is_frame
 from pyomo_dana.grid.io.spreadsheet.text import is_path, naming
 from pyomo_dana.grid.io.tables.areas import read_areas
+from pyomo_dana.grid.io.tables.interfaces import read_interfaces
 from pyomo_dana.grid.io.tables.links import read_links
 from pyomo_dana.grid.io.tables.storage import add_storage
 from pyomo_dana.grid.study.areas import DefaultAreas, find_areas
@@ -29,8 +31,12 @@ from pyomo_dana.grid.study.horizon import (
     Horizon,
     horizon_of,
     shares,
+    with_offer_prices,
     with_ramps,
+    with_relaxed_minima,
+    with_spare_units,
 )
+from pyomo_dana.grid.study.reserves import find_reserves
 from pyomo_dana.grid.study.scenario import Rules, Scenario, TableSource
 from pyomo_dana.grid.study.study import Study
 from pyomo_dana.linalg.arrays import Index
@@ -42,6 +48,25 @@ _CUT_OFF = "cut off from every generator"
 
 def prepare(case: Case, scenario: Scenario) -> Study:
     """Apply ``scenario`` to ``case``, and find its islands and its agents."""
+    study = _prepared(_with_unused_notes(case, scenario), scenario)
+    if scenario.reserves is None:
+        return study
+    return replace(
+        study, reserves=find_reserves(study.case, study.total_demand(), scenario.reserves)
+    )
+
+
+def _with_unused_notes(case: Case, scenario: Scenario) -> Case:
+    unused = case.extras.unused.items() if case.extras else ()
+    notes = [
+        f"Not modelled, and left out: {data}. To use it, set {keyword}."
+        for keyword, data in unused
+        if getattr(scenario, keyword) is None
+    ]
+    return replace(case, notes=[*case.notes, *notes]) if notes else case
+
+
+def _prepared(case: Case, scenario: Scenario) -> Study:
     rules = scenario.rules()
     if rules.networked and not (case.has_network or case.slacks):
         raise InputError(
@@ -52,7 +77,12 @@ def prepare(case: Case, scenario: Scenario) -> Study:
     wires = adjacency(case, case.branches.closed)
     island, notes = _islands(case, wires, horizon, rules)
     supplied = [unit for unit in case.units if island[unit.bus] >= 0]
-    idle = [] if rules.networked else [unit for unit in supplied if _is_idle(unit, island)]
+    priced = horizon.prices or {}
+    idle = (
+        []
+        if rules.networked
+        else [u for u in supplied if _is_idle(u, island) and u.key not in priced]
+    )
     units = [unit for unit in supplied if not (idle and _is_idle(unit, island))]
     if not units:
         raise InputError(
@@ -102,14 +132,37 @@ def _with_network(study: Study, scenario: Scenario) -> Study:
     notes: list[str] = []
     if is_frame(wanted) or (is_path(wanted) and wanted != "case"):
         wanted, notes = _from_table(wanted, partial(read_areas, case=case))
+    interfaces, interface_notes = _interfaces(case, scenario.interfaces)
+    notes += interface_notes
     is_default = wanted is None
     areas = (
         DefaultAreas(case, study.island) if is_default else find_areas(case, study.island, wanted)
     )
-    outages = find_outages(case, study.live, scenario.contingencies) if study.rules.secure else None
+    outages = (
+        find_outages(case, study.island, study.live, scenario.contingencies)
+        if study.rules.secure
+        else None
+    )
     notes = [*case.notes, *notes, *areas.notes(), *(outages.notes if outages else ())]
     case, formulation = replace(case, notes=notes), scenario.formulation or "auto"
-    return replace(study, case=case, areas=areas, outages=outages, formulation=formulation)
+    return replace(
+        study,
+        case=case,
+        areas=areas,
+        outages=outages,
+        formulation=formulation,
+        interfaces=interfaces,
+    )
+
+
+def _interfaces(case: Case, wanted: Any) -> tuple[Interfaces | None, list[str]]:
+    if wanted is None:
+        return None, []
+    if not (isinstance(wanted, str) and wanted.strip().lower() == "case"):
+        return _from_table(wanted, partial(read_interfaces, case=case))
+    if not (case.extras and case.extras.interfaces):
+        raise InputError(f"{case.name} has no mpc.if. Give interfaces a table.")
+    return or_raise(case.extras.interfaces), []
 
 
 def _from_table(source: TableSource, read: Callable[[Any], T]) -> T:
@@ -141,23 +194,32 @@ def _over_time(case: Case, scenario: Scenario) -> tuple[Case, Horizon]:
     if scenario.profile is None:
         if needs_demand:
             raise no_demand
+        case = with_relaxed_minima(case) if scenario.relax_minima else case
         return case, Horizon(case.loads.power[None, :])
-    from pyomo_dana.grid.io.profiles.read import read_profile  # it imports pandas
+    from pyomo_dana.grid.io.profiles.joining import read_profiles, some_periods  # imports pandas
 
     if scenario.storage is not None:
         case = _from_table(scenario.storage, lambda source: add_storage(case, source))
+    known = with_spare_units(case) if scenario.put_in_service else case
+    how = scenario.period_hours, scenario.demand_column, scenario.profile_columns
+    profile = read_profiles(scenario.profile, known, *how)
+    if isinstance(scenario.periods, tuple):
+        profile = some_periods(profile, *scenario.periods)
+    if scenario.put_in_service:
+        named = profile.elements
+        case = with_spare_units(
+            case, {u.key for u in known.units if u.key in named or price_key(u.key) in named}
+        )
+    case = with_relaxed_minima(case) if scenario.relax_minima else case
     if scenario.ramp is not None:
         case = with_ramps(case, scenario.ramp)
-    hours = scenario.period_hours
-    read = partial(read_profile, case=case, hours=hours, demand_column=scenario.demand_column)
-    source = scenario.profile
-    profile = _from_table(source, read) if isinstance(source, str | os.PathLike) else read(source)
     case = replace(case, notes=[*case.notes, *profile.notes])
     if needs_demand:
         if profile.demand is None:
             raise no_demand
         case = _with_demand(case, Scenario(demand=1.0))
-    return case, horizon_of(case, profile, scenario.rules().networked)
+    horizon = horizon_of(case, profile, scenario.rules().networked)
+    return with_offer_prices(case, horizon), horizon
 
 
 def _islands(

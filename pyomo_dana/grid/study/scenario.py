@@ -7,7 +7,7 @@ checkers, and a test keeps them in step.
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -20,10 +20,12 @@ if TYPE_CHECKING:
 
 FilePath: TypeAlias = "str | os.PathLike[str]"
 TableSource: TypeAlias = "FilePath | pd.DataFrame"
-ProfileSource: TypeAlias = "TableSource | pd.Series | Mapping[Any, Any] | ArrayLike"
+ProfileSource: TypeAlias = "TableSource | pd.Series | Mapping[Any, Any] | ArrayLike | Sequence[Any]"
 RampRate: TypeAlias = "float | str"  # MW per hour, or a share of the maximum such as "20%"
 Ramps: TypeAlias = "RampRate | Mapping[Any, Any] | pd.Series"
 ContingencyList: TypeAlias = "bool | TableSource | Iterable[Any]"
+ReserveNeeds: TypeAlias = "float | str | ArrayLike | Mapping[Any, Any] | pd.DataFrame"
+PeriodRange: TypeAlias = "int | str | tuple[int, int]"
 AreaChoice: TypeAlias = "int | TableSource | Mapping[Any, Any] | pd.Series"
 
 GROUPS = CASE, HORIZON, NETWORK = "case", "horizon", "network"
@@ -49,6 +51,28 @@ def _formulation(name: str, value: Any) -> str:
     if word not in FORMULATIONS:
         raise InputError(f"{name}={value!r:.40} is not valid. Give 'auto', 'ptdf' or 'angles'.")
     return word
+
+
+def _regions(name: str, value: Any) -> str:
+    word = str(value).strip().lower().removesuffix("s")
+    if word not in ("area", "zone"):
+        raise InputError(f"{name}={value!r:.40} is not valid. Give 'areas' or 'zones'.")
+    return word
+
+
+def _span(name: str, value: Any) -> tuple[int, int]:
+    """Return the first and the last period."""
+    ends = [
+        str(end).strip()
+        for end in (value if isinstance(value, tuple | list) else str(value).split(":"))
+    ]
+    ends = ["1", *ends] if len(ends) == 1 else ends
+    if len(ends) != 2 or not all(map(str.isdecimal, ends)) or not 1 <= int(ends[0]) <= int(ends[1]):
+        raise InputError(
+            f"{name}={value!r:.40} is not valid. Give a number of periods, or the first and the "
+            "last, counted from 1, as in '25:48'."
+        )
+    return int(ends[0]), int(ends[1])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,8 +119,19 @@ class Scenario(_RuleKeywords):
     links: TableSource | None = _keyword(
         CASE, "FILE", "the communication graph, as a table of links between units (from, to)"
     )
+    reserves: ReserveNeeds | None = _keyword(
+        CASE,
+        "MW|5%|case",
+        "hold this reserve, or north=60,south=20 by zone, or that of mpc.reserves",
+    )
+    relax_minima: bool = _keyword(
+        CASE, None, "let generators run down to zero, in place of a unit commitment", checks.switch
+    )
     profile: ProfileSource | None = _keyword(
-        CASE, "FILE", "a table with one row per period: factor, demand_mw, or elements by name"
+        CASE,
+        "FILE",
+        "a table with one row per period: factor, demand_mw, or elements by name; "
+        "repeat it to join several",
     )
     ramp: Ramps | None = _keyword(
         HORIZON, "RATE", "every generator's ramp limit, in MW per hour or as a share such as 20%"
@@ -111,10 +146,22 @@ class Scenario(_RuleKeywords):
         checks.positive,
     )
     demand_column: str | None = _keyword(HORIZON, "NAME", "the profile's column of the demand")
+    profile_columns: str | None = _keyword(
+        HORIZON, "areas|zones", "the profile's columns go by the labels of these", _regions
+    )
+    put_in_service: bool = _keyword(
+        HORIZON, None, "dispatch the units out of service that the profile names", checks.switch
+    )
+    periods: PeriodRange | None = _keyword(
+        HORIZON, "N|FIRST:LAST", "study only these of the profile's periods, counted from 1", _span
+    )
+    interfaces: TableSource | None = _keyword(
+        NETWORK, "case|FILE", "limit signed sums of flows: those of mpc.if, or of a table"
+    )
     contingencies: ContingencyList | None = _keyword(
         NETWORK,
-        "all|FILE",
-        "enforce the ratings after the outage of any one of these branches (N-1)",
+        "all|n-1|FILE",
+        "enforce the ratings after each outage: all branches, also all generators, or a list",
     )
     areas: AreaChoice | None = _keyword(
         NETWORK, "N|case|FILE", "the agents: a number of areas, the case's own, or a table by bus"
@@ -131,7 +178,7 @@ class Scenario(_RuleKeywords):
             value = getattr(self, name)
             if value is None:
                 continue
-            if keyword.group == HORIZON and self.profile is None:
+            if keyword.group == HORIZON and self.profile is None and value is not False:
                 raise InputError(f"{name} needs several periods. Give a load profile too.")
             if keyword.check:
                 object.__setattr__(self, name, keyword.check(name, value))
@@ -140,7 +187,8 @@ class Scenario(_RuleKeywords):
         """Return the rules that the keywords ask for, after checking that they fit together."""
         secure = self.contingencies is not None and self.contingencies is not False
         given = {item.name: getattr(self, item.name) for item in fields(_RuleKeywords)}
-        given |= {"line_limits": bool(self.line_limits) or secure, "losses": bool(self.losses)}
+        line_limits = bool(self.line_limits) or secure or self.interfaces is not None
+        given |= {"line_limits": line_limits, "losses": bool(self.losses)}
         rules = Rules(**given, secure=secure)
         if rules.overload_price is not None and not rules.line_limits:
             raise InputError("overload_price needs ratings to exceed. Set line_limits too.")

@@ -9,12 +9,14 @@ import numpy as np
 
 from pyomo_dana.deferred import nx
 from pyomo_dana.grid.data.case import Case, Unit
+from pyomo_dana.grid.data.extras import Interfaces
 from pyomo_dana.grid.data.topology import live_branches, sum_by
 from pyomo_dana.grid.study.areas import Areas
 from pyomo_dana.grid.study.contingencies import Outages
 from pyomo_dana.grid.study.horizon import (
     Horizon,
 )
+from pyomo_dana.grid.study.reserves import Reserves
 from pyomo_dana.grid.study.scenario import Rules
 from pyomo_dana.linalg.arrays import Array, Index, Mask
 
@@ -32,6 +34,8 @@ class Study:
     areas: Areas | None = None  # the agents of a network problem
     outages: Outages | None = None
     formulation: str = "auto"
+    reserves: Reserves | None = None
+    interfaces: Interfaces | None = None
 
     @property
     def islands(self) -> int:
@@ -122,7 +126,28 @@ class Study:
         part = replace(
             horizon, loads=horizon.loads[periods], periods=horizon.periods[periods], limits=limits
         )
-        return replace(self, horizon=part)
+        part = replace(
+            part, prices={key: own[periods] for key, own in (horizon.prices or {}).items()}
+        )
+        reserves = self.reserves and replace(
+            self.reserves, required=self.reserves.required[periods]
+        )
+        return replace(self, horizon=part, reserves=reserves)
+
+    def offer_prices(self) -> Array:
+        """Return the price that the profile adds to each unit's cost, with one row per period."""
+        prices, given = np.zeros((len(self.horizon), len(self.case.units))), self.horizon.prices
+        for j, unit in enumerate(self.case.units if given else ()):
+            prices[:, j] = (given or {}).get(unit.key, 0.0)
+        return prices
+
+    def unit_costs(self, output: Array) -> Array:
+        """Return each unit's cost per hour at this ``output``, with one row per period."""
+        rows = (
+            [u.cost(p) for u, p in zip(self.case.units, row, strict=True)]
+            for row in output.tolist()
+        )
+        return np.array(list(rows)) + self.offer_prices() * output
 
     def _by_bus(self, loads: Array) -> Array:
         return sum_by(self.case.loads.bus, loads, len(self.island))

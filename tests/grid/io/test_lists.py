@@ -71,7 +71,6 @@ def test_files(text, file):
         ("branch 3,storm\n", "no branch is named 'storm'.*put the header branch"),
         ("branch\n9\nbranch 3\nx\n", "no branch is named 'branch 9', 'x'"),
         ("branch,from,to\n3,1,2\n", r"branch 3 \(1-5\) does not join the buses 1 and 2"),
-        ("contingency,branch\nC1,3\nC1,5\n", "'C1' has several branches"),
         ("outage,branch\nbranch 1,branch 2\n", "has both"),
         ("outage,probability\n1,0.1\n2,0.2\n", "name it branch"),
         ("id,branch\n1,3\n2,\n", "line 3 has no branch"),

@@ -199,10 +199,11 @@ def test_screening_by_significant_lodfs_misses_nothing(monkeypatch, seed):
     case, keywords = random_study(seed)
     study = run(case, **keywords | {"max_iter": 0}).study
     rng, quick, whole = np.random.default_rng(seed), *(screening.Screen(study) for _ in range(2))
+    output = np.zeros((4, len(study.case.units)))
     for size in (5, 30, 10, 90):  # growing flows make it look at the LODFs again
         flow = rng.normal(0, size, (4, len(study.live)))
-        found = quick.violated(flow, 0 * flow)
+        found = quick.violated(study, flow, output, 0 * flow)
         with monkeypatch.context() as patch:
             patch.setattr(whole, "_doubtful", lambda power, _: np.ones(power.shape, bool))
-            assert found.identities() == whole.violated(flow, 0 * flow).identities()
+            assert found.identities() == whole.violated(study, flow, output, 0 * flow).identities()
     assert len(found) > 0

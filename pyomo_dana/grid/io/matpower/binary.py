@@ -11,6 +11,7 @@ import numpy as np
 from scipy.io import loadmat
 
 from pyomo_dana.errors import InputError, listed
+from pyomo_dana.grid.io.matpower.containers import STRUCTS
 from pyomo_dana.grid.io.matpower.labels import TEXT_FIELDS, as_labels
 from pyomo_dana.grid.io.spreadsheet.text import MAX_BYTES, check_size
 
@@ -38,6 +39,9 @@ def read_mat(data: bytes) -> dict[str, np.ndarray]:
     if cases:
         record = variables[cases[0]].flat[0]
         variables = {name: record[name] for name in record.dtype.names}
+    for name, value in list(variables.items()):
+        parts = value.dtype.names if name in STRUCTS and getattr(value, "size", 0) == 1 else None
+        variables |= {f"{name}.{part}": value.flat[0][part] for part in parts or ()}
     return {name: _field(name, value) for name, value in variables.items()}
 
 

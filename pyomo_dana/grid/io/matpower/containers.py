@@ -19,12 +19,19 @@ from pyomo_dana.grid.io.spreadsheet.workbook import Rows
 _NAMED = {"bus": columns.BUS, "gen": columns.GEN, "branch": columns.BRANCH}
 _NAMED["dcline"] = columns.DCLINE
 _COSTS = ("gencost", "dclinecost")
+STRUCTS = ("reserves", "if")  # the fields that have fields of their own
 
 
 def fields_from_dict(case: Mapping[str, Any]) -> dict[str, np.ndarray]:
     """Return copies of the tables and names. Other non-numeric fields become empty matrices."""
     fields = {}
-    for name, value in case.items():
+    nested = {
+        f"{k}.{part}": v
+        for k in STRUCTS
+        if isinstance(case.get(k), Mapping)
+        for part, v in case[k].items()
+    }
+    for name, value in {**case, **nested}.items():
         if name in TEXT_FIELDS:
             fields[name] = as_labels(value)
             continue

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,8 @@ from pyomo_dana.grid.data.case import (
     check_unit_count,
 )
 from pyomo_dana.grid.data.costs import Cost, piecewise
-from pyomo_dana.grid.io.matpower import columns, cut_notes
+from pyomo_dana.grid.data.extras import Extras, or_error
+from pyomo_dana.grid.io.matpower import columns, cut_notes, extensions
 from pyomo_dana.grid.io.matpower.labels import read_names
 from pyomo_dana.linalg.arrays import Array, Index, Mask
 
@@ -31,6 +33,7 @@ _FULL_TURN = 360  # degrees
 # The widths of mpc.branch after a power flow and after an OPF.
 _SOLVED_IN_VERSION_1 = (15, 17)
 _READ = {"baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost"}
+_ON_REQUEST = {"reserves": "reserves", "interfaces": "if"}  # by the keyword that asks for them
 # Labels, and the results of an earlier run.
 _WITHOUT_EFFECT = {
     *("version", "areas", "gentype", "genfuel", "bus_name", "gen_name", "branch_name"),
@@ -109,7 +112,8 @@ def read_tables(fields: Fields, name: str) -> Case:
     buses = _Buses(bus["BUS_I"], in_service, cut_notes.bus_numbers(fields, bus["BUS_I"]))
     fields, labels = _as_version_2(fields), buses.labels
     slacks = np.flatnonzero(bus["BUS_TYPE"] == columns.BUS_TYPES["REF"]).tolist()
-    units = [*_generators(fields, buses), *_dc_lines(fields, buses)]
+    generators, spare = _generators(fields, buses)
+    units = [*generators, *_dc_lines(fields, buses)]
     branches = _branches(fields, buses, labels)
     keys = {table: _keys(fields, table) for table in ("gen", "dcline")}
     keys |= {"bus": [f"bus {label}" for label in labels], "branch": list(branches.keys)}
@@ -129,7 +133,20 @@ def read_tables(fields: Fields, name: str) -> Case:
         names=names,
         absent=dict.fromkeys([*absent, *compress(keys["bus"], ~in_service)], OUT_OF_SERVICE),
         bad_ratings=_negative_ratings(fields, branches),
+        extras=_extras(fields, spare, bus.optional("ZONE").tolist(), len(branches.keys)),
     )
+
+
+def _extras(fields: Fields, spare: dict[str, Any], zones: list[float], branches: int) -> Extras:
+    structs = {name.partition(".")[0] for name in fields}
+    offers = interfaces = None
+    if "reserves" in structs:
+        ramp = _Table.of(fields, "gen", columns.GEN, "PMIN").optional("RAMP_10")
+        offers = or_error(extensions.read_reserves, fields, ramp)
+    if "if" in structs:
+        interfaces = or_error(extensions.read_interfaces, fields, branches)
+    unused = {keyword: f"mpc.{name}" for keyword, name in _ON_REQUEST.items() if name in structs}
+    return Extras(offers, interfaces, spare, zones, unused)
 
 
 def _keys(fields: Fields, table: str) -> list[str]:
@@ -165,7 +182,8 @@ def _loads(bus: _Table, buses: _Buses, column: str, word: str) -> Loads:
     return Loads.of(keys, rows, bus[column][rows], "load" if column == "PD" else "shunt")
 
 
-def _generators(fields: Fields, buses: _Buses) -> Iterator[Unit]:
+def _generators(fields: Fields, buses: _Buses) -> tuple[list[Unit], dict[str, Any]]:
+    """Return the generators in service, and by key those that are switched off."""
     gen = _Table.of(fields, "gen", columns.GEN, "PMIN")
     check_unit_count(len(gen))
     costs = _Table.of(fields, "gencost", columns.COST, "COST")
@@ -180,10 +198,15 @@ def _generators(fields: Fields, buses: _Buses) -> Iterator[Unit]:
     has_ramps = gen.data.shape[1] >= columns.GEN["RAMP_30"]
     ramp = 2 * gen.data[:, columns.GEN["RAMP_30"] - 1] if has_ramps else np.zeros(len(gen))
     ramps = np.where(ramp > 0, ramp, math.inf).tolist()
-    for i in np.flatnonzero(active & (gen["GEN_STATUS"] > 0)).tolist():
+
+    def unit(i: int) -> Unit:
         key = f"gen {i + 1}"
         cost = _cost(key, costs.data[i].tolist(), lower[i], upper[i])
-        yield Unit(key, int(bus[i]), lower[i], upper[i], cost, ramp=ramps[i])
+        return Unit(key, int(bus[i]), lower[i], upper[i], cost, ramp=ramps[i])
+
+    is_on = gen["GEN_STATUS"] > 0
+    spare = {f"gen {i + 1}": or_error(unit, i) for i in np.flatnonzero(active & ~is_on).tolist()}
+    return [unit(i) for i in np.flatnonzero(active & is_on).tolist()], spare
 
 
 def _dc_lines(fields: Fields, buses: _Buses) -> Iterator[Unit]:
@@ -271,7 +294,10 @@ def _notes(fields: Fields, bus: _Table, buses: _Buses) -> list[str]:
     if cut_off.any():
         names = listed([f"bus {number:.0f}" for number in buses.numbers[cut_off]])
         notes.append(f"{bus['PD'][cut_off].sum():g} MW of load is left out: {names} (isolated).")
-    others = sorted({name.partition(".")[0] for name in fields} - _READ - _WITHOUT_EFFECT)
+    others = sorted(
+        {name.partition(".")[0] for name in fields}
+        - {*_READ, *_WITHOUT_EFFECT, *_ON_REQUEST.values()}
+    )
     if others:
         notes.append(f"Not modelled, and left out: {listed([f'mpc.{n}' for n in others])}.")
     return notes

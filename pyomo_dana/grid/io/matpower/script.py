@@ -25,7 +25,24 @@ _ENDS = ("end", "endif", "endfor", "endwhile", "endswitch", "endfunction")
 
 def read_script(text: str) -> dict[str, np.ndarray]:
     """Return the fields of the case that ``text`` defines. Strings become arrays of objects."""
-    script = _Script()
+    script = _run(text, _Script())
+    values, prefix = script.space.values | script.labels, f"{script.result}."
+    fields = {name[len(prefix) :]: v for name, v in values.items() if name.startswith(prefix)}
+    if not script.has_dc_lines:
+        fields = {name: v for name, v in fields.items() if name not in ("dcline", "dclinecost")}
+    # Version 1 of the format returns its tables one by one.
+    returned = {name: values[name] for name in script.outputs if name in values}
+    return fields or returned | {"version": as_labels(["1"])}
+
+
+def read_matrix(text: str) -> np.ndarray:
+    """Return the matrix that the function in ``text`` returns, or a script's ``chgtab``."""
+    script = _run(text, _Script(returns_struct=False))
+    name = script.outputs[0] if script.outputs else "chgtab"
+    return np.asarray(script.space.values.get(name, np.empty((0, 0))), float)
+
+
+def _run(text: str, script: _Script) -> _Script:
     for statement in statements(text):
         try:
             with np.errstate(all="ignore"):
@@ -39,13 +56,7 @@ def read_script(text: str) -> dict[str, np.ndarray]:
             ) from None
         if script.finished:
             break
-    values, prefix = script.space.values | script.labels, f"{script.result}."
-    fields = {name[len(prefix) :]: v for name, v in values.items() if name.startswith(prefix)}
-    if not script.has_dc_lines:
-        fields = {name: v for name, v in fields.items() if name not in ("dcline", "dclinecost")}
-    # Version 1 of the format returns its tables one by one.
-    returned = {name: values[name] for name in script.outputs if name in values}
-    return fields or returned | {"version": as_labels(["1"])}
+    return script
 
 
 @dataclass
@@ -66,6 +77,7 @@ class _Script:
     labels: dict[str, np.ndarray] = field(default_factory=dict)  # the texts that are known
     finished: bool = False
     has_dc_lines: bool = True
+    returns_struct: bool = True
 
     @property
     def result(self) -> str:
@@ -119,7 +131,7 @@ class _Script:
             numbers = INDEX_FUNCTIONS[source.removesuffix("()")].values()
             for name, number in zip(re.findall(r"\w+|~", target), numbers, strict=False):
                 values[name] = np.array([[float(number)]])
-        elif target == self.result and len(self.outputs) <= 1:
+        elif target == self.result and len(self.outputs) <= 1 and self.returns_struct:
             if values or source not in ("struct", "struct()", "[]"):
                 raise UnsupportedError("the case must be built field by field")
         elif _NAME.fullmatch(target):
@@ -197,9 +209,14 @@ class _Script:
         gaps = [np.full((len(block), widest - block.shape[1]), np.nan) for block in blocks]
         return np.vstack([np.hstack(pair) for pair in zip(blocks, gaps, strict=True)])
 
+    def _number(self, token: str) -> float:
+        """Read a number or a named scalar. A change table has thousands of rows of them."""
+        value = self.space.values.get(token)
+        return float(token) if value is None or value.size != 1 else float(value.item())
+
     def _row(self, line: str, number: int) -> np.ndarray:
         try:
-            return np.array([line.replace(",", " ").split()], dtype=float)
+            return np.array([list(map(self._number, line.replace(",", " ").split()))])
         except ValueError:
             pass
         try:

@@ -15,6 +15,7 @@ import pandas as pd
 
 from pyomo_dana.errors import InputError, listed
 from pyomo_dana.grid.data.case import OUT_OF_SERVICE, SIDES, Branches, Case, Loads, check_unit_count
+from pyomo_dana.grid.data.extras import Extras, or_error
 from pyomo_dana.grid.io.pandapower.branches import (
     Part,
     negative_ratings,
@@ -23,6 +24,7 @@ from pyomo_dana.grid.io.pandapower.branches import (
 )
 from pyomo_dana.grid.io.pandapower.costs import CostRows
 from pyomo_dana.grid.io.pandapower.elements import Elements, dc_lines, read_elements
+from pyomo_dana.grid.io.pandapower.extras import reserve_offers, spare_units
 from pyomo_dana.grid.io.pandapower.tables import Buses, Net, Table
 from pyomo_dana.linalg.arrays import Array
 
@@ -86,6 +88,9 @@ def read_net(net: Net, name: str = "") -> NetCase:
         names=_names([*tables, buses.table], parts),
         absent={key: OUT_OF_SERVICE for key in known if key not in in_service},
         bad_ratings=negative_ratings(parts),
+        extras=Extras(
+            or_error(reserve_offers, elements), spare=spare_units(elements, buses, costs)
+        ),
     )
     return NetCase(case, buses, elements, parts)
 

@@ -9,6 +9,7 @@ from itertools import islice, pairwise
 
 from pyomo_dana.errors import InputError, listed, suggest
 from pyomo_dana.grid.data.names import MOST_UNKNOWN, loose
+from pyomo_dana.grid.data.regions import KINDS
 from pyomo_dana.grid.io.profiles.dates import Stamp, date_readings, is_time
 from pyomo_dana.grid.io.profiles.element_columns import ColumnNames, without_unit
 from pyomo_dana.grid.io.profiles.timeline import as_label, time_role
@@ -31,6 +32,7 @@ total_role = by_alias(
         "demand": "demand load totaldemand totalload",
     }
 )
+AS_AREAS = "set profile_columns='areas' (--profile-columns areas)"
 _CHOOSE = "name it demand_mw, or choose it with demand_column (--demand-column)"
 
 
@@ -188,6 +190,12 @@ def lone_column(sheet: Sheet, columns: Columns, names: ColumnNames, has_load: bo
     if not columns.others:
         return None
     headers = [sheet.headers[i] for i in columns.others]
+    for kind in KINDS if len(headers) > 1 else ():
+        if all(names.region(without_unit(header)[0], kind) for header in headers):
+            raise InputError(
+                f"The profile's columns {listed(repr(h.text) for h in headers)} have the labels of "
+                f"the case's {kind}s. If each is the load of one, {AS_AREAS.replace('area', kind)}."
+            )
     is_series = _is_unnamed_series(sheet, columns.others[0])
     near = [header for header in headers if header.text and not is_series and names.is_near(header)]
     lone = headers[0] if len(headers) == 1 else None
@@ -204,18 +212,22 @@ def lone_column(sheet: Sheet, columns: Columns, names: ColumnNames, has_load: bo
 
 
 def _unknown_columns(sheet: Sheet, positions: list[int], names: ColumnNames) -> InputError:
-    texts, hints = [], []
+    texts, hints, remedy = [], [], ""
     for i in positions:
         header = sheet.headers[i]
         texts.append(repr(header.text) if header.text else f"{i + 1}, with no header,")
         if header.text and len(texts) <= MOST_UNKNOWN:
             found = names.matches(header)[0]
             hint = names.hint(found[0] if found else without_unit(header)[0])
-            hints.append(hint or suggest(header.text, ["factor", "demand_mw"]))
+            if not remedy:  # one example is enough
+                hints.append(hint or suggest(header.text, ["factor", "demand_mw"]))
+            if found and names.case.extras and found[0] in names.case.extras.spare:
+                remedy = " To dispatch such units, set put_in_service=True (--put-in-service)."
     quoted = listed(texts, MOST_UNKNOWN)
     subject = f"column {quoted} names" if len(texts) == 1 else f"columns {quoted} name"
     return InputError(
-        f"The profile's {subject} nothing that is in service.{''.join(dict.fromkeys(hints))} It "
+        f"The profile's {subject} nothing that is in service.{''.join(dict.fromkeys(hints))}"
+        f"{remedy} It "
         f"needs {WANTED}. To ignore such columns, choose the demand with demand_column "
         "(--demand-column)."
     )

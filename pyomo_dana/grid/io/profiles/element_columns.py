@@ -3,17 +3,27 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from difflib import get_close_matches
 from functools import cached_property
 
+from pyomo_dana.grid.data.case import Case, price_key
 from pyomo_dana.grid.data.names import EXACT_KEY, EXACT_NAME, MATCHES, Names, loose
 from pyomo_dana.grid.io.spreadsheet.headers import Header
 
 _UNIT = re.compile(
     r"(.+?)(?:\s+in\s+|[\s_,/]+|\s*[(\[]\s*)([kmg]?w|p\.?u\.?|%|percent|share)\s*[)\]]?", re.I
 )
+_OFFER = re.compile(
+    r"(.+?)(?:[\s_]+(?:offer[\s_]+)?(?:price|offer)|(?=\s*[(\[].*/\s*mwh))"
+    r"(?:\s*[(\[][^/]*/\s*mwh\s*[)\]])?",
+    re.I,
+)
 _NEAR_MISS = 0.8  # difflib's ratio
 _MOST_COMPARED = 5000
+
+
+PRICE = "price"  # in place of a unit of measure, for a column of offer prices
 
 
 def without_unit(header: Header) -> tuple[str, str]:
@@ -23,7 +33,20 @@ def without_unit(header: Header) -> tuple[str, str]:
 
 
 class ColumnNames(Names):
-    """Looks up a case's loads and units by the headers of a profile's columns."""
+    """Looks up a case's loads, regions and units by the headers of a profile's columns."""
+
+    def __init__(
+        self, case: Case, keys: Iterable[str], regions: Iterable[str] = (), bare: str | None = None
+    ) -> None:
+        """A header that is just a label names a region of the kind ``bare``, if that is given."""
+        super().__init__(case, keys)
+        self._bare, self._regions = bare, {key.lower(): key for key in regions}
+        self._units = {unit.key for unit in case.units}
+
+    def region(self, text: str, bare: str | None = None) -> str | None:
+        """Return the key of the area or zone that ``text`` names, such as ``area 2``."""
+        found = self._regions.get(f"{bare} {text}".lower()) if bare else None
+        return found or self._regions.get(re.sub(r"^(area|zone)[\s_]*", r"\1 ", text.lower()))
 
     def is_exact(self, header: Header) -> bool:
         """Return whether the header is an element's key or name, letter for letter."""
@@ -32,6 +55,17 @@ class ColumnNames(Names):
     def matches(self, header: Header) -> tuple[list[str], str]:
         """Return the elements that fit a header best, and the unit of measure after the name."""
         tries = [(header.text, ""), without_unit(header)]
+        for text, unit in tries:
+            if (region := self.region(text, self._bare)) and (
+                self._bare or not self.is_exact(header)
+            ):
+                return [region], unit
+        if (offer := _OFFER.fullmatch(header.text)) and not self.is_exact(header):
+            units = [
+                key for key in self.candidates(offer[1]) if key in self._units or key in self.absent
+            ]
+            if units:
+                return units, PRICE
         for match in MATCHES:
             # A loose match would drop a percent sign, so it tries the text without its unit first.
             for text, unit in tries if match in (EXACT_KEY, EXACT_NAME) else tries[::-1]:
@@ -45,8 +79,10 @@ class ColumnNames(Names):
     def of_header(self, header: Header) -> tuple[str, str] | None:
         """Return the one element in service that a header names, and its unit of measure."""
         found, unit = self.matches(header)
+        if found and found[0] in self._regions.values():
+            return found[0], unit
         key = self.choose(without_unit(header)[0] if unit else header.text, found)
-        return None if key is None else (key, unit)
+        return None if key is None else (price_key(key) if unit == PRICE else key, unit)
 
     def is_near(self, header: Header) -> bool:
         """Return whether a header looks like a misspelt name, or that of a missing element."""

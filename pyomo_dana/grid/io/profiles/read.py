@@ -15,9 +15,17 @@ import pandas as pd
 
 from pyomo_dana.errors import InputError, listed
 from pyomo_dana.grid.data.case import Case
-from pyomo_dana.grid.io.profiles.columns import WANTED, Columns, classify, find_heading, lone_column
+from pyomo_dana.grid.data.regions import KINDS, loads_by_region
+from pyomo_dana.grid.io.profiles.columns import (
+    AS_AREAS,
+    WANTED,
+    Columns,
+    classify,
+    find_heading,
+    lone_column,
+)
 from pyomo_dana.grid.io.profiles.dates import is_time
-from pyomo_dana.grid.io.profiles.element_columns import ColumnNames
+from pyomo_dana.grid.io.profiles.element_columns import PRICE, ColumnNames
 from pyomo_dana.grid.io.profiles.spacing import Spacing, skipped_by_clocks
 from pyomo_dana.grid.io.profiles.timeline import Labels, as_label, read_timeline, time_role
 from pyomo_dana.grid.io.spreadsheet.headers import Header
@@ -36,7 +44,10 @@ _MEASURE = re.compile(r"(?<![a-z])(?:[kmg]wh?|wh?(?=[)\]]))(?![a-z])")
 
 @dataclass(frozen=True)
 class Profile:
-    """A time series of a factor on all loads or of their total MW, and of single elements' MW."""
+    """A time series of a factor on all loads or of their total MW, and of elements.
+
+    An element is a load's, a region's or a unit's MW, or a unit's offer price.
+    """
 
     periods: pd.Index
     hours: float  # the length of a period
@@ -45,20 +56,28 @@ class Profile:
     elements: dict[str, Array] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # warnings
     remarks: tuple[str, ...] = ()  # how it was read, for the summary
+    times: Array | None = None  # in seconds, if the rows have dates
 
 
 def read_profile(
-    source: Any, case: Case, hours: float | None = None, demand_column: str | None = None
+    source: Any,
+    case: Case,
+    hours: float | None = None,
+    demand_column: str | None = None,
+    bare: str | None = None,
 ) -> Profile:
     """Read a profile from a file, a DataFrame, a Series or a sequence, and sort it by time.
 
-    ``hours`` is the length of a period. By default it follows from the rows' labels.
+    ``hours`` is the length of a period. By default it follows from the rows' labels. ``bare`` is
+    ``area`` or ``zone`` if columns go by the labels of those.
     """
     sizes = _sizes(case)
     frame = None if isinstance(source, Path) else _as_frame(source)
     # A bare list of factors names no element, and indexing a large case's names takes long.
     keys = () if isinstance(source, list | tuple | np.ndarray) else sizes
-    names = ColumnNames(case, (key for key in keys if key != "demand"))
+    regions = {k: own for kind in KINDS if keys for k, own in loads_by_region(case, kind).items()}
+    names = ColumnNames(case, [key for key in keys if key != "demand"], regions, bare)
+    sizes |= {key: abs(float(case.loads.power[own].sum())) for key, own in regions.items()}
     if frame is None:
         sheet = read_sheet(source, None, WANTED, lambda rows: find_heading(rows, names))
     else:
@@ -103,6 +122,7 @@ def read_profile(
         _elements(sheet, columns, sizes, notes),
         tuple(notes),
         (*remarks, *found.remarks),
+        None if found.times is None else found.times[found.order],
     )
 
 
@@ -173,7 +193,15 @@ def _name_notes(sheet: Sheet, columns: Columns, names: ColumnNames) -> list[str]
             f"{listed(map(repr, named))} can only be names. Head each with its key, such as "
             f"{next(iter(bare))!r}."
         )
-    if numbered:
+    areas = [
+        h.text for key, h in bare.items() if not names.region(key) and names.region(h.text, "area")
+    ]
+    if len(areas) == len(bare) > 1:
+        notes.append(
+            f"The profile's columns {listed(map(repr, areas))} are read as {listed(bare)}. If they "
+            f"are areas, {AS_AREAS}."
+        )
+    elif numbered:
         notes.append(
             f"The profile's columns {listed(map(repr, numbered))} are read as the MW of "
             f"{listed(numbered.values())}, and other loads stay as they are. If that is meant, "
@@ -269,6 +297,10 @@ def _elements(
     found, like_shares = {}, []
     for key, (_, unit) in columns.elements.items():
         quantity = f"element {key}"
+        if unit == PRICE:
+            found[key] = _finite(sheet, sheet.numbers(quantity, None))
+            like_shares.append(False)
+            continue
         header = replace(sheet.header(quantity), unit=unit)
         cells = (cell for cell in sheet.cells(quantity) if not is_blank(cell))
         if unit in _SHARES or all(str(cell).strip().endswith("%") for cell in cells):
@@ -291,7 +323,7 @@ def _shares(sheet: Sheet, quantity: str, size: float) -> Array:
     name, values = sheet.header(quantity).text, sheet.percentages(quantity, None)
     if not math.isfinite(size):
         raise InputError(f"The column {name!r} gives shares of no maximum. Give it in MW.")
-    most = MAX_FACTOR if re.match(r"element (load|bus) \d", quantity) else MAX_SHARE
+    most = MAX_FACTOR if re.match(r"element ((load|bus) \d|area |zone )", quantity) else MAX_SHARE
     for row in np.flatnonzero(~((values >= 0) & (values <= most))):
         raise InputError(
             f"line {sheet.lines[row]}, column {name!r}: {values[row]:g} is no share of a maximum. "

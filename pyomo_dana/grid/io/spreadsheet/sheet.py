@@ -182,7 +182,7 @@ class Sheet:
         )
 
 
-_TEXT_COLUMNS = ("name", "bus name", "from", "to")
+_TEXT_COLUMNS = ("name", "bus name", "from", "to", "reserve zone", "branch")
 TOTALS = ("total", "totals", "sum", "grand total")
 
 

@@ -1,4 +1,4 @@
-"""The keyword ``contingencies`` as branch keys, from a list, a dict, a DataFrame or a file."""
+"""The keyword ``contingencies`` as keys, from a list, a dict, a DataFrame or a file."""
 
 from __future__ import annotations
 
@@ -8,15 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from pyomo_dana.errors import InputError
-from pyomo_dana.grid.data.branch_names import MATPOWER_TABLE, TABLES, BranchNames, Label
+from pyomo_dana.grid.data.branch_names import MATPOWER_TABLE, TABLES, Label, OutageNames
 from pyomo_dana.grid.data.case import Case
 from pyomo_dana.grid.data.names import EXACT_NAME
+from pyomo_dana.grid.io.matpower.changes import change_file, read_outages
 from pyomo_dana.grid.io.spreadsheet.sheet import as_number_or_name, as_text, is_frame
 from pyomo_dana.grid.io.spreadsheet.text import is_path, naming
 from pyomo_dana.grid.io.tables import contingency_table
-from pyomo_dana.grid.io.tables.contingency_table import table_of
+from pyomo_dana.grid.io.tables.contingency_table import Keys, Together, table_of
 
-_FORMS = "'all', or a list, a DataFrame or a file of branches"
+_FORMS = "'all', 'n-1', or a list, a DataFrame or a file of branches and generators"
 _IF_REMARKS = " If a cell is a heading or a remark, put the header branch above the branches."
 # The columns that identify a row as coming from one table of a net, or from its results. If
 # several tables match, the last one is taken.
@@ -30,9 +31,15 @@ _ENDS = {"trafo": ("hv_bus", "lv_bus"), "line": ("from_bus", "to_bus")}
 _ENDS["impedance"] = _ENDS["line"]
 
 
-def read_contingencies(given: Any, case: Case) -> tuple[list[str], list[str]]:
-    """Return the keys of the listed branches, each once, and the warnings."""
-    names = BranchNames(case)
+def read_contingencies(given: Any, case: Case) -> tuple[dict[str, list[str]], list[str]]:
+    """Return the keys that fail in each contingency, by its name, and the warnings."""
+    if path := change_file(given):
+        with naming(os.fspath(given)):
+            found = read_outages(path, case).items()
+        return _by_name(
+            [Together(f"contingency {label}", [*keys]) for label, keys in found], False
+        ), []
+    names = OutageNames(case)
     if isinstance(given, str) and not os.path.isfile(given):
         parts = [given] if names.candidates(given) else given.split(",")
         if all(map(names.candidates, parts)) or not is_path(given):
@@ -41,10 +48,25 @@ def read_contingencies(given: Any, case: Case) -> tuple[list[str], list[str]]:
     with naming(os.fspath(given) if is_file else "contingencies"):
         keys = contingency_table.read_file(Path(given), names) if is_file else _keys(given, names)
         names.refuse(names.unknown, "branch", remedy=_IF_REMARKS if is_file else "")
-    return list(dict.fromkeys(filter(None, keys))), names.notes + names.buses.notes
+    return _by_name(keys, True), names.notes + names.buses.notes
 
 
-def _keys(given: Any, names: BranchNames) -> list[str | None]:
+def _by_name(listed: Keys, names_matter: bool) -> dict[str, list[str]]:
+    """An outage of one element goes by its key, unless the user has named it."""
+    groups: dict[str, list[str]] = {}
+    for item in filter(None, listed):
+        name, keys = (
+            (item.name, list(dict.fromkeys(item.keys)))
+            if isinstance(item, Together)
+            else (item, [item])
+        )
+        name = name if names_matter or len(keys) > 1 else keys[0]
+        if groups.setdefault(name, keys) != keys:
+            raise InputError(f"Two different contingencies are named {name!r:.60}. Rename one.")
+    return groups
+
+
+def _keys(given: Any, names: OutageNames) -> Keys:
     if is_frame(given):
         return _of_net_rows(given, names) or contingency_table.read_frame(given, names)
     if isinstance(given, Mapping):
@@ -54,7 +76,7 @@ def _keys(given: Any, names: BranchNames) -> list[str | None]:
     return _of_items(list(given), names, table_of(getattr(given, "name", None)))
 
 
-def _of_net_rows(frame: Any, names: BranchNames) -> list[str | None]:
+def _of_net_rows(frame: Any, names: OutageNames) -> Keys:
     """Return the keys of rows taken from a net's tables; none if ``frame`` has other rows."""
     tables = [""] * len(frame)
     for table, columns in _OWN_COLUMNS.items():
@@ -75,7 +97,7 @@ def _of_net_rows(frame: Any, names: BranchNames) -> list[str | None]:
     return keys
 
 
-def _fitting(row: Mapping[str, Any], table: str, names: BranchNames) -> list[str]:
+def _fitting(row: Mapping[str, Any], table: str, names: OutageNames) -> list[str]:
     """Return the branches of ``table`` that have the buses and the name in ``row``."""
     ends = [as_number_or_name(row[end]) for end in _ENDS.get(table, ()) if end in row]
     keys = names.joining(*ends) if len(ends) == 2 else list(names.tables[table].values())
@@ -83,11 +105,13 @@ def _fitting(row: Mapping[str, Any], table: str, names: BranchNames) -> list[str
     return [key for key in keys if key.startswith(f"{table} ") and (key in named or not named)]
 
 
-def _of_entry(word: Any, value: Any, names: BranchNames) -> list[str | None]:
+def _of_entry(word: Any, value: Any, names: OutageNames) -> Keys:
     """Resolve one entry of pandapower's ``{"line": {"index": [0]}}``, or of ``{"line": [0]}``."""
     if isinstance(value, Mapping) and "index" in value:
         value = value["index"]
     if not (table := table_of(word)):
+        if isinstance(word, str) and _is_several(value) and not _only_describes(word, value, names):
+            return [_together(word, _keys(value, names))]
         if value is False or (isinstance(value, str) and names.candidates(value)):
             raise InputError(f"The entry {word!r:.40}: {value!r:.40} is unclear. Give a list.")
         return _of_items([word], names)
@@ -96,11 +120,26 @@ def _of_entry(word: Any, value: Any, names: BranchNames) -> list[str | None]:
     return _of_items(list(value) if _is_several(value) else [value], names, table)
 
 
-def _of_items(items: list[Any], names: BranchNames, table: str = "") -> list[str | None]:
+def _only_describes(word: str, value: Any, names: OutageNames) -> bool:
+    """Return whether an entry is an element with some data beside it, and not a group."""
+    is_list = any(isinstance(item, str) and names.candidates(item) for item in value)
+    return bool(names.candidates(word)) and not is_list
+
+
+def _together(name: str, keys: Keys) -> Together:
+    if not keys or any(isinstance(key, Together) for key in keys):
+        raise InputError(f"The contingency {name!r:.60} needs a plain list of what fails.")
+    return Together(name, keys)
+
+
+def _of_items(items: list[Any], names: OutageNames, table: str = "") -> Keys:
     """Resolve each item: a label, a table and an index such as ``("line", 3)``, or two buses."""
-    keys: list[str | None] = [None] * len(items)
+    keys: Keys = [None] * len(items)
     singles, pairs = {}, {}
     for k, item in enumerate(items):
+        if isinstance(item, Mapping):
+            keys += _keys(item, names)
+            continue
         if hasattr(item, "nunique"):
             raise InputError("It holds an Index or a Series. Give {'line': ..., 'trafo': ...}.")
         parts = _labels(item if _is_several(item) else [item])
@@ -110,6 +149,8 @@ def _of_items(items: list[Any], names: BranchNames, table: str = "") -> list[str
             keys[k] = names.resolve(parts[1:], own)[0]
         elif len(parts) == 2 and (names.joining(*parts) or all(isinstance(p, int) for p in parts)):
             pairs[k] = parts[0], parts[1]
+        elif parts and all(isinstance(part, str) and names.candidates(part) for part in parts):
+            keys[k] = Together(" + ".join(map(str, parts)), names.resolve(parts))
         else:
             singles[k] = " ".join(map(str, parts))
     if len(singles) > 2 and set(singles.values()) <= {0, 1}:

@@ -7,10 +7,10 @@ from dataclasses import replace
 from functools import partial
 from itertools import islice, pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pyomo_dana.errors import InputError, listed
-from pyomo_dana.grid.data.branch_names import NAME, TABLES, BranchNames, Label
+from pyomo_dana.grid.data.branch_names import NAME, TABLES, UNIT_TABLES, Label, OutageNames
 from pyomo_dana.grid.data.names import EXACT_NAME
 from pyomo_dana.grid.io.spreadsheet.headers import Header
 from pyomo_dana.grid.io.spreadsheet.sheet import (
@@ -41,6 +41,9 @@ _role = by_alias(
         "trafo3w": "trafo3w",
         "impedance": "impedance",
         "switch": "switch switches",
+        "gen": "gen gens generator generators",
+        "sgen": "sgen sgens",
+        "ext_grid": "extgrid extgrids",
         NAME: "name names branchname linename elementname",
         "title": "outage outages contingency contingencies",
         "table": "et elementtype type table",
@@ -53,7 +56,15 @@ _EXCEL_ERROR = re.compile(r"#(N/A|NV|[A-Z/0_]+[!?])")
 _SWITCH_CODES = {"l": "line", "t": "trafo", "t3": "trafo3w"}  # as in net.switch.et
 _LONGEST_BUS_ROW = 3  # cells: two buses and a circuit
 
-Keys = list[str | None]
+
+class Together(NamedTuple):
+    """Elements that fail together."""
+
+    name: str
+    keys: list[Any]
+
+
+Keys = list[Any]  # a key, None for a label that is not known, or a `Together`
 
 
 def table_of(word: object) -> str:
@@ -62,7 +73,7 @@ def table_of(word: object) -> str:
     return role if role and role in (*TABLES, NAME) else ""
 
 
-def read_file(path: Path, names: BranchNames) -> Keys:
+def read_file(path: Path, names: OutageNames) -> Keys:
     """Return the keys of the branches in a text file, or in all sheets of a workbook."""
     data, locate = read_bytes(path), partial(_find_heading, names=names)
     if is_workbook(data):
@@ -78,7 +89,7 @@ def read_file(path: Path, names: BranchNames) -> Keys:
     return keys
 
 
-def read_frame(frame: pd.DataFrame, names: BranchNames) -> Keys:
+def read_frame(frame: pd.DataFrame, names: OutageNames) -> Keys:
     """Return the keys of the branches in a DataFrame. A named or text index counts as a column."""
     if not len(frame):
         return []
@@ -92,7 +103,7 @@ def read_frame(frame: pd.DataFrame, names: BranchNames) -> Keys:
     return keys
 
 
-def _find_heading(rows: Rows, names: BranchNames) -> Heading:
+def _find_heading(rows: Rows, names: OutageNames) -> Heading:
     """Find the header, which is above the first branch. The score counts the recognised cells."""
     filled = (
         (i, texts)
@@ -114,11 +125,11 @@ def _find_heading(rows: Rows, names: BranchNames) -> Heading:
     return Heading(score if rows else 0, first or 0, named=False, ragged=True)
 
 
-def _is_named(label: Label, names: BranchNames) -> bool:
+def _is_named(label: Label, names: OutageNames) -> bool:
     return isinstance(label, str) and bool(names.candidates(label))
 
 
-def _is_comment(texts: list[str], names: BranchNames) -> bool:
+def _is_comment(texts: list[str], names: OutageNames) -> bool:
     """Return whether a row is only dashes, or starts with #.
 
     A header, a branch's name or an Excel error such as #N/A may start with #, and is not a comment.
@@ -130,7 +141,7 @@ def _is_comment(texts: list[str], names: BranchNames) -> bool:
     return first.startswith("#") and not (is_header or names.fitting(first, EXACT_NAME))
 
 
-def _keys(sheet: Sheet, names: BranchNames) -> Keys:
+def _keys(sheet: Sheet, names: OutageNames) -> Keys:
     rows = [[as_text(cell) for cell in row] for row in sheet.rows]
     kept = [k for k, row in enumerate(rows) if not _is_comment(row, names)]
     if kept and _is_total(rows[kept[-1]], names):
@@ -147,12 +158,12 @@ def _keys(sheet: Sheet, names: BranchNames) -> Keys:
     return _of_table(sheet, names)
 
 
-def _is_total(row: list[str], names: BranchNames) -> bool:
+def _is_total(row: list[str], names: OutageNames) -> bool:
     is_listed = any(_is_named(as_number_or_name(text), names) for text in row)
     return next(filter(None, row)).lower().rstrip(":") in TOTALS and not is_listed
 
 
-def _of_table(sheet: Sheet, names: BranchNames) -> Keys:
+def _of_table(sheet: Sheet, names: OutageNames) -> Keys:
     """Return the keys from the most specific columns, which no other column may contradict."""
     columns: dict[str, int] = {}
     for i, role in enumerate(map(_role, sheet.headers)):
@@ -173,6 +184,7 @@ def _of_table(sheet: Sheet, names: BranchNames) -> Keys:
             fits = names.candidates(text) if _is_named(as_number_or_name(text), names) else []
             if (
                 fits
+                and not names.is_unit_name(text)
                 and all(keys)
                 and not set(fits) & set(keys)
                 and _role(sheet.headers[i]) not in ("from", "to")
@@ -181,16 +193,15 @@ def _of_table(sheet: Sheet, names: BranchNames) -> Keys:
                     f"line {line} has both {keys[0]} and {text!r:.60}. Keep one column of "
                     "branches, with one outage in each row."
                 )
-    _check_titles(sheet, used, by_row)
     unused = [h.text for h in sheet.headers if h.text and not _role(h)]
     if unused := [
         repr(text) for text in unused if Header.of(text).word not in ("", "id", "no", "nr")
     ]:
         names.notes.append(f"Columns of the contingencies that are not used: {listed(unused)}.")
-    return [key for keys in by_row for key in keys]
+    return _by_title(sheet, used, by_row, names.notes)
 
 
-def _identified(sheet: Sheet, names: BranchNames) -> tuple[list[str], list[dict[int, str | None]]]:
+def _identified(sheet: Sheet, names: OutageNames) -> tuple[list[str], list[dict[int, str | None]]]:
     """Return which columns identify branches, and for each of them the branch key of each row."""
     columns = sheet.columns
     has_ends = {"from", "to"} <= columns.keys()
@@ -198,11 +209,12 @@ def _identified(sheet: Sheet, names: BranchNames) -> tuple[list[str], list[dict[
     if "table" in columns and number and any(map(_typed_table, sheet.texts("table"))):
         return [number], [_typed(sheet, number, names)]
     if tables := [role for role in TABLES if role in columns]:
-        if "branch" in tables and len(tables) > 1:
+        if "branch" in tables and len(set(tables) - set(UNIT_TABLES)) > 1:
             raise sheet.same_meaning(columns[tables[0]], columns[tables[1]])
         found = [_column(sheet, role, role, names) for role in tables]
-        for role, keys in zip(tables, found, strict=True) if has_ends else ():
-            _check_ends(sheet, role, keys, names)
+        for role, keys in zip(tables, found, strict=True):
+            if has_ends and role not in UNIT_TABLES:
+                _check_ends(sheet, role, keys, names)
         return tables, found
     labelled = [role for role in (NAME, "title", "index") if role in columns]
     counts = {
@@ -222,14 +234,14 @@ def _identified(sheet: Sheet, names: BranchNames) -> tuple[list[str], list[dict[
     return [role], [_column(sheet, role, NAME if role == NAME else "", names)]
 
 
-def _labels(sheet: Sheet, role: str, names: BranchNames) -> dict[int, Label]:
+def _labels(sheet: Sheet, role: str, names: OutageNames) -> dict[int, Label]:
     """Return the filled cells of a column, by row."""
     rows = [k for k, text in enumerate(sheet.texts(role)) if text]
     labels = sheet.taking(rows).labels(role, lambda text: bool(names.fitting(text, EXACT_NAME)))
     return dict(zip(rows, labels, strict=True))
 
 
-def _column(sheet: Sheet, role: str, table: str, names: BranchNames) -> dict[int, str | None]:
+def _column(sheet: Sheet, role: str, table: str, names: OutageNames) -> dict[int, str | None]:
     labels = _labels(sheet, role, names)
     return dict(zip(labels, names.resolve(list(labels.values()), table), strict=True))
 
@@ -238,7 +250,7 @@ def _typed_table(word: str) -> str:
     return _SWITCH_CODES.get(word) or table_of(word)
 
 
-def _typed(sheet: Sheet, role: str, names: BranchNames) -> dict[int, str | None]:
+def _typed(sheet: Sheet, role: str, names: OutageNames) -> dict[int, str | None]:
     """Return the keys by row, where each row names the table of its index, as pandapower does."""
     words, found = sheet.texts("table"), {}
     for k, label in _labels(sheet, role, names).items():
@@ -248,7 +260,7 @@ def _typed(sheet: Sheet, role: str, names: BranchNames) -> dict[int, str | None]
     return found
 
 
-def _check_ends(sheet: Sheet, role: str, keys: dict[int, str | None], names: BranchNames) -> None:
+def _check_ends(sheet: Sheet, role: str, keys: dict[int, str | None], names: OutageNames) -> None:
     """Check branch numbers against the buses beside them, as other programs number differently."""
     rows = list(
         zip(*(map(as_number_or_name, sheet.texts(r)) for r in (role, "from", "to")), strict=True)
@@ -262,20 +274,24 @@ def _check_ends(sheet: Sheet, role: str, keys: dict[int, str | None], names: Bra
             )
 
 
-def _check_titles(sheet: Sheet, used: list[str], by_row: list[Keys]) -> None:
-    """Refuse several branches under one title, which would be a multiple outage and not N-1."""
-    if "title" not in sheet.columns or "title" in used:
-        return
-    seen: dict[str, Keys] = {}
-    for line, title, keys in zip(sheet.lines, sheet.texts("title"), by_row, strict=True):
-        if title and (len(keys) > 1 or seen.setdefault(title, keys) != keys):
-            raise InputError(
-                f"line {line}: the contingency {title!r:.60} has several branches, and an outage "
-                "takes only one. To study each by itself, remove that column."
+def _by_title(sheet: Sheet, used: list[str], by_row: list[Keys], notes: list[str]) -> Keys:
+    """Group the elements that have one title. Without a title, each is an outage of its own."""
+    titles = sheet.texts("title") if "title" not in used else [""] * len(by_row)
+    groups: dict[str | tuple[int, int], Keys] = {}
+    for k, (title, keys) in enumerate(zip(titles, by_row, strict=True)):
+        if not title and keys and k and titles[k - 1]:
+            notes.append(
+                f"Line {sheet.lines[k]} has no {sheet.header('title').text}, and is studied as an "
+                "outage of its own. If it fails together with the line above, repeat that title."
             )
+        for j, key in enumerate(keys):
+            groups.setdefault(title or (k, j), []).append(key)
+    return [
+        own[0] if len(set(own)) == 1 else Together(str(title), own) for title, own in groups.items()
+    ]
 
 
-def _of_plain_list(rows: Rows, lines: list[int], names: BranchNames) -> Keys:
+def _of_plain_list(rows: Rows, lines: list[int], names: OutageNames) -> Keys:
     """Read each cell of a list with no header as a branch, except a first column of row numbers."""
     filled = [
         (n, [as_number_or_name(t) for t in row if t]) for n, row in zip(lines, rows, strict=True)
@@ -302,7 +318,7 @@ def _of_plain_list(rows: Rows, lines: list[int], names: BranchNames) -> Keys:
 
 
 def _without_row_numbers(
-    cells: dict[int, list[Label]], names: BranchNames
+    cells: dict[int, list[Label]], names: OutageNames
 ) -> dict[int, list[Label]]:
     counts = [row[0] for row in cells.values() if isinstance(row[0], int)]
     has_names = all(len(row) > 1 and isinstance(row[1], str) for row in cells.values())
@@ -312,7 +328,7 @@ def _without_row_numbers(
     return {line: row[1:] for line, row in cells.items()} if rises else cells
 
 
-def _is_unclear(labels: list[Label], rows: int, names: BranchNames) -> bool:
+def _is_unclear(labels: list[Label], rows: int, names: OutageNames) -> bool:
     """Return whether the numbers in a row of several cells could be other than branches.
 
     They are branches only if the list is a single row of numbers that fits no other meaning.

@@ -10,6 +10,8 @@ import numpy as np
 
 from pyomo_dana.errors import InputError, listed
 from pyomo_dana.grid.data.case import OUT_OF_SERVICE, Case, Loads, Unit, check_unit_count
+from pyomo_dana.grid.data.extras import Extras, Offers, offers_of, or_error
+from pyomo_dana.grid.data.regions import plain_label
 from pyomo_dana.grid.io.spreadsheet.headers import Header
 from pyomo_dana.grid.io.spreadsheet.numbers import is_blank, is_number
 from pyomo_dana.grid.io.spreadsheet.sheet import Sheet, by_alias
@@ -34,6 +36,9 @@ _alias = by_alias(
         "c0": "c0 cp0 cp0eur constant const constantcost fixedcost costfixed noload noloadcost",
         "ramp": "ramp ramprate ramplimit",
         "status": "status inservice",
+        "reserve": "maxreserve reservemax",
+        "reserve price": "reserveprice reservecost",
+        "reserve zone": "reservezone",
         "ramp up": "ramplimitup",
         "ramp down": "ramplimitdown",
     }
@@ -68,16 +73,37 @@ def read_units(sheet: Sheet, name: str) -> Case:
     keys = unit_names(sheet, "unit")
     notes = sheet.notes()
     lower, upper, ramp = _limits(sheet, keys, notes)
-    on = np.flatnonzero(_in_service(sheet)).tolist()
-    costs = read_costs(sheet.taking(on), [keys[i] for i in on], lower[on], upper[on], notes)
-    rows = zip(on, np.column_stack([lower, upper, ramp])[on].tolist(), costs, strict=True)
-    units = [Unit(keys[i], 0, low, high, cost, ramp=rate) for i, (low, high, rate), cost in rows]
+    is_on, limits = np.array(_in_service(sheet)), np.column_stack([lower, upper, ramp])
+
+    def read(rows: list[int], notes: list[str]) -> list[Unit]:
+        costs = read_costs(
+            sheet.taking(rows), [keys[i] for i in rows], lower[rows], upper[rows], notes
+        )
+        own = zip(rows, limits[rows].tolist(), costs, strict=True)
+        return [Unit(keys[i], 0, low, high, cost, ramp=rate) for i, (low, high, rate), cost in own]
+
+    units = read(np.flatnonzero(is_on).tolist(), notes)
+    spare = {
+        keys[i]: or_error(lambda i: read([i], [])[0], i) for i in np.flatnonzero(~is_on).tolist()
+    }
     for column, text in _BLANK_LIMITS.items():
         blank = list(compress(keys, map(is_blank, sheet.cells(column))))
         if blank and column in sheet.columns:
             notes.append(text.format(listed(blank)))
     absent = dict.fromkeys(sorted(set(keys) - {unit.key for unit in units}), OUT_OF_SERVICE)
-    return Case(name, units, Loads.join([]), notes=notes, absent=absent)
+    extras = Extras(spare=spare)
+    if columns := [repr(sheet.header(c).text) for c in sheet.columns if c.startswith("reserve")]:
+        unused = {"reserves": f"the table's {listed(columns)}"}
+        extras = replace(extras, offers=or_error(_offers, sheet, keys), unused=unused)
+    return Case(name, units, Loads.join([]), notes=notes, absent=absent, extras=extras)
+
+
+def _offers(sheet: Sheet, keys: list[str]) -> Offers:
+    price = sheet.numbers("reserve price", 0.0)
+    if "reserve price" in sheet.columns:
+        price = price * sheet.header("reserve price").cost_scale(1)
+    zones = [() if not text else (plain_label(text),) for text in sheet.texts("reserve zone")]
+    return Offers(offers_of(keys, sheet.measured("reserve", "mw", math.inf), price, zones))
 
 
 def unit_names(sheet: Sheet, word: str) -> list[str]:

@@ -93,12 +93,12 @@ class PooledStar(Star):
         return Generators(entries, weighted, added, earlier, later, np.hstack([through, passes]))
 
 
-def work(problem: TableProblem) -> float:
-    """Estimate the floating-point operations of one factorisation."""
-    counts, outputs = np.bincount(problem.rows.period).astype(float), len(problem.agent)
+def work(problem: TableProblem, growth: float = 1.0) -> float:
+    """Estimate the floating-point operations of one factorisation, with `growth` times the rows."""
+    counts, outputs = growth * np.bincount(problem.rows.period), len(problem.agent)
     if problem.groups == problem.periods:
         return len(counts) * counts.max() ** 2 * (outputs + counts.max() / 3)
-    rows = len(problem.rows.period)
+    rows = int(counts.sum())
     states = len(problem.ramp) + 2 * len(np.unique(problem.rows.lagged.indices))
     block = max(block_rows(rows, states), counts.max())
     between = 0 if block == rows else 3 * states * (states + block)
