@@ -41,6 +41,6 @@ def _about_minima(study: Study) -> str:
     """Return the remedy if the generators' minima alone exceed the demand in some period."""
     lower, units = output_limits(study)[0].clip(0), study.case.units
     is_excess = lower.sum(axis=1) > study.total_demand().clip(0)
-    if not lower[is_excess][:, [unit.can_pick_up for unit in units]].any():
+    if not lower[is_excess][:, [unit.is_generator for unit in units]].any():
         return ""
     return " To let generators run below their minima, set relax_minima=True (--relax-minima)."

@@ -8,7 +8,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from pyomo_dana.errors import InputError, listed, suggest_element
@@ -51,6 +51,18 @@ MATCHES = (
     EXACT_NAME,
     *(Match(by_name, form, loose) for by_name in (False, True) for form in (loose, _bare)),
 )
+
+
+def spelt_alike(labels: Iterable[Hashable], plural: str) -> list[str]:
+    """Return a warning for each set of ``labels`` that may be different spellings of one."""
+    alike = defaultdict(list)
+    for label in dict.fromkeys(labels):
+        alike[re.sub(r"(?<!\d)0+(?=\d)", "", loose(str(label))) or label].append(repr(label))
+    return [
+        f"{' and '.join(own)} are separate {plural}. If they are one, spell them alike."
+        for own in alike.values()
+        if len(own) > 1
+    ]
 
 
 class Names:

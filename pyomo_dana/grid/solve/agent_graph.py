@@ -26,7 +26,9 @@ def with_agent_graph(study: Study, options: Options) -> tuple[Options, Index | N
     if options.graph is not None or not isinstance(options.weights, str):
         return options, None
     if study.areas is not None:
-        ties = Graph.from_pairs(len(study.areas.labels), study.areas.links)
+        more = [study.areas.of_bus[[a.bus, b.bus]] for a, b in study.reserve_links()]
+        pairs = np.vstack([study.areas.links, *(pair for pair in more if pair[0] != pair[1])])
+        ties = Graph.from_pairs(len(study.areas.labels), pairs)
         return replace(options, graph=ties), None
     if study.links is not None:
         place = {unit.key: j for j, unit in enumerate(study.case.units)}

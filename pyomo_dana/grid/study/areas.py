@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
-from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -18,7 +16,7 @@ from pyomo_dana.comm import partition
 from pyomo_dana.deferred import pd
 from pyomo_dana.errors import InputError, listed
 from pyomo_dana.grid.data.case import Case
-from pyomo_dana.grid.data.names import BusNames, loose
+from pyomo_dana.grid.data.names import BusNames, spelt_alike
 from pyomo_dana.grid.data.topology import live_branches
 from pyomo_dana.grid.io.spreadsheet.sheet import as_number_or_name
 from pyomo_dana.grid.io.spreadsheet.text import naming
@@ -45,14 +43,7 @@ class Areas:
 
     def notes(self) -> list[str]:
         """Return a warning for each set of labels that may be different spellings of one area."""
-        alike = defaultdict(list)
-        for label in self.labels:
-            alike[re.sub(r"(?<!\d)0+(?=\d)", "", loose(str(label))) or label].append(repr(label))
-        return [
-            f"{' and '.join(labels)} are separate areas. If they are one, spell them alike."
-            for labels in alike.values()
-            if len(labels) > 1
-        ]
+        return spelt_alike(self.labels, "areas")
 
 
 class DefaultAreas(Areas):

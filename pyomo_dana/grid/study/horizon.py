@@ -106,8 +106,8 @@ def with_spare_units(case: Case, wanted: Container[str] | None = None) -> Case:
 
 
 def with_relaxed_minima(case: Case) -> Case:
-    """Let every generator that can move run down to zero."""
-    units = [replace(u, lower=0.0) if u.can_pick_up and u.lower > 0 else u for u in case.units]
+    """Let every generator run down to zero."""
+    units = [replace(u, lower=0.0) if u.is_generator and u.lower > 0 else u for u in case.units]
     return replace(case, units=units)
 
 

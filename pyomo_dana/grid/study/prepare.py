@@ -51,9 +51,12 @@ def prepare(case: Case, scenario: Scenario) -> Study:
     study = _prepared(_with_unused_notes(case, scenario), scenario)
     if scenario.reserves is None:
         return study
-    return replace(
-        study, reserves=find_reserves(study.case, study.total_demand(), scenario.reserves)
-    )
+    reserves, notes = find_reserves(study.case, study.total_demand(), scenario.reserves)
+    case = replace(study.case, notes=[*study.case.notes, *notes])
+    study = replace(study, case=case, reserves=reserves)
+    if study.links is None or scenario.links is not None:
+        return study
+    return replace(study, links=study.links + [(a.key, b.key) for a, b in study.reserve_links()])
 
 
 def _with_unused_notes(case: Case, scenario: Scenario) -> Case:

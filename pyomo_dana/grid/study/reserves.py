@@ -12,6 +12,7 @@ import numpy as np
 from pyomo_dana.errors import InputError, listed
 from pyomo_dana.grid.data.case import Case, Unit
 from pyomo_dana.grid.data.extras import Offer, Offers, or_raise
+from pyomo_dana.grid.data.names import spelt_alike
 from pyomo_dana.grid.data.regions import plain_label, region_of_buses
 from pyomo_dana.linalg.arrays import Array, Mask
 
@@ -30,8 +31,8 @@ class Reserves:
     required: Array  # MW, with one row per period and one column per zone
 
 
-def find_reserves(case: Case, demand: Array, wanted: Any) -> Reserves:
-    """Return what the keyword ``reserves`` asks for. ``demand`` has the MW of each period."""
+def find_reserves(case: Case, demand: Array, wanted: Any) -> tuple[Reserves, list[str]]:
+    """Return what the keyword ``reserves`` asks for, and warnings. ``demand`` is by period."""
     own = or_raise(case.extras.offers) if case.extras else None
     by_zone = _requirements(wanted, own)
     offers = [_offer(unit, own) for unit in case.units]
@@ -49,7 +50,12 @@ def find_reserves(case: Case, demand: Array, wanted: Any) -> Reserves:
     most = np.array([offer.most for offer in offers]) * 1.0
     most[~is_member.any(axis=0)] = 0
     required = np.column_stack([_by_period(zone, value, demand) for zone, value in by_zone.items()])
-    return Reserves(list(by_zone), is_member, most, np.array([o.price for o in offers]), required)
+    reserves = Reserves(
+        list(by_zone), is_member, most, np.array([o.price for o in offers]), required
+    )
+    return reserves, spelt_alike(sorted(known, key=str), "reserve zones") if by_zone.keys() - {
+        SYSTEM
+    } else []
 
 
 def _offer(unit: Unit, own: Offers | None) -> Offer:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -133,6 +134,11 @@ class Study:
             self.reserves, required=self.reserves.required[periods]
         )
         return replace(self, horizon=part, reserves=reserves)
+
+    def reserve_links(self) -> list[tuple[Unit, Unit]]:
+        """Return pairs of units that join the islands, since a requirement may span them."""
+        first = {self.island[unit.bus]: unit for unit in reversed(self.case.units)}
+        return list(pairwise(first.values())) if self.reserves else []
 
     def offer_prices(self) -> Array:
         """Return the price that the profile adds to each unit's cost, with one row per period."""

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pyomo_dana.errors import InputError, listed
 from pyomo_dana.grid.data.branch_names import NAME, TABLES, UNIT_TABLES, Label, OutageNames
-from pyomo_dana.grid.data.names import EXACT_NAME
+from pyomo_dana.grid.data.names import EXACT_NAME, spelt_alike
 from pyomo_dana.grid.io.spreadsheet.headers import Header
 from pyomo_dana.grid.io.spreadsheet.sheet import (
     HEAD,
@@ -277,6 +277,7 @@ def _check_ends(sheet: Sheet, role: str, keys: dict[int, str | None], names: Out
 def _by_title(sheet: Sheet, used: list[str], by_row: list[Keys], notes: list[str]) -> Keys:
     """Group the elements that have one title. Without a title, each is an outage of its own."""
     titles = sheet.texts("title") if "title" not in used else [""] * len(by_row)
+    notes += spelt_alike(filter(None, titles), "contingencies")
     groups: dict[str | tuple[int, int], Keys] = {}
     for k, (title, keys) in enumerate(zip(titles, by_row, strict=True)):
         if not title and keys and k and titles[k - 1]:

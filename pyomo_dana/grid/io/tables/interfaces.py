@@ -13,7 +13,7 @@ from pyomo_dana.errors import InputError
 from pyomo_dana.grid.data.branch_names import BranchNames
 from pyomo_dana.grid.data.case import Case
 from pyomo_dana.grid.data.extras import Interfaces, checked_limits
-from pyomo_dana.grid.data.names import EXACT_NAME
+from pyomo_dana.grid.data.names import EXACT_NAME, spelt_alike
 from pyomo_dana.grid.io.spreadsheet.numbers import is_blank
 from pyomo_dana.grid.io.spreadsheet.sheet import Sheet, as_number_or_name, by_alias, read_sheet
 from pyomo_dana.linalg.arrays import Array, Index
@@ -43,6 +43,7 @@ def read_interfaces(source: Path | pd.DataFrame, case: Case) -> tuple[Interfaces
     for line in (line for line, title in zip(sheet.lines, titles, strict=True) if title == ""):
         raise InputError(f"line {line} has no interface. Fill it in.")
     labels = list(dict.fromkeys(titles))
+    names.notes += spelt_alike(labels, "interfaces")
     place = {label: k for k, label in enumerate(labels)}
     interface, branch = np.array([place[title] for title in titles]), _branches(sheet, names)
     sign = sheet.numbers("sign", None if "sign" in sheet.columns else 1.0)
