@@ -12,7 +12,13 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/getting-started.md", "docs/models.md"])
+@pytest.mark.parametrize(
+    "page",
+    [
+        "README.md",
+        *(f"docs/{name}.md" for name in ("getting-started", "models", "formulations", "services")),
+    ],
+)
 def test_examples(page, capsys):
     blocks = re.findall(r"```(python|text)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)
     assert {kind for kind, _ in blocks} == {"python", "text"}
