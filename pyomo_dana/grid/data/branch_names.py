@@ -128,6 +128,11 @@ class OutageNames(BranchNames):
         """Return whether ``text`` fits only by a unit's name, as a substation's name may."""
         return not super().candidates(text) and text not in self._units.keys
 
+    def hint(self, text: str) -> str:
+        if text in self.case.loads.keys:
+            return f" {text} is not dispatched, so it cannot be an outage."
+        return super().hint(text)
+
     def spellings(self) -> list[str]:
         return super().spellings() + self._units.spellings()
 

@@ -40,7 +40,7 @@ class PtdfModel:
         self.study, self.power_flow, self.periods = study, power_flow, len(study.horizon)
         form = formulate_injections(study)
         self.program, self.balance = program, _ = form.program, form.balance
-        self.translation = translate(program)
+        self.translation = translate(program, for_engine=False)
         problem, periods = self.translation.problem, self.periods
         self.lower, self.upper = (v.reshape(-1, periods) for v in (problem.lower, problem.upper))
         self._origin = self.translation.origin[::periods] // periods

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import compress
+
 import numpy as np
 
 from pyomo_dana.grid.formulation.members import Members
@@ -26,3 +28,18 @@ def add_reserves(program: Program, study: Study, p: Index, agent: Index) -> None
     required = program.add_rows("reserve_requirement", reserves.zones, reserves.required, np.inf)
     zone, unit = np.nonzero(reserves.is_member[:, own])
     program.add(required[:, zone], 1, reserve[:, unit])
+    if "energy" in program.variables:
+        _back_by_energy(program, study, units.expand(reserve))
+
+
+def _back_by_energy(program: Program, study: Study, reserve: Index) -> None:
+    """A store must hold enough energy to give its reserve for the whole period."""
+    energy = program.members["energy"].expand(program.variables["energy"].index)
+    own = (energy[0] >= 0) & (reserve[0] >= 0)
+    stores = [unit.storage for unit in compress(study.case.units, own) if unit.storage]
+    lowest, efficiency = np.array([(s.lowest, s.efficiency) for s in stores]).reshape(-1, 2).T
+    rows = program.add_rows(
+        "reserve_energy", Members.of(study.case, "unit", own).labels, lowest, np.inf
+    )
+    program.add(rows, 1, energy[:, own])
+    program.add(rows, -study.horizon.hours / np.sqrt(efficiency), reserve[:, own])

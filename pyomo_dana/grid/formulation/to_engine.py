@@ -52,15 +52,20 @@ class Translation:
     def forth(self, solution: Solution, segments: Array, duals: Array) -> Solution:
         """Return ``solution`` for this problem, given the duals in the program's order."""
         prices, local = duals[self.shared], duals[~self.shared]
+        segments = np.pad(segments, (0, self.problem.size - len(segments)))
         return replace(solution, problem=self.problem, x=segments, prices=prices, local_duals=local)
 
 
 def translate(
-    program: Program, node: Index | None = None, coupling: Sequence[str] = ()
+    program: Program,
+    node: Index | None = None,
+    coupling: Sequence[str] = (),
+    for_engine: bool = True,
 ) -> Translation:
     """Build the engine's problem. A row is shared if it spans agents or is named in ``coupling``.
 
-    ``node`` renumbers the agents, for a user's graph whose nodes come in another order.
+    ``node`` renumbers the agents, for a user's graph whose nodes come in another order. Unless
+    the problem is ``for_engine``, its variables are exactly the program's segments.
     """
     segments, costs = _segments(program)
     origin, agent = segments.origin, program.variables.column("agent")
@@ -87,6 +92,7 @@ def translate(
         None if np.array_equal(agent[origin], np.arange(len(origin))) else agent[origin],
         partial(segments.name, name_of=program.variables.name),
     )
+    problem = _anchored(problem) if for_engine else problem
     if not program.relaxed:
         return Translation(problem, origin, shared, None)
     price = np.full(len(shared), np.inf)
@@ -94,6 +100,33 @@ def translate(
         price[relaxed] = program.hours * own
     elastic = Elastic.of(problem, price[_balances_first(shared)])
     return Translation(elastic.problem, origin, shared, elastic)
+
+
+def _anchored(problem: DispatchProblem) -> DispatchProblem:
+    """Give the empty local rows an owner: a variable of the first agent that is fixed at 0.
+
+    Such a row is a reserve zone with no offer, or an interface with no branch in service.
+    """
+    local, size = problem.local, problem.size
+    if local is None or not (is_empty := np.diff(local.matrix.indptr) == 0).any():
+        return problem
+    agent = np.arange(size) if problem.agent is None else problem.agent
+    balances, local = (
+        replace(rows, matrix=sparse.hstack([rows.matrix, sparse.csr_array(column[:, None])], "csr"))
+        for rows, column in (
+            (problem.balances, np.zeros(len(problem.balances))),
+            (local, 1.0 * is_empty),
+        )
+    )
+    limits = np.append(problem.lower, 0), np.append(problem.upper, 0)
+    namer = partial(_name_with_anchor, problem)
+    return DispatchProblem(
+        problem.costs.padded(1), *limits, balances, local, np.append(agent, agent[0]), namer
+    )
+
+
+def _name_with_anchor(problem: DispatchProblem, variable: int) -> str:
+    return problem.name(variable) if variable < problem.size else "nothing"
 
 
 def _balances_first(shared: Mask) -> Index:

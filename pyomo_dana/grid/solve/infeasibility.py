@@ -67,7 +67,8 @@ def explained(
     if not message:
         tight = _over_interfaces(study, form, run, noise)
         message, by_angles = _too_small(study, form, run, security, noise if tight else 0.0)
-        message, by_angles = f"{tight} {message}".strip(), True if tight else by_angles
+        if tight:
+            message, by_angles = f"{tight} {message}".strip(), None
     if by_angles is not None:
         unserved = _unserved(study, runner, security)
         message += unserved + _remedy(study, by_angles, unserved != _SHEDDING_FAILS)
@@ -107,7 +108,7 @@ def _over_interfaces(study: Study, form: Formulation, run: Run, noise: float) ->
         return ""
     labels = study.interfaces.limited().labels
     places = (f"{labels[k]} by {excess[t, k]:.5g} MW{study.when(t)}" for t, k in _largest(excess))
-    return f"The limits of these interfaces are too tight: {listed(places)}."
+    return f"The limits of these interfaces are too tight: {listed(places)}. Widen them."
 
 
 def _imbalance(study: Study, form: Formulation, run: Run, noise: float) -> str:

@@ -107,8 +107,18 @@ def with_spare_units(case: Case, wanted: Container[str] | None = None) -> Case:
 
 def with_relaxed_minima(case: Case) -> Case:
     """Let every generator run down to zero."""
-    units = [replace(u, lower=0.0) if u.is_generator and u.lower > 0 else u for u in case.units]
-    return replace(case, units=units)
+    return replace(
+        case, units=[_relaxed(u) if u.is_generator and u.lower > 0 else u for u in case.units]
+    )
+
+
+def _relaxed(unit: Unit) -> Unit:
+    """A straight cost that would fall below zero runs to the origin instead."""
+    cost, at_minimum = unit.cost, unit.cost(unit.lower)
+    if not (cost.c2 or cost.higher) and cost(0.0) < 0 <= at_minimum:
+        lines = [(cost.c1 + slope, cost.c0 + value) for slope, value in cost.lines or [(0.0, 0.0)]]
+        cost = Cost(lines=((at_minimum / unit.lower, 0.0), *lines))
+    return replace(unit, lower=0.0, cost=cost)
 
 
 def with_ramps(case: Case, ramp: Ramps) -> Case:
@@ -164,6 +174,11 @@ def _loads(case: Case, profile: Profile) -> Array:
                 )
             free, regional[own] = own[together[own]], True
             rest = profile.elements[key] - power[:, own[~together[own]]].sum(axis=1)
+            for period in np.flatnonzero((rest < 0) & (len(free) < len(own))):
+                raise InputError(
+                    f"In period {profile.periods[period]}, the loads of {key} that have their own "
+                    "columns exceed its total. Correct one of them."
+                )
             power[:, free], together[own] = rest[:, None] * shares(loads.power[free], key), False
     if profile.factor is not None:
         power[:, together] *= profile.factor[:, None]

@@ -51,7 +51,9 @@ def prepare(case: Case, scenario: Scenario) -> Study:
     study = _prepared(_with_unused_notes(case, scenario), scenario)
     if scenario.reserves is None:
         return study
-    reserves, notes = find_reserves(study.case, study.total_demand(), scenario.reserves)
+    reserves, notes = find_reserves(
+        study.case, study.horizon.periods, study.total_demand(), scenario.reserves
+    )
     case = replace(study.case, notes=[*study.case.notes, *notes])
     study = replace(study, case=case, reserves=reserves)
     if study.links is None or scenario.links is not None:

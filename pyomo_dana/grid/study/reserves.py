@@ -31,16 +31,18 @@ class Reserves:
     required: Array  # MW, with one row per period and one column per zone
 
 
-def find_reserves(case: Case, demand: Array, wanted: Any) -> tuple[Reserves, list[str]]:
+def find_reserves(
+    case: Case, periods: Any, demand: Array, wanted: Any
+) -> tuple[Reserves, list[str]]:
     """Return what the keyword ``reserves`` asks for, and warnings. ``demand`` is by period."""
     own = or_raise(case.extras.offers) if case.extras else None
-    by_zone = _requirements(wanted, own)
     offers = [_offer(unit, own) for unit in case.units]
     zones = [offer.zones for offer in offers]
     if not (own and any(offer.zones for offer in own.by_unit.values())):
         regions = region_of_buses(case)
         zones = [(regions[unit.bus],) for unit in case.units]
     known = {SYSTEM, *(own.required if own else ()), *(z for some in zones for z in some)} - {None}
+    by_zone = _requirements(wanted, own, known, periods)
     if unknown := [repr(zone) for zone in by_zone if zone not in known]:
         raise InputError(
             f"reserves names the zone {listed(unknown)}, which no unit is in. The zones are "
@@ -49,7 +51,9 @@ def find_reserves(case: Case, demand: Array, wanted: Any) -> tuple[Reserves, lis
     is_member = np.array([[zone == SYSTEM or zone in some for some in zones] for zone in by_zone])
     most = np.array([offer.most for offer in offers]) * 1.0
     most[~is_member.any(axis=0)] = 0
-    required = np.column_stack([_by_period(zone, value, demand) for zone, value in by_zone.items()])
+    required = np.column_stack(
+        [_by_period(zone, _aligned(value, periods), demand) for zone, value in by_zone.items()]
+    )
     reserves = Reserves(
         list(by_zone), is_member, most, np.array([o.price for o in offers]), required
     )
@@ -68,14 +72,20 @@ def _offer(unit: Unit, own: Offers | None) -> Offer:
     return offer if can_give and unit.lower < unit.upper else offer._replace(most=0.0)
 
 
-def _requirements(wanted: Any, own: Offers | None) -> dict[Hashable, Any]:
+def _requirements(
+    wanted: Any, own: Offers | None, zones: set[Any], periods: Any
+) -> dict[Hashable, Any]:
     if isinstance(wanted, str) and wanted.strip().lower() == "case":
         if not (own and own.required):
             raise InputError("The case has no mpc.reserves. Give reserves in MW, or as '5%'.")
         return dict(own.required)
     if isinstance(wanted, str) and "=" in wanted:
         pairs = [part.rpartition("=")[::2] for part in wanted.split(",")]
-    elif isinstance(wanted, Mapping) or hasattr(wanted, "columns") or _has_text_index(wanted):
+    elif (
+        isinstance(wanted, Mapping)
+        or hasattr(wanted, "columns")
+        or _is_by_zone(wanted, zones, periods)
+    ):
         pairs = list(wanted.items())
     else:
         return {SYSTEM: wanted.split(";") if isinstance(wanted, str) else wanted}
@@ -85,8 +95,30 @@ def _requirements(wanted: Any, own: Offers | None) -> dict[Hashable, Any]:
     return by_zone
 
 
-def _has_text_index(wanted: Any) -> bool:
-    return getattr(getattr(wanted, "index", None), "inferred_type", "") == "string"
+def _is_by_zone(wanted: Any, zones: set[Any], periods: Any) -> bool:
+    """Return whether ``wanted`` is a Series whose labels are zones, and not periods."""
+    if not _has_labels(wanted):
+        return False
+    are_periods = periods is not None and bool(periods.isin(wanted.index).all())
+    are_zones = set(map(plain_label, wanted.index)) <= zones
+    if are_periods and are_zones:
+        raise InputError("The labels of reserves may be zones or periods. Give a dict or a list.")
+    return are_zones or (not are_periods and wanted.index.inferred_type == "string")
+
+
+def _has_labels(value: Any) -> bool:
+    return hasattr(value, "reindex") and type(value.index).__name__ != "RangeIndex"
+
+
+def _aligned(value: Any, periods: Any) -> Any:
+    """Return a Series by its labels, in the order of the periods."""
+    if periods is None or not hasattr(value, "reindex"):
+        return value
+    if value.index.is_unique and periods.isin(value.index).all():
+        return value.loc[periods]
+    if _has_labels(value):
+        raise InputError("reserves needs one value under each period's label. Or give it a list.")
+    return value
 
 
 def _by_period(zone: Hashable, value: Any, demand: Array) -> Array:

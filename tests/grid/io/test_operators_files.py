@@ -181,3 +181,42 @@ def test_minima_can_be_relaxed():
 def test_bad_periods(periods, message):
     with pytest.raises(dana.InputError, match=message):
         loads([1, 1], periods=periods)
+
+
+def test_an_elements_name_beats_a_region():
+    net = network("case5")
+    net.load["name"] = ["Zone 1", "Zone 2", "Zone 3"]
+    profile = {"ZONE 1 (MW)": [200], "zone_2": [250]}
+    assert dana.run_dispatch(net, profile=profile).study.horizon.loads.tolist() == [[200, 250, 400]]
+
+
+@pytest.mark.parametrize("header", ["gen 5 (tCO2/MWh)", "gen 5 price (ct/MWh)"])
+def test_only_a_currency_makes_a_price(header):
+    with pytest.raises(dana.InputError, match="names nothing"):
+        loads({"factor": [1], header: [0.4]})
+
+
+def test_demand_column_leaves_other_columns_unused():
+    profile = {"actual": [500], "gen 5 price": [99], "area 7": [10]}
+    result = dana.run_dispatch(pjm(), profile=profile, demand_column="actual")
+    assert result.cost == pytest.approx(5000)
+
+
+def test_a_load_cannot_exceed_its_area():
+    with pytest.raises(dana.InputError, match="exceed its total"):
+        loads({"area 7": [100], "bus 2": [300]})
+
+
+def test_time_zones_count_in_a_join():
+    hours = pd.date_range("2026-01-01", periods=2, freq="h", tz="UTC")
+    load, wind = pd.DataFrame({"factor": [0.5, 1]}, hours), pd.DataFrame({"gen 5": [5, 600]}, hours)
+    assert loads([load, wind.tz_convert("Asia/Tokyo")]) == [[150, 150, 200], [300, 300, 400]]
+    with pytest.raises(dana.InputError, match="the same times"):
+        loads([load, wind.tz_localize(None).tz_localize("Asia/Tokyo")])
+
+
+def test_a_relaxed_minimum_does_not_make_a_cost_negative():
+    case = pjm()
+    case["gen"][4, 9], case["gencost"][4, -2:] = 100, [50, -4000]  # 10 per MWh at its minimum
+    result = dana.run_dispatch(case, demand=60, relax_minima=True)
+    assert (result.cost, result.dispatch["gen 5"]) == pytest.approx((600, 60))

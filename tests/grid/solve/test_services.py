@@ -4,6 +4,7 @@ import json
 import pickle
 
 import numpy as np
+import pandapower as pp
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
@@ -223,3 +224,82 @@ def test_bad_input(keywords, message):
 )
 def test_labels_that_are_spelt_alike_get_a_warning(case, keywords):
     assert "spell them alike" in "".join(dana.run_dispatch(case, **keywords).warnings)
+
+
+def test_a_series_of_reserves_goes_by_its_labels():
+    hours = pd.date_range("2026-01-01", periods=3, freq="h")
+    table = pd.DataFrame({"demand_mw": [100, 120, 140], "need": [10, 20, 30]}, hours)[::-1]
+    keywords = {"profile": table[["demand_mw"]], "periods": "2:3"}
+    result = dana.run_dispatch(UNITS, reserves=table.need, **keywords)
+    assert result.reserves.sum(axis=1).tolist() == pytest.approx([20, 30], abs=1e-5)
+    with pytest.raises(dana.InputError, match="each period's label"):
+        dana.run_dispatch(UNITS, reserves=table.need.shift(-1, freq="h"), **keywords)
+    zoned = dana.run_dispatch(
+        UNITS.assign(reserve_zone=[1, 2]), demand=90, reserves=pd.Series({2: 40})
+    )
+    assert zoned.reserves["dear"] == pytest.approx(40)
+
+
+@both_forms
+def test_a_store_backs_its_reserve_with_energy(formulation):
+    net = network("case5")
+    limits = {"min_p_mw": -100, "max_p_mw": 100, "max_reserve_mw": 100.0, "controllable": True}
+    pp.create_storage(net, 1, 0, 40, soc_percent=50, min_e_mwh=0, **limits)
+    keywords = {"profile": [1, 1], "line_limits": True, "formulation": formulation}
+    result = dana.run_dispatch(net, reserves=545, **keywords)
+    assert (result.reserves["storage 0"] <= result.energy["storage 0"] + 1e-6).all()
+    assert "fall short" in dana.run_dispatch(net, reserves=600, **keywords).message
+
+
+@pytest.mark.parametrize(
+    "keywords", [{}, {"formulation": "ptdf"}, {"formulation": "angles"}], ids=str
+)
+def test_a_zone_with_no_offers(keywords):
+    net = network("case5")
+    net.bus["zone"], net.ext_grid["max_p_mw"] = list("aaaba"), np.nan
+    keywords = keywords | {"line_limits": bool(keywords)}
+    assert "by 5 MW in zone b" in dana.run_dispatch(net, reserves="a=10,b=5", **keywords).message
+    result = dana.run_dispatch(net, reserves="a=10,b=0", **keywords)
+    assert pyo.value(result.model.cost) == pytest.approx(result.cost) and satisfies_angle_model(
+        result
+    )
+
+
+@both_forms
+def test_an_interface_with_no_branch_in_service(formulation):
+    net, table = network("case5"), pd.DataFrame({"interface": "x", "branch": [5], "max_mw": 10})
+    net.line.loc[5, "in_service"] = False
+    assert (
+        dana.run_dispatch(net, interfaces=table, formulation=formulation).interfaces.flow_mw["x"]
+        == 0
+    )
+    result = dana.run_dispatch(net, interfaces=table.assign(min_mw=4), formulation=formulation)
+    assert "x by 4 MW" in result.message
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"bus": {"index": [2]}}, "no table of branches"),
+        ({"storage": [0]}, "no table of branches"),
+        ({"line 0": ["line 1"]}, "is an element, and lists others"),
+        (["load 0"], "not dispatched"),
+    ],
+    ids=str,
+)
+def test_unclear_groups_in_a_net(given, message):
+    with pytest.raises(dana.InputError, match=message):
+        dana.run_dispatch(network("case5"), contingencies=given)
+
+
+@pytest.mark.parametrize(
+    ("given", "names"),
+    [
+        ({1: ["line 0", "line 5"]}, ["1"]),
+        (pd.DataFrame({"line": [0], "generator": ["north"]}), ["line 0"]),
+        (pd.DataFrame({"line": [0, None], "gen": [None, 1]}), ["line 0", "gen 1"]),
+    ],
+    ids=range(3),
+)
+def test_what_a_list_means(given, names):
+    assert dana.run_dispatch(network("case5"), contingencies=given).study.outages.names == names

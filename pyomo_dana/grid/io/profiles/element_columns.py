@@ -14,10 +14,12 @@ from pyomo_dana.grid.io.spreadsheet.headers import Header
 _UNIT = re.compile(
     r"(.+?)(?:\s+in\s+|[\s_,/]+|\s*[(\[]\s*)([kmg]?w|p\.?u\.?|%|percent|share)\s*[)\]]?", re.I
 )
+_PER_MWH = (
+    r"\s*[(\[]\s*(?:[$€£¥]|us\$|usd|eur|euro|gbp|aud|cad|chf|cny|dkk|inr|jpy|nok|pln|sek)"
+    r"\s*/\s*mwh\s*[)\]]"
+)
 _OFFER = re.compile(
-    r"(.+?)(?:[\s_]+(?:offer[\s_]+)?(?:price|offer)|(?=\s*[(\[].*/\s*mwh))"
-    r"(?:\s*[(\[][^/]*/\s*mwh\s*[)\]])?",
-    re.I,
+    rf"(.+?)(?:[\s_]+(?:offer[\s_]+)?(?:price|offer)(?:{_PER_MWH})?|{_PER_MWH})", re.I
 )
 _NEAR_MISS = 0.8  # difflib's ratio
 _MOST_COMPARED = 5000
@@ -36,11 +38,20 @@ class ColumnNames(Names):
     """Looks up a case's loads, regions and units by the headers of a profile's columns."""
 
     def __init__(
-        self, case: Case, keys: Iterable[str], regions: Iterable[str] = (), bare: str | None = None
+        self,
+        case: Case,
+        keys: Iterable[str],
+        regions: Iterable[str] = (),
+        bare: str | None = None,
+        takes_more: bool = True,
     ) -> None:
-        """A header that is just a label names a region of the kind ``bare``, if that is given."""
+        """A header that is just a label names a region of the kind ``bare``, if that is given.
+
+        Without ``takes_more``, columns of regions and of prices are left unrecognised.
+        """
         super().__init__(case, keys)
         self._bare, self._regions = bare, {key.lower(): key for key in regions}
+        self._takes_more = takes_more
         self._units = {unit.key for unit in case.units}
 
     def region(self, text: str, bare: str | None = None) -> str | None:
@@ -55,17 +66,22 @@ class ColumnNames(Names):
     def matches(self, header: Header) -> tuple[list[str], str]:
         """Return the elements that fit a header best, and the unit of measure after the name."""
         tries = [(header.text, ""), without_unit(header)]
-        for text, unit in tries:
-            if (region := self.region(text, self._bare)) and (
-                self._bare or not self.is_exact(header)
-            ):
-                return [region], unit
-        if (offer := _OFFER.fullmatch(header.text)) and not self.is_exact(header):
-            units = [
-                key for key in self.candidates(offer[1]) if key in self._units or key in self.absent
-            ]
-            if units:
-                return units, PRICE
+        if self._bare and (regions := self._as_region(tries))[0]:
+            return regions
+        offer = _OFFER.fullmatch(header.text) if self._takes_more else None
+        elements = self._as_element(tries)
+        if not self._takes_more or (elements[0] and (not offer or self.is_exact(header))):
+            return elements
+        named = self.candidates(offer[1]) if offer else []
+        if units := [key for key in named if key in self._units or key in self.absent]:
+            return units, PRICE
+        return elements if elements[0] else self._as_region(tries)
+
+    def _as_region(self, tries: list[tuple[str, str]]) -> tuple[list[str], str]:
+        found = (([key], unit) for text, unit in tries if (key := self.region(text, self._bare)))
+        return next(found, ([], tries[-1][1]))
+
+    def _as_element(self, tries: list[tuple[str, str]]) -> tuple[list[str], str]:
         for match in MATCHES:
             # A loose match would drop a percent sign, so it tries the text without its unit first.
             for text, unit in tries if match in (EXACT_KEY, EXACT_NAME) else tries[::-1]:

@@ -54,6 +54,8 @@ def _check_times(first: Profile, other: Profile, title: str) -> None:
     """Both are sorted by time, so they must agree row by row."""
     is_dated = first.times is not None and other.times is not None
     mine, theirs = (p.times if is_dated else list(map(str, p.periods)) for p in (first, other))
+    if all(getattr(p.periods, "tz", None) for p in (first, other)):
+        mine, theirs = (p.periods.tz_convert("UTC") for p in (first, other))
     count = min(len(first.periods), len(other.periods))
     for k in np.flatnonzero(np.asarray(mine)[:count] != np.asarray(theirs)[:count]):
         raise InputError(

@@ -76,7 +76,9 @@ def read_profile(
     # A bare list of factors names no element, and indexing a large case's names takes long.
     keys = () if isinstance(source, list | tuple | np.ndarray) else sizes
     regions = {k: own for kind in KINDS if keys for k, own in loads_by_region(case, kind).items()}
-    names = ColumnNames(case, [key for key in keys if key != "demand"], regions, bare)
+    names = ColumnNames(
+        case, [key for key in keys if key != "demand"], regions, bare, not demand_column
+    )
     sizes |= {key: abs(float(case.loads.power[own].sum())) for key, own in regions.items()}
     if frame is None:
         sheet = read_sheet(source, None, WANTED, lambda rows: find_heading(rows, names))

@@ -27,6 +27,7 @@ _OWN_COLUMNS = {
     "trafo3w": ("vk_hv_percent", "i_mv_ka"),
     "impedance": ("xft_pu",),
 }
+_OTHER_TABLES = ("bus", "buses", "load", "loads", "shunt", "shunts", "storage", "dcline", "dclines")
 _ENDS = {"trafo": ("hv_bus", "lv_bus"), "line": ("from_bus", "to_bus")}
 _ENDS["impedance"] = _ENDS["line"]
 
@@ -110,8 +111,8 @@ def _of_entry(word: Any, value: Any, names: OutageNames) -> Keys:
     if isinstance(value, Mapping) and "index" in value:
         value = value["index"]
     if not (table := table_of(word)):
-        if isinstance(word, str) and _is_several(value) and not _only_describes(word, value, names):
-            return [_together(word, _keys(value, names))]
+        if _is_several(value) and _is_group(word, value, names):
+            return [_together(as_text(word), _keys(value, names))]
         if value is False or (isinstance(value, str) and names.candidates(value)):
             raise InputError(f"The entry {word!r:.40}: {value!r:.40} is unclear. Give a list.")
         return _of_items([word], names)
@@ -120,10 +121,21 @@ def _of_entry(word: Any, value: Any, names: OutageNames) -> Keys:
     return _of_items(list(value) if _is_several(value) else [value], names, table)
 
 
-def _only_describes(word: str, value: Any, names: OutageNames) -> bool:
-    """Return whether an entry is an element with some data beside it, and not a group."""
-    is_list = any(isinstance(item, str) and names.candidates(item) for item in value)
-    return bool(names.candidates(word)) and not is_list
+def _is_group(word: Any, value: Any, names: OutageNames) -> bool:
+    """Return whether an entry names a group, and not an element with some data beside it."""
+    is_element = isinstance(word, str) and bool(names.candidates(word))
+    labels = [] if isinstance(value, Mapping) else [as_number_or_name(item) for item in value]
+    texts = [label for label in labels if isinstance(label, str) and names.candidates(label)]
+    if is_element and texts and word not in texts:
+        raise InputError(f"The entry {word!r:.40} is an element, and lists others. Rename it.")
+    # In a net, or under a word such as "bus", numbers may be the rows of another table.
+    is_table = str(word).lower() in _OTHER_TABLES or not names.tables[MATPOWER_TABLE]
+    if not is_element and is_table and any(isinstance(label, int) for label in labels):
+        raise InputError(
+            f"{word!r:.40} is no table of branches or generators. If it names elements that fail "
+            "together, give their keys, such as 'line 4'."
+        )
+    return bool(texts) or not is_element
 
 
 def _together(name: str, keys: Keys) -> Together:

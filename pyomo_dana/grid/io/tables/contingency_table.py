@@ -169,6 +169,11 @@ def _of_table(sheet: Sheet, names: OutageNames) -> Keys:
     for i, role in enumerate(map(_role, sheet.headers)):
         if role and columns.setdefault(role, i) != i:
             raise sheet.same_meaning(columns[role], i)
+    of_branches = [i for role, i in columns.items() if role in TABLES and role not in UNIT_TABLES]
+    remarks = []
+    # Where every row has a branch, a column of generators only describes those branches.
+    if all(any(row[i] for i in of_branches) for row in sheet.rows if any(row)):
+        remarks = [sheet.headers[columns.pop(role)].text for role in UNIT_TABLES if role in columns]
     sheet = replace(sheet, columns=columns)
     if {"branch", "index"} <= columns.keys() and all(map(table_of, sheet.texts("branch"))):
         columns["table"] = columns.pop("branch")  # pandapower's "element" may be the table
@@ -185,6 +190,7 @@ def _of_table(sheet: Sheet, names: OutageNames) -> Keys:
             if (
                 fits
                 and not names.is_unit_name(text)
+                and sheet.headers[i].text not in remarks
                 and all(keys)
                 and not set(fits) & set(keys)
                 and _role(sheet.headers[i]) not in ("from", "to")
@@ -193,7 +199,7 @@ def _of_table(sheet: Sheet, names: OutageNames) -> Keys:
                     f"line {line} has both {keys[0]} and {text!r:.60}. Keep one column of "
                     "branches, with one outage in each row."
                 )
-    unused = [h.text for h in sheet.headers if h.text and not _role(h)]
+    unused = [h.text for h in sheet.headers if h.text and not _role(h)] + remarks
     if unused := [
         repr(text) for text in unused if Header.of(text).word not in ("", "id", "no", "nr")
     ]:
