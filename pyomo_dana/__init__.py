@@ -12,14 +12,17 @@ from pyomo_dana import _hook, _pickles
 
 __version__ = "0.1.0"
 __all__ = [
+    "Agent",
     "Dispatch",
     "DispatchProblem",
     "DispatchWarning",
     "InputError",
+    "SetPoint",
     "Solution",
     "Status",
     "WeightDesign",
     "compare_methods",
+    "create_fleet",
     "cut_case",
     "design_weights",
     "explain",
@@ -46,6 +49,8 @@ if TYPE_CHECKING:
     from pyomo_dana.engine import solve
     from pyomo_dana.engine.mpi.private import solve_private
     from pyomo_dana.errors import DispatchWarning, InputError
+    from pyomo_dana.field.agent import Agent, SetPoint
+    from pyomo_dana.field.files import create_fleet
     from pyomo_dana.grid.api import from_pandapower, load_case, run_dispatch, rundcopp
     from pyomo_dana.grid.private.area import run_area
     from pyomo_dana.grid.private.cutting import cut_case
@@ -63,14 +68,17 @@ if TYPE_CHECKING:
     from pyomo_dana.weights.design import WeightDesign
 else:
     _HOMES = {
+        "Agent": "field.agent",
         "Dispatch": "grid.results.dispatch",
         "DispatchProblem": "problem.dispatch",
         "DispatchWarning": "errors",
         "InputError": "errors",
+        "SetPoint": "field.agent",
         "Solution": "problem.solution",
         "Status": "problem.solution",
         "WeightDesign": "weights.design",
         "compare_methods": "report.methods",
+        "create_fleet": "field.files",
         "cut_case": "grid.private.cutting",
         "design_weights": "weights.api",
         "explain": "plugin.explain",

@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Sequence
 
 from pyomo_dana import __version__
-from pyomo_dana.cli import compare, solve, weights
+from pyomo_dana.cli import agent, compare, fleet, solve, weights
 from pyomo_dana.cli.common import tell
 from pyomo_dana.errors import DispatchWarning, InputError, explaining_memory
 
@@ -57,6 +57,6 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"dana {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (solve, compare, weights):
+    for command in (solve, compare, weights, agent, fleet):
         command.add_parser(commands)
     return parser

@@ -43,6 +43,8 @@ MOST_WORK, LEAST_WORK = 1500, 5e6
 FILL_PER_PERIOD, MOST_FILL, SECURITY_FILL = 3, 72, 20
 # About this fraction of the violations that are not monitored yet will become rows.
 LIKELY_ROWS = 0.5
+# With no such violation few solves remain, so each may take this many times the work.
+NEAR_THE_END = 3
 
 
 class NeedsAngles(Exception):
@@ -142,7 +144,8 @@ class PtdfForm(Form):
         """Return the work of a factorisation at which the angle form is as fast."""
         size = problem.periods * (len(self._study.island) + len(self._study.live))
         fill = min(1 + FILL_PER_PERIOD * (problem.periods / problem.groups - 1), MOST_FILL)
-        return LEAST_WORK + MOST_WORK * size * max(fill, SECURITY_FILL if self._security else 1)
+        fill = max(fill, SECURITY_FILL if self._security else 1)
+        return LEAST_WORK + MOST_WORK * size * fill * (NEAR_THE_END if self._growth == 1 else 1)
 
     def _add(self, new: FlowLimits) -> None:
         self._limits = FlowLimits.join([self._limits, new])
