@@ -46,6 +46,7 @@ class Trial:
         self.fleet, self.units, self.signal = fleet, units, iter(signal(steps))
         self.answers: list[dict[str, Any]] = []
         self.error = self.imbalance = 0.0
+        self.divided = 0  # the steps in which the agents of one side differ in their status
 
     def step(self, sides: Sequence[Sequence[str]]) -> bool:
         """Return whether each of ``sides`` is optimal among all its agents."""
@@ -58,6 +59,7 @@ class Trial:
                 [answers[a]["dispatch"][n] for a, n in zip(own.agent, own.name, strict=True)]
             )
             found = {(answers[name]["status"], answers[name]["agents"]) for name in side}
+            self.divided += len(found) > 1
             is_optimal &= found == {("optimal", len(side))}
             if found == {("optimal", len(side))}:
                 self.error = max(self.error, abs(x - central(own, demand * len(side))).max())
@@ -90,6 +92,7 @@ def _steady(trial: Trial, names: list[str], steps: int) -> None:
     print(
         f"{optimal:,} of {steps:,} steps are optimal at every agent: {dict(Counter(table.status))}"
     )
+    print(f"In {trial.divided} steps the agents differ in their status.")
     print(f"rounds: median {table.rounds.median():.0f}, most {table.rounds.max()}")
     print("seconds: median {:.3f}, 99th percentile {:.3f}, most {:.3f}".format(*seconds))
     print("MB after a tenth of the steps, and at the end: {:.1f}, {:.1f}".format(*memory))

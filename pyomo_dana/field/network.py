@@ -16,8 +16,9 @@ from pyomo_dana.field.survey import View
 from pyomo_dana.linalg.arrays import Array, Index
 
 # The agents stop together once any has time for fewer than this many trips along the tree, at the
-# step's pace so far. Otherwise some could finish while the deadline stops the others.
-SPARE_TRIPS = 3
+# step's pace so far, plus this pause of its process. Otherwise some could finish while the deadline
+# stops the others.
+SPARE_TRIPS, SPARE_SECONDS = 3, 0.03
 
 
 class Changed(Exception):
@@ -82,7 +83,7 @@ class FieldNetwork(Network):
             return False
         now = self._members.links.now()
         trip = (now - self._began) / self.rounds * 2 * self.setup.radius
-        return now + SPARE_TRIPS * trip > self._members.deadline
+        return now + SPARE_TRIPS * trip + SPARE_SECONDS > self._members.deadline
 
     def _flood(self, own: Array) -> Array:
         names = self._view.weights
