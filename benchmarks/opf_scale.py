@@ -35,7 +35,6 @@ STUDIES: dict[str, tuple[str, dict[str, Any]]] = {
     "plain": (CASE9241, {}),
     "secure": (CASE9241, {"contingencies": "all", **PRICED}),
     "week": (CASE118, {"profile": load_factors(168), "ramp": "20%", "storage": STORES}),
-    "year": (CASE118, {"profile": load_factors(8760)}),
 }
 
 

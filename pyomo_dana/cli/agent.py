@@ -29,7 +29,8 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "agent",
         help="run one agent of a fleet",
-        description=f"Run one agent, which answers each line of input with a set-point. {_WANTED}",
+        description=f"Run one agent, which answers each line of input with a set-point. {_WANTED} "
+        "Neighbours need their lines within a third of the deadline of each other.",
     )
     parser.add_argument("file", metavar="FILE", help="the agent's file, from dana fleet")
     parser.add_argument("--units", metavar="FILE", help="a table of its units (default: none)")
@@ -53,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
     logging.getLogger("pyomo_dana.field").setLevel(logging.INFO)
     given = {name: getattr(arguments, name) for name in _FLAGS}
     with Agent(arguments.file, arguments.units, arguments.deadline, **given) as agent:
-        for line in _lines(sys.stdin.buffer):
+        for line in _lines(sys.stdin.buffer) if sys.stdin else ():
             print(json.dumps(without_nan(_answer(agent, line))), flush=True)
     return 0
 

@@ -105,6 +105,10 @@ class Agent:
         given = dict(zip(OPTIONS, (method, q, weights, sdp_solver, tol, max_iter), strict=True))
         self.deadline, options = _seconds(deadline), _checked(Options.of(given))
         own, self._units, chosen = self._read(file), Units(units), method_named(options.method)
+        if chosen.needs_curvature and len(self._units.names) != 1:
+            raise InputError(
+                f"{options.method} needs one unit at each agent. Use the method 'dana'."
+            )
         chosen.check(self._units.problem, options)
         least, most = agent_curvature(self._units.problem)
         bounds = (float(least[0]), float(most[0])) if chosen.needs_curvature else None
@@ -121,14 +125,18 @@ class Agent:
         lower: Mapping[str, float] | None = None,
         upper: Mapping[str, float] | None = None,
     ) -> SetPoint:
-        """Dispatch together with the agents that begin a step at about the same time.
+        """Dispatch together with the other agents.
+
+        Neighbours must begin a step within a third of the deadline of each other. So call this from
+        a common clock, or in a loop.
 
         Parameters
         ----------
         demand : float
             This agent's own demand in MW. The fleet serves the sum of its agents' demands.
         lower, upper : mapping, optional
-            The present limits of some units, in MW by name. They apply to this step alone.
+            The present limits of some units, in MW by name. They replace the units' own, for this
+            step alone, and may be wider.
 
         Returns
         -------

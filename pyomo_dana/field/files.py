@@ -94,6 +94,7 @@ def create_fleet(
     ...     dana.create_fleet([("pv", "battery")], folder)["pv"].name
     'pv.toml'
     """
+    _require_path(folder, "folder")
     nodes, links = nodes_and_links(graph)
     names = {node: _name(str(node)) for node in nodes}
     if not nodes or len({name.casefold() for name in names.values()}) < len(nodes):
@@ -144,6 +145,7 @@ def public_key_of(secret_key: str) -> str:
 
 def read_agent_file(path: FilePath) -> AgentFile:
     """Read and check the file. No message quotes the secret key."""
+    _require_path(path, "An agent's file")
     with naming(os.fspath(path)):
         try:
             data = tomllib.loads(decode(read_bytes(Path(path))))
@@ -166,6 +168,11 @@ def read_agent_file(path: FilePath) -> AgentFile:
     if os.name == "posix" and os.stat(path).st_mode & OTHERS:
         log.warning("Other users can read the secret key in %s. Run chmod 600 on it.", path)
     return own
+
+
+def _require_path(given: object, subject: str) -> None:
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"{subject} must be one path, and is a {type(given).__name__}.")
 
 
 def _neighbour(name: str, table: Any) -> Neighbour:

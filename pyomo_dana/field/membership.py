@@ -24,6 +24,10 @@ REPEAT_SECONDS = 0.02  # an announcement is lost if the link is still connecting
 MOST_QUEUED = 16  # a neighbour is at most one round ahead
 COUNTER_BITS = 32  # a ticket is a random number of the process, followed by a count of its steps
 HANDSHAKE_ROUNDS = 2
+CONNECTING_SECONDS = 1.0  # for this long after its start, an agent awaits even silent neighbours
+# A neighbour that is alive but has missed this many steps in a row is out of phase. One of the two
+# then waits for only this fraction of the time, so that loops with a pause drift together.
+OUT_OF_PHASE, SHORTER_WAIT = 3, 0.5
 
 
 @dataclass
@@ -33,9 +37,15 @@ class _Peer:
     ticket: int = 0  # its latest step
     is_open: bool = False  # whether that step still waits for announcements
     joined: int | None = None  # the ticket of the step here that it has joined
-    is_expected: bool = True  # whether it has shown life since the last step began here
+    is_heard: bool = False  # whether it has shown life since links were last settled here
+    was_heard: bool = True  # the same for the period before, or whether it may be connecting
+    missed: int = 0  # the steps in a row that it missed, though it was heard
     differs: bool = False  # whether it was reported to have other options
     queue: deque[Message] = field(default_factory=lambda: deque(maxlen=MOST_QUEUED))
+
+    @property
+    def is_expected(self) -> bool:
+        return self.is_heard or self.was_heard
 
 
 class Membership:
@@ -47,7 +57,7 @@ class Membership:
         self._peers = {name: _Peer() for name in neighbours}
         self._ticket = secrets.randbits(COUNTER_BITS - 1) << COUNTER_BITS
         self.linked: dict[str, int] = {}  # the tickets of the neighbours in this step
-        self.rounds, self.deadline = 0, 0.0
+        self.rounds, self.deadline, self._created = 0, 0.0, links.now()
 
     def open(self, deadline: float) -> None:
         """Begin a step that ends at the time ``deadline``, and settle its links."""
@@ -56,12 +66,15 @@ class Membership:
         self._ticket += 1
         while self.links.now() < began + wait and self._take(began):
             pass
-        self._await(
-            Kind.OPEN, peers, lambda p: self._is_there(p) or not p.is_expected, began + wait
-        )
+        absent = [peer for peer in peers.values() if peer.is_expected and not self._is_there(peer)]
+        yields = any(p.missed >= OUT_OF_PHASE and p.ticket < self._ticket for p in absent)
+        until = began + wait * (SHORTER_WAIT if yields else 1)
+        self._await(Kind.OPEN, peers, lambda p: self._is_there(p) or not p.is_expected, until)
         offered = {name: peer.ticket for name, peer in peers.items() if self._is_there(peer)}
         for name, peer in peers.items():
-            peer.is_expected = name in offered
+            self._note_absence(name, name not in offered and peer.is_heard)
+            peer.was_heard = peer.is_heard or began < self._created + CONNECTING_SECONDS
+            peer.is_heard = False
             if name not in offered:
                 self._tell(name, Kind.PASS)
         asked = {name: peers[name] for name in offered}
@@ -74,7 +87,7 @@ class Membership:
         for name in offered.keys() - linked.keys():
             self._tell(name, Kind.PASS)
             if peers[name].is_open and peers[name].ticket == offered[name]:  # it has fallen silent
-                peers[name].is_open = peers[name].is_expected = False
+                peers[name].is_open = peers[name].was_heard = False
         for name in sorted(linked.keys() ^ self.linked.keys()):
             log.info("The link to %s is %s.", name, "up" if name in linked else "down")
         self.linked, self.rounds = linked, HANDSHAKE_ROUNDS * bool(linked)
@@ -108,6 +121,14 @@ class Membership:
         """Raise `OutOfTime` at the deadline."""
         if self.links.now() >= self.deadline:
             raise OutOfTime
+
+    def _note_absence(self, name: str, was_missed: bool) -> None:
+        peer = self._peers[name]
+        peer.missed = peer.missed + 1 if was_missed else 0
+        if peer.missed == OUT_OF_PHASE:
+            log.warning(
+                "%s begins its steps at other times. Begin within a third of the deadline.", name
+            )
 
     def _is_there(self, peer: _Peer) -> bool:
         return peer.is_open or peer.joined == self._ticket
@@ -166,7 +187,7 @@ class Membership:
         elif not _is_stale(message, peer):
             peer.ticket, peer.is_open = message.ticket, message.kind == Kind.OPEN
             peer.joined = message.peer_ticket if message.kind == Kind.JOIN else None
-            peer.is_expected, peer.differs = True, False
+            peer.is_heard, peer.differs = True, False
         return True
 
 

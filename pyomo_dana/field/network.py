@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -18,7 +20,8 @@ from pyomo_dana.linalg.arrays import Array, Index
 # The agents stop together once any has time for fewer than this many trips along the tree, at the
 # step's pace so far, plus this pause of its process. Otherwise some could finish while the deadline
 # stops the others.
-SPARE_TRIPS, SPARE_SECONDS = 3, 0.03
+SPARE_TRIPS, SPARE_SECONDS = 3, 0.02
+RECENT_ROUNDS = 32  # the pace is that of this many rounds
 
 
 class Changed(Exception):
@@ -35,7 +38,7 @@ class FieldNetwork(Network):
         node = np.zeros(1, np.intp)
         super().__init__(view.setup, node, np.array([sum(view.weights.values())]), node)
         self._members, self._view = members, view
-        self._began: float | None = None  # when the first round ended, after any wait for others
+        self._ends: deque[float] = deque(maxlen=RECENT_ROUNDS)  # when the last rounds ended
         self._is_late = False
 
     def exchange(self, values: Array) -> Array:
@@ -79,10 +82,10 @@ class FieldNetwork(Network):
         raise InputError("Agents in the field share one balance, and no other row.")
 
     def _lacks_time(self) -> bool:
-        if self._began is None:
-            return False
-        now = self._members.links.now()
-        trip = (now - self._began) / self.rounds * 2 * self.setup.radius
+        now, ends = self._members.links.now(), list(self._ends)
+        # Leave out the longest round, in which agents may have waited for a silent one.
+        lengths = sorted(b - a for a, b in pairwise(ends))[:-1] or [0.0]
+        trip = 2 * self.setup.radius * sum(lengths) / len(lengths)
         return now + SPARE_TRIPS * trip + SPARE_SECONDS > self._members.deadline
 
     def _flood(self, own: Array) -> Array:
@@ -125,7 +128,7 @@ class FieldNetwork(Network):
         values = {name: sent.get(name, NOTHING) for name in view.weights}
         heard = members.exchange(Kind.DATA, view.digest, values, fits)
         self.rounds += bool(heard)
-        self._began = members.links.now() if self._began is None else self._began
+        self._ends.append(members.links.now())
         if any(m.kind == Kind.SURVEY or m.view != view.digest for m in heard.values()):
             raise Changed(heard)
         return {name: message.values for name, message in heard.items()}

@@ -192,6 +192,7 @@ def test_an_agent_alone_holds_its_limits_and_frees_its_port(tmp_path):
     [
         ({"units": own("a").assign(pmax=None)}, "a minimum and a maximum"),
         ({"units": 5}, "needs a table of units"),
+        ({"method": "dana-robust"}, "one unit at each agent"),
         ({"deadline": 0}, "must be positive"),
         ({"method": "admm"}, "dana or dana-robust"),
         ({"units": own("a"), "method": "dana-robust"}, "strictly convex"),
@@ -202,6 +203,11 @@ def test_an_agent_alone_holds_its_limits_and_frees_its_port(tmp_path):
 def test_bad_agents(files, keywords, message):
     with pytest.raises(dana.InputError, match=message):
         dana.Agent(files["a"], **keywords)
+
+
+def test_the_whole_fleet_is_not_one_file(files):
+    with pytest.raises(dana.InputError, match="one path, and is a dict"):
+        dana.Agent(files)
 
 
 def test_a_file_of_version_1():

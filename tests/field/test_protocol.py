@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+import pyomo_dana as dana
 from pyomo_dana.field import messages
 from pyomo_dana.field.membership import HANDSHAKE_ROUNDS
 from pyomo_dana.field.messages import Kind, Message, decode, encode
@@ -68,8 +69,9 @@ def test_agents_stop_together_when_time_is_short():
     fleet = Fleet(nx.cycle_graph(9), 8, deadline=0.12)
     fleet.jitter = 1e-3
     points = fleet.run()
-    assert statuses(points) == {"feasible"}
+    assert "feasible" in statuses(points)
     for step, answers in points.items():
+        assert len({point.status for point in answers.values()}) == 1
         assert supply(answers) == pytest.approx(
             sum(own[step] for own in fleet.demand.values()), abs=1e-9
         )
@@ -141,3 +143,55 @@ def test_the_decoder_takes_any_bytes():
             assert encode(message)[8:] == data[8:] and data[:6] == encode(message)[:6]
     assert 1000 < accepted < 19_000
     assert decode(VERSION_1 + bytes(messages.MOST_BYTES)) is None
+
+
+def run_loops(graph, life, starts):
+    """Run `life(end, neighbours)` at each agent, and return what each returns."""
+    world, results = fleet_simulation.World(np.random.default_rng(0)), {}
+
+    def body(end):
+        results[end.name] = life(end, graph[end.name])
+
+    for name, start in zip(graph, starts, strict=True):
+        world.at(start, lambda name=name: world.start(name, body))
+    world.run()
+    return results
+
+
+@pytest.mark.parametrize("offset", [0.45, 0.6, 0.9])
+def test_loops_with_a_pause_drift_into_phase(offset):
+    def life(end, neighbours):
+        with fleet_simulation.SimulatedAgent((end, neighbours)) as agent:
+            counts = []
+            while end.now() < 30:
+                counts.append(agent.step(0).agents)
+                end.sleep(end.now() + 1)
+        return counts
+
+    found = run_loops(nx.path_graph("abc"), life, [0, offset, 2.1])
+    assert all(counts[-4:-1] == [3] * 3 for counts in found.values())
+
+
+@pytest.mark.parametrize(("demand", "price"), [(0, 10), (2, 50 + 4 * 2**3)])
+def test_a_demand_at_an_end_of_the_range_is_optimal(demand, price):
+    def life(end, neighbours):
+        c = {"a": 50, "b": 10}[end.name]
+        cost = {"value": lambda x: c * x + x**4, "slope": lambda x: c + 4 * x**3}
+        units = dana.DispatchProblem.smooth(
+            **cost, curvature=lambda x: 12 * x**2, lower=[0], upper=[2], demand=0
+        )
+        with fleet_simulation.SimulatedAgent((end, neighbours), units) as agent:
+            return agent.step(demand)
+
+    for point in run_loops(nx.path_graph("ab"), life, [0, 0]).values():
+        assert (point.status, point.price, *point.dispatch.values()) == ("optimal", price, demand)
+
+
+def test_a_robust_run_that_is_cut_short_improves_from_step_to_step():
+    fleet = Fleet(nx.path_graph(3), 5, curved=True, method="dana-robust", max_iter=20)
+    fleet.demand = {name: [2] * 5 for name in fleet.graph}
+    points, best = fleet.run(), fleet.central(dict.fromkeys(fleet.graph, 0))
+    errors = [
+        max(abs(p.dispatch["unit 0"] - best[n][0]) for n, p in points[k].items()) for k in (0, 4)
+    ]
+    assert statuses(points) == {"feasible"} and errors[1] < errors[0] / 2

@@ -32,6 +32,7 @@ class World:
         self.rng, self.time, self.events, self.order = rng, 0.0, [], itertools.count()
         self.ends, self.cut, self.arrival = {}, set(), defaultdict(float)
         self.back, self.errors = threading.Semaphore(0), []
+        self.sent, self.owner = nx.DiGraph(), {}  # rounds between tickets, and each one's step
         self.latency = 3e-3
         self.tamper = lambda sender, receiver, data: [data]
 
@@ -70,7 +71,7 @@ class End:
         self.world, self.name, self.inbox = world, name, deque()
         self.turn, self.wait, self.is_listening = threading.Semaphore(0), 0, False
         self.is_dead = self.must_crash = False
-        self.frozen_until, self.rounds_sent = 0.0, set()
+        self.frozen_until, self.rounds_sent, self.step = 0.0, set(), 0
 
     def now(self):
         return self.world.time
@@ -97,6 +98,8 @@ class End:
         world, peer = self.world, self.world.ends.get(name)
         if (message := decode(data)) and message.kind >= Kind.SURVEY:
             self.rounds_sent.add((message.ticket, message.round))
+            world.sent.add_edge(message.ticket, message.peer_ticket)
+        world.owner.setdefault(message.ticket, (self.name, self.step))
         if peer and not peer.is_dead and frozenset((self.name, name)) not in world.cut:
             time = max(
                 world.arrival[self.name, name],
@@ -138,7 +141,6 @@ class Fleet:
         self.graph, self.steps = nx.relabel_nodes(graph, str), steps
         self.deadline, self.options, self.world = deadline, options, World(rng)
         self.jitter = 0.05  # how much later than the others an agent may begin a step
-        self.late = {}  # the steps during which an agent hung
         self.units, self.points, self.exchanges = {}, defaultdict(dict), defaultdict(dict)
         for name in self.graph:
             size = 1 if curved else rng.integers(1, 3)
@@ -163,7 +165,7 @@ class Fleet:
             ) as agent:
                 while (step := int(np.ceil(end.now() / PERIOD - 0.1))) < self.steps:
                     end.sleep(step * PERIOD + self.rng.uniform(0, self.jitter))
-                    end.rounds_sent.clear()
+                    end.rounds_sent, end.step = set(), step
                     began, point = end.now(), agent.step(self.demand[name][step])
                     assert point.seconds <= self.deadline + 1e-9 or end.frozen_until > began
                     self.points[step][name], self.exchanges[step][name] = (
@@ -208,21 +210,16 @@ class Fleet:
         )
 
     def is_right(self, name, step, point):
-        """Whether some connected set of that many agents has this optimum."""
-        x = np.array(list(point.dispatch.values()))
-        for others in itertools.combinations(set(self.graph) - {name}, point.agents - 1):
-            if nx.is_connected(self.graph.subgraph([name, *others])):
-                # An agent that hung may come in with the demand of an earlier step.
-                choices = [[step, *self.late.get(other, ())] for other in others]
-                if name in self.late:
-                    choices = [range(step, min(step + 3, self.steps))] * len(others)
-                for steps in itertools.product(*choices):
-                    wanted = self.central({name: step, **dict(zip(others, steps, strict=True))})[
-                        name
-                    ]
-                    if abs(x - wanted).max() <= 1e-6:
-                        return True
-        return False
+        """Whether this is the optimum of the agents that the messages show to have taken part."""
+        together, tickets = self.world.sent.to_undirected(reciprocal=True), self.world.owner
+        own = [ticket for ticket in together if tickets[ticket] == (name, step)][-1:]
+        members = [tickets[t] for o in own for t in nx.node_connected_component(together, o)]
+        members = members if point.rounds else [(name, step)]
+        wanted = self.central(dict(members))[name]
+        return (
+            len(members) == point.agents
+            and abs(list(point.dispatch.values()) - wanted).max() <= 1e-6
+        )
 
 
 def schedule(seed):
@@ -232,7 +229,7 @@ def schedule(seed):
     graph = nx.cycle_graph(size) if seed % 2 else nx.random_labeled_tree(size, seed=seed)
     graph.add_edge(*rng.choice(size, 2, replace=False).tolist())
     fleet = Fleet(graph, TROUBLED + RECOVERY, seed)
-    world, names, fleet.late = fleet.world, rng.permutation(list(fleet.graph)).tolist(), {}
+    world, names = fleet.world, rng.permutation(list(fleet.graph)).tolist()
 
     def moments():
         """Most faults strike while a step is running."""
@@ -252,7 +249,6 @@ def schedule(seed):
                 begin + 1e-6,
                 lambda name=name, end=end: setattr(world.ends[name], "frozen_until", end),
             )
-            fleet.late[name] = range(int(begin), int(end) + 1)
     for k in rng.permutation(len(fleet.graph.edges))[: rng.integers(3)]:
         link, (begin, end) = frozenset(list(fleet.graph.edges)[k]), moments()
         world.at(begin, lambda link=link: world.cut.add(link))
@@ -269,7 +265,9 @@ def schedule(seed):
             )
             seen[point.status] += 1
     last = points[fleet.steps - 1]
-    assert [(p.status, p.agents) for p in last.values()] == [("optimal", size)] * size, last
+    assert [(p.status, p.agents) for p in last.values()] == [("optimal", size)] * size, [
+        [(p.status, p.agents) for p in a.values()] for a in points.values()
+    ][-3:]
     return seen
 
 
