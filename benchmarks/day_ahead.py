@@ -110,7 +110,7 @@ def years() -> Iterator[Trial]:
 
 
 def varied_years() -> Iterator[Trial]:
-    """Each load has noise of its own, and the cheapest units with no minimum become wind farms."""
+    """Each load has noise of its own, and the smallest units with no minimum become wind farms."""
     for name in ("118_ieee", "1354_pegase"):
         case, rng = read_case(_pglib(name)), np.random.default_rng(0)
         loads, units = case.loads, case.units

@@ -105,10 +105,8 @@ def create_fleet(
         raise InputError(f"first_port must be a whole number, and is {first_port!r:.40}.")
     hosts = host if isinstance(host, Mapping) else dict.fromkeys(nodes, host)
     address = {n: _address(f"{hosts[n]}:{first_port + k}") for k, n in enumerate(nodes)}
-    keys, paths = (
-        {n: key_pair() for n in nodes},
-        {n: Path(folder, f"{names[n]}.toml") for n in nodes},
-    )
+    keys = {n: key_pair() for n in nodes}
+    paths = {n: Path(folder, f"{names[n]}.toml") for n in nodes}
     if taken := [str(path) for path in paths.values() if os.path.lexists(path)]:
         raise InputError(f"{listed(taken)} may hold a key in use. Choose another folder.")
     around: dict[Hashable, dict[str, Neighbour]] = {node: {} for node in nodes}

@@ -39,10 +39,8 @@ class Units:
     def at(self, demand: Any, lower: Any, upper: Any) -> Agents:
         """Return the data of a step. Units that the limits leave out keep their own."""
         problem, one = self.problem, Labels.single(self.problem.size)
-        low, high = (
-            self._limits("lower", lower, problem.lower),
-            self._limits("upper", upper, problem.upper),
-        )
+        low = self._limits("lower", lower, problem.lower)
+        high = self._limits("upper", upper, problem.upper)
         for j in np.flatnonzero(low > high).tolist():
             raise InputError(
                 f"{self.names[j]} has a lower limit of {low[j]:g} and an upper limit of "

@@ -34,10 +34,8 @@ def sides(study: Study) -> list[Side]:
     bounds = Side(1, lower, upper, "")
     if study.rules.overload_price is None:
         return [bounds]
-    rating, none = (
-        np.where(study.live, study.case.branches.limit, np.inf),
-        np.full_like(lower, -np.inf),
-    )
+    rating = np.where(study.live, study.case.branches.limit, np.inf)
+    none = np.full_like(lower, -np.inf)
     return [
         bounds,
         Side(-1, none, rating, "rating_backward"),
@@ -82,10 +80,8 @@ class FlowLimits:
         sign, lower, upper, rows = (np.array(column) for column in zip(*all_sides, strict=True))
         kind, relaxed = side * len(study.live) + branch, np.where((rows != "")[side], branch, HARD)
         on_flows = _terms(1.0 * sign[side, None], branch[:, None], len(study.live))
-        bounds, no_outputs = (
-            (lower[side, branch], upper[side, branch]),
-            _no_outputs(study, len(side)),
-        )
+        bounds = lower[side, branch], upper[side, branch]
+        no_outputs = _no_outputs(study, len(side))
         return cls(period, side, kind, branch, *bounds, relaxed, on_flows, no_outputs)
 
     @classmethod
@@ -97,10 +93,8 @@ class FlowLimits:
             np.arange(len(study.horizon) * len(own.labels)), len(own.labels) or 1
         )
         signs, each = sparse.csr_array(own.signs[kind] * study.live), np.ones(len(kind), np.intp)
-        branch, bounds = (
-            own.signs.indices[own.signs.indptr[kind]],
-            (own.lower[kind], own.upper[kind]),
-        )
+        branch = own.signs.indices[own.signs.indptr[kind]]
+        bounds = own.lower[kind], own.upper[kind]
         return cls(
             period,
             INTERFACE * each,
@@ -117,10 +111,8 @@ class FlowLimits:
         """Return the contingency constraints in this form."""
         assert study.outages is not None
         count, is_priced = len(security), study.rules.overload_price is not None
-        opened, tripped = (
-            study.outages.opened[security.outage],
-            study.outages.tripped[security.outage],
-        )
+        opened = study.outages.opened[security.outage]
+        tripped = study.outages.tripped[security.outage]
         weight = security.sign[:, None] * np.column_stack([np.ones(count), security.factor])
         by_flow, by_output = np.hsplit(weight, [1 + opened.shape[1]])
         kind = 2 * (security.outage * len(study.live) + security.branch) + (security.sign > 0)
@@ -171,6 +163,11 @@ def finite_size(lower: Array, upper: Array) -> Array:
     """Return the larger finite magnitude of each pair of bounds, or 0."""
     both = abs(np.array([lower, upper]))
     return np.where(np.isinf(both), 0, both).max(axis=0)
+
+
+def limit_scale(bound: Array, floor: float) -> Array:
+    """Return the MW against which a violation of each ``bound`` is measured."""
+    return np.where(np.isinf(bound), 1, np.maximum(abs(bound), floor))
 
 
 def signed(duals: Array, lower: Array, upper: Array) -> Array:

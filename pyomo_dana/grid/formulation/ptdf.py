@@ -7,6 +7,7 @@ the island's reference bus takes it. The rows come from the same laws as those o
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -39,7 +40,8 @@ class PtdfModel:
     def __init__(self, study: Study, power_flow: DcPowerFlow) -> None:
         self.study, self.power_flow, self.periods = study, power_flow, len(study.horizon)
         form = formulate_injections(study)
-        self.program, self.balance = program, _ = form.program, form.balance
+        program = form.program
+        self.program, self.balance = program, form.balance
         self.translation = translate(program, for_engine=False)
         problem, periods = self.translation.problem, self.periods
         self.lower, self.upper = (v.reshape(-1, periods) for v in (problem.lower, problem.upper))
@@ -79,8 +81,7 @@ class PtdfModel:
 
     def variables(self, x: Array) -> Array:
         """Add up the segments ``x`` of each of the program's variables."""
-        count = self.feeds.shape[1]
-        return x if len(x) == count else _one_hot(self._origin, count) @ x
+        return x if len(x) == self.feeds.shape[1] else self._adder @ x
 
     def outputs(self, x: Array) -> Array:
         """Return the units' outputs, with one row per period."""
@@ -146,6 +147,10 @@ class PtdfModel:
             duals[balances : balances + len(own)], self._side[own], self._top[own]
         )
         return duals[len(duals) - len(limits) :]
+
+    @cached_property
+    def _adder(self) -> sparse.csr_array:
+        return _one_hot(self._origin, self.feeds.shape[1])
 
     def _terms(self, rows: Index) -> tuple[sparse.csr_array, sparse.csr_array]:
         """Split the last period's ``rows`` into their terms of that period and the one before."""

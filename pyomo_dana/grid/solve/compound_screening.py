@@ -29,10 +29,8 @@ def worst_compound(
     for k in outages.tolist():
         lines, units = opened[k][opened[k] >= 0], tripped[k][tripped[k] >= 0]
         by_unit = pickup.factors(units)  # periods, branches, units
-        flows, by_line = (
-            flow + (by_unit * output[:, None, units]).sum(axis=2),
-            np.empty((flow.shape[1], 0)),
-        )
+        flows = flow + (by_unit * output[:, None, units]).sum(axis=2)
+        by_line = np.empty((flow.shape[1], 0))
         lost = np.zeros(flow.shape[1])
         if len(lines):
             by_line = of_branches(power_flow, lines, branches.circuits[lines])
@@ -40,11 +38,9 @@ def worst_compound(
             by_unit = by_unit + by_line @ by_unit[:, lines]
             lost[lines] = lost_rating(branches.emergency[lines], branches.circuits[lines])
         period, branch = place = np.nonzero(abs(flows) + lost > worst)
-        worst[place], outage[place], after[place] = (
-            abs(flows[place]) + lost[branch],
-            k,
-            flows[place],
-        )
+        worst[place] = abs(flows[place]) + lost[branch]
+        outage[place] = k
+        after[place] = flows[place]
         limit[place], factor[place] = branches.emergency[branch] - lost[branch], 0
         factor[period, branch, : len(lines)] = by_line[branch]
         of_units = np.broadcast_to(by_unit, (*flow.shape, len(units)))[place]

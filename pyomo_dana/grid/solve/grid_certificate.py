@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_dana.grid.data.topology import components, sum_by
-from pyomo_dana.grid.formulation.flow_limits import HARD, finite_size, sides
+from pyomo_dana.grid.formulation.flow_limits import HARD, finite_size, limit_scale, sides
 from pyomo_dana.grid.formulation.ptdf import PtdfModel
 from pyomo_dana.grid.solve.grid_point import GridPoint
 from pyomo_dana.linalg.arrays import Array, Index
@@ -62,11 +62,9 @@ class _Check:
     def units(self) -> None:
         """Add what each unit could gain by answering the LMPs and its own duals differently."""
         model, duals, x = self.model, self.point.duals, self.point.x.ravel()
-        problem, matrix, origin = (
-            model.translation.problem,
-            model.program.matrix,
-            model.translation.origin,
-        )
+        problem = model.translation.problem
+        matrix = model.program.matrix
+        origin = model.translation.origin
         limits, paid = (problem.lower, problem.upper), (duals @ matrix)[origin]
         # A contingency constraint of a generator pays its output directly.
         direct = self.point.limits.paid(self.point.limit_duals, model.periods, True).T.ravel()
@@ -77,10 +75,8 @@ class _Check:
         self.scales, values = Scales.of(Extremes(*least)), problem.costs.value(x)
         self.cost = values.sum() + problem.costs.constant
         self.outside = max((problem.lower - x).max(), (x - problem.upper).max(), 0.0)
-        part, shape = (
-            self.of_variable[origin[:: model.periods] // model.periods],
-            self.point.x.shape,
-        )
+        part = self.of_variable[origin[:: model.periods] // model.periods]
+        shape = self.point.x.shape
         self.gap += self._by_part(position.gaps(self.scales, self.tol).reshape(shape).T, part)
         self.scale += self._by_part(gap_scale_terms(values, x, paid).reshape(shape).T, part)
 
@@ -90,11 +86,9 @@ class _Check:
         if program.rows.size == len(program.rows["bus_balance"]):
             return
         own = slice(len(program.rows["bus_balance"]), None)
-        matrix, x, duals = (
-            program.matrix[own],
-            model.variables(self.point.x).ravel(),
-            self.point.duals[own],
-        )
+        matrix = program.matrix[own]
+        x = model.variables(self.point.x).ravel()
+        duals = self.point.duals[own]
         lower, upper = (program.rows.column(side)[own] for side in ("lower", "upper"))
         size = np.maximum(np.maximum(abs(matrix) @ abs(x), finite_size(lower, upper)), model.floor)
         first = np.append(matrix.indices, 0)[matrix.indptr[:-1]]  # a row may be empty
@@ -144,14 +138,11 @@ class _Check:
                 (lower, lower - flow.min(axis=0)),
                 (upper, flow.max(axis=0) - upper),
             ):
-                size = np.where(np.isinf(bound), 1, np.maximum(abs(bound), floor))
-                self.residuals.append((excess / size).max(initial=0))
+                self.residuals.append((excess / limit_scale(bound, floor)).max(initial=0))
         is_soft = limits.relaxed != HARD
         relaxed = limits.period[is_soft], limits.relaxed[is_soft]
-        activity, size = (
-            limits.values(point.flow, self.model.outputs(point.x)),
-            np.maximum(limits.size, floor),
-        )
+        activity = limits.values(point.flow, self.model.outputs(point.x))
+        size = np.maximum(limits.size, floor)
         activity[is_soft] -= point.overload[relaxed]
         terms = self._rows(activity, limits.lower, limits.upper, point.limit_duals, size)
         np.add.at(self.gap, (limits.period, self.of_branch[limits.branch]), terms)

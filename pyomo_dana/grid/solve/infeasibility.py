@@ -85,10 +85,8 @@ def _short_of_reserves(
     )
     if run.solution.bound <= noise * study.horizon.hours:
         return failed
-    short, zones = (
-        run.shortfall[form.program.rows["reserve_requirement"].index],
-        study.reserves.zones,
-    )
+    short = run.shortfall[form.program.rows["reserve_requirement"].index]
+    zones = study.reserves.zones
     places = (
         f"{short[t, k]:.6g} MW{'' if zones[k] == SYSTEM else f' in zone {zones[k]}'}{study.when(t)}"
         for t, k in _largest(short)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_dana.grid.formulation.flow_limits import FlowLimits, sides
+from pyomo_dana.grid.formulation.flow_limits import FlowLimits, limit_scale, sides
 from pyomo_dana.grid.study.study import Study
 from pyomo_dana.linalg.arrays import Array, Index
 
@@ -49,9 +49,7 @@ class Monitor:
     def _excess(self, side: int, flow: Array, overload: Array) -> Array:
         """Return how far each flow is beyond one `Side`, relative to the limit."""
         sign, lower, upper, rows = self._sides[side]
-        below, above = (
-            np.where(np.isinf(b), 1, np.maximum(abs(b), self._floor)) for b in (lower, upper)
-        )
+        below, above = limit_scale(lower, self._floor), limit_scale(upper, self._floor)
         if rows:
             return (sign * flow - overload - upper) / above
         return np.maximum((lower - flow) / below, (flow - upper) / above)

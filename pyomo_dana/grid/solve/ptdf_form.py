@@ -66,10 +66,8 @@ class PtdfForm(Form):
         self._point, self._monitor = self._model.blank(), Monitor(study, self._model.floor)
         self._limits = self._monitor.everywhere(np.empty(0, np.intp) if likely is None else likely)
         self._duals = np.zeros(len(self._limits))
-        self._angle, self._flow = (
-            np.zeros(self._model.demand.shape),
-            np.zeros(self._point.overload.shape),
-        )
+        self._angle = np.zeros(self._model.demand.shape)
+        self._flow = np.zeros(self._point.overload.shape)
         self._is_due, self._is_rough = np.ones(len(study.horizon), bool), likely is None
         self._security = ContingencyConstraints.join()
         self._blank = blank_solution(self._model.translation.problem, runner.options, "star")

@@ -118,10 +118,8 @@ class Screen:
         row = np.flatnonzero(size[np.arange(len(size)), outage] > most[period, branch])
         outage, branch, factor = outage[row], branch[row], np.zeros((len(row), self._width))
         factor[:, 0] = factors[row, outage] * (abs(factors[row, outage]) >= ROUNDING)
-        sign, limit = (
-            np.where(flows[row, outage] > 0, 1, -1),
-            self._rating[branch] - lost[row, outage],
-        )
+        sign = np.where(flows[row, outage] > 0, 1, -1)
+        limit = self._rating[branch] - lost[row, outage]
         return ContingencyConstraints(
             period[row], self._single[outage], branch, sign, factor, limit
         )

@@ -29,21 +29,23 @@ def solve(study: Study, options: Options) -> StudySolution:
     """Solve ``study``. The solution counts the iterations and rounds of every run that it took."""
     runner, screen = Runner(study, options), Screen(study) if study.outages else None
     choice = Choice(study, options, runner)
-    if _window_length(study) >= len(study.horizon):
+    if (length := _window_length(study)) >= len(study.horizon):
         outcome = solve_window(study, choice, screen, options.tol, options.start)
     else:
-        outcome = _in_windows(study, choice, screen, options.tol)
+        outcome = _in_windows(study, choice, screen, options.tol, length)
     return replace(outcome, solution=runner.total(outcome.solution), notes=tuple(choice.notes))
 
 
-def _in_windows(study: Study, choice: Choice, screen: Screen | None, tol: float) -> StudySolution:
+def _in_windows(
+    study: Study, choice: Choice, screen: Screen | None, tol: float, shortest: int
+) -> StudySolution:
     periods, first, forms = len(study.horizon), 0, set()
     securities, prices = [], []
     state: OperatingPoint | None = None
     total: StudySolution | None = None  # with a running total, each window's problem can be freed
     with progress(periods, "dispatching", "periods") as bar:
         while first < periods:
-            length = _window_length(study) * (PTDF_WINDOWS if choice.has_learnt else 1)
+            length = shortest * (PTDF_WINDOWS if choice.has_learnt else 1)
             window = study.window(slice(first, first + length))
             part = solve_window(window, choice, screen, tol)
             forms.add(part.formulation)

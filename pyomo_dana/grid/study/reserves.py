@@ -57,9 +57,8 @@ def find_reserves(
     reserves = Reserves(
         list(by_zone), is_member, most, np.array([o.price for o in offers]), required
     )
-    return reserves, spelt_alike(sorted(known, key=str), "reserve zones") if by_zone.keys() - {
-        SYSTEM
-    } else []
+    has_zones = bool(by_zone.keys() - {SYSTEM})
+    return reserves, spelt_alike(sorted(known, key=str), "reserve zones") if has_zones else []
 
 
 def _offer(unit: Unit, own: Offers | None) -> Offer:

@@ -124,11 +124,13 @@ class Study:
         horizon = self.horizon
         assert horizon.periods is not None
         limits = {key: (low[periods], high[periods]) for key, (low, high) in horizon.limits.items()}
+        prices = {key: own[periods] for key, own in (horizon.prices or {}).items()}
         part = replace(
-            horizon, loads=horizon.loads[periods], periods=horizon.periods[periods], limits=limits
-        )
-        part = replace(
-            part, prices={key: own[periods] for key, own in (horizon.prices or {}).items()}
+            horizon,
+            loads=horizon.loads[periods],
+            periods=horizon.periods[periods],
+            limits=limits,
+            prices=prices,
         )
         reserves = self.reserves and replace(
             self.reserves, required=self.reserves.required[periods]
@@ -142,9 +144,10 @@ class Study:
 
     def offer_prices(self) -> Array:
         """Return the price that the profile adds to each unit's cost, with one row per period."""
-        prices, given = np.zeros((len(self.horizon), len(self.case.units))), self.horizon.prices
-        for j, unit in enumerate(self.case.units if given else ()):
-            prices[:, j] = (given or {}).get(unit.key, 0.0)
+        prices = np.zeros((len(self.horizon), len(self.case.units)))
+        if given := self.horizon.prices:
+            for j, unit in enumerate(self.case.units):
+                prices[:, j] = given.get(unit.key, 0.0)
         return prices
 
     def unit_costs(self, output: Array) -> Array:

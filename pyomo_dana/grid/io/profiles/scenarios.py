@@ -9,7 +9,7 @@ import pandas as pd
 
 from pyomo_dana.errors import InputError
 from pyomo_dana.grid.data.case import Case
-from pyomo_dana.grid.data.regions import loads_by_region
+from pyomo_dana.grid.data.regions import KINDS, loads_by_region
 from pyomo_dana.grid.io.matpower.changes import Change, read_changes
 from pyomo_dana.grid.io.profiles.read import Profile
 from pyomo_dana.linalg.arrays import Array
@@ -23,7 +23,7 @@ def read_scenarios(path: Path, case: Case, hours: float | None, kind: str | None
     """Apply each label's changes to the case as it is. ``kind`` says what the table's areas are."""
     changes, notes = read_changes(path, case), []
     wanted = {f"{c.row}" for c in changes if c.table == "CT_TAREALOAD"}
-    regions = {word: loads_by_region(case, word) for word in ("area", "zone")}
+    regions = {word: loads_by_region(case, word) for word in KINDS}
     fits = {word: {f"{word} {n}" for n in wanted} <= own.keys() for word, own in regions.items()}
     if kind is None and fits["zone"] and not fits["area"]:
         kind = "zone"

@@ -19,15 +19,14 @@ from pyomo_dana.grid.io.spreadsheet.sheet import Sheet, as_number_or_name, by_al
 from pyomo_dana.linalg.arrays import Array, Index
 
 _WANTED = "the columns interface, branch, and min_mw or max_mw; it may have sign"
-_column = by_alias(
-    {
-        "name": "interface flowgate",
-        "branch": "branch",
-        "sign": "sign direction",
-        "min": "min minimum lower",
-        "max": "max maximum upper",
-    }
-)
+_ALIASES = {
+    "name": "interface flowgate",
+    "branch": "branch",
+    "sign": "sign direction",
+    "min": "min minimum lower",
+    "max": "max maximum upper",
+}
+_column = by_alias(_ALIASES)
 
 
 def read_interfaces(source: Path | pd.DataFrame, case: Case) -> tuple[Interfaces, list[str]]:
@@ -35,9 +34,10 @@ def read_interfaces(source: Path | pd.DataFrame, case: Case) -> tuple[Interfaces
     sheet, names = read_sheet(source, _column, _WANTED), BranchNames(case)
     if not ({"name", "branch"} <= sheet.columns.keys() and {"min", "max"} & sheet.columns.keys()):
         raise InputError(f"A table of interfaces needs {_WANTED}.")
+    lacks_columns = len(sheet.columns) < len(_ALIASES)
     for i, header in enumerate(sheet.headers):
         # A misspelt sign or limit would otherwise change the dispatch with only a warning.
-        if i not in sheet.columns.values() and len(sheet.columns) < 5 and _has_numbers(sheet, i):
+        if i not in sheet.columns.values() and lacks_columns and _has_numbers(sheet, i):
             raise InputError(f"The column {header.text!r} is not known. The table needs {_WANTED}.")
     titles = [as_number_or_name(text) for text in sheet.texts("name")]
     for line in (line for line, title in zip(sheet.lines, titles, strict=True) if title == ""):

@@ -5,6 +5,7 @@ the segments, then one slack per ramp limit, and then one slack per row.
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -43,8 +44,9 @@ class Layout:
         c2, c1 = costs.c2.reshape(shape), costs.c1.reshape(shape)
         self.costs = replace(costs, c2=c2, c1=c1, smooth=tuple(smooth))
 
+    @cached_property
     def owners(self) -> Index:
-        """Return the agent of each variable."""
+        """The agent of each variable."""
         problem, agent = self.problem, self.problem.agent
         of_segments = np.repeat(agent[problem.origin], problem.periods // self.groups)
         of_ramps = np.repeat(agent[: len(problem.ramp)], problem.periods - 1)

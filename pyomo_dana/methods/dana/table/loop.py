@@ -28,9 +28,7 @@ class Progress:
     point: Point
     phase: str
     is_done: bool = False  # whether every group has passed its stopping test
-    ran_away: bool = (
-        False  # whether some group seems unbounded, as it may be before it has its rows
-    )
+    ran_away: bool = False  # whether some group seems unbounded, as it may before it has its rows
 
 
 def run_table(star: Star, tol: float, rough: bool) -> Iterator[Progress]:

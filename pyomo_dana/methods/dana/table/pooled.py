@@ -67,11 +67,9 @@ class PooledStar(Star):
     def _generators(self, response: Response, added: Array) -> Generators:
         """Describe J·D·Jᵀ by its states: the ramped outputs, and those with lagged terms."""
         layout, entries, ramped = self.layout, self._entries, response.ramped
-        counts, lagged, outputs = (
-            np.diff(layout.first),
-            layout.lagged_outputs,
-            len(response.diagonal),
-        )
+        counts = np.diff(layout.first)
+        lagged = layout.lagged_outputs
+        outputs = len(response.diagonal)
         weight = np.vstack([response.diagonal, np.roll(response.diagonal[lagged], 1, axis=1)]).T
         through: Array = np.empty((len(counts), 0))
         if response.chains:

@@ -92,7 +92,7 @@ class Star:
         return Agreed(sums, heard[: len(most)], heard[len(most) : scalars], solve)
 
     def _by_node(self, how: np.ufunc, values: Array) -> Array:
-        owner = self.layout.owners()
+        owner = self.layout.owners
         own = [how.reduce(values[owner == agent]) for agent in agents_of(self.layout)]
         return np.array(own).T.ravel()
 
